@@ -1,0 +1,33 @@
+"""The package's warning and its one special error."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class TailregWarning(UserWarning):
+    """Base class of every warning that tailreg gives.
+
+    Examples
+    --------
+    >>> import warnings, tailreg
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", tailreg.TailregWarning)
+    """
+
+
+class SubsampleError(ValueError):
+    """One subsample cannot give this result, though others may.
+
+    The message becomes that subsample's note.
+    """
+
+
+def warn(message: str) -> None:
+    """Give a `TailregWarning` that points at the user's line, however deep the call."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "tailreg":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, TailregWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""From a tail to an estimate: arrays in, a frozen dataclass out."""

@@ -1,0 +1,1 @@
+"""From an estimate to intervals and p-values."""
