@@ -38,7 +38,7 @@ def load(name: str) -> pd.DataFrame:
     1    27.8
     """
     _check_name(name)
-    return pd.read_csv(_directory() / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(_directory() / f"{name}.csv")
 
 
 def describe(name: str) -> str:
