@@ -1,0 +1,63 @@
+"""Fixed-k inference (Müller and Wang 2017; Wang and Xiao 2020), calibrated on demand.
+
+Throughout, `values` are the k largest uncensored values in descending order, the lowest untied;
+`m` values above them are censored; and xi is assumed to lie within `bounds`.
+"""
+
+from tailreg._intervals.fixed_k import index, limits, optimal
+from tailreg._intervals.fixed_k import likelihood_ratio as ratio
+from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
+from tailreg._intervals.fixed_k.draws import SEED
+from tailreg._intervals.fixed_k.estimate import Fit, maximise
+from tailreg._intervals.fixed_k.grid import Bounds
+from tailreg._intervals.fixed_k.samples import Samples
+from tailreg._math import Floats
+
+__all__ = ["ConfidenceSet", "Fit", "fit", "index_interval", "index_pvalue", "target_interval"]
+
+
+def fit(values: Floats, m: int, bounds: Bounds) -> Fit:
+    """Maximum likelihood. The quantile at h is values[-1] + scale * box(log((m + k) / h), xi)."""
+    return maximise(values, limits.checked_design(values, m, bounds))
+
+
+def index_interval(values: Floats, m: int, bounds: Bounds, alpha: float) -> ConfidenceSet:
+    """The values of xi whose `index_pvalue` is at least alpha."""
+    limits.check_alpha(alpha)
+    design = limits.checked_design(values, m, bounds)
+    return index.calibrate(design, SEED).interval(Samples.from_values(values, m, bounds[1]), alpha)
+
+
+def index_pvalue(values: Floats, m: int, bounds: Bounds, xi0: float) -> float:
+    """The p-value of xi = xi0 against the other values within the bounds."""
+    design = limits.checked_design(values, m, bounds)
+    limits.check_null(xi0, design)
+    return index.calibrate(design, SEED).pvalue(Samples.from_values(values, m, bounds[1]), xi0)
+
+
+def target_interval(
+    values: Floats,
+    m: int,
+    bounds: Bounds,
+    alpha: float,
+    h: float,
+    *,
+    mean: bool,
+    likelihood_ratio: bool,
+    uniform_weight: bool,
+) -> ConfidenceSet:
+    """A set for the quantile with h expected exceedances, or for the mean beyond it.
+
+    It inverts the likelihood ratio, or else has the least expected length on average over xi.
+    That average is uniform, or else weighted inversely to the length when xi is known.
+    """
+    limits.check_alpha(alpha)
+    design = limits.checked_design(values, m, bounds)
+    target = limits.checked_target(h, mean, design)
+    sample = Samples.from_values(values, m, bounds[1])
+    if likelihood_ratio:
+        found = ratio.calibrate(design, target, alpha, SEED).interval(sample)
+    else:
+        found = optimal.calibrate(design, target, alpha, uniform_weight, SEED).interval(sample)
+    lowest, spread = float(values[-1]), float(values[0] - values[-1])
+    return ConfidenceSet(lowest + spread * found.lower, lowest + spread * found.upper, found.note)

@@ -1,0 +1,169 @@
+"""Densities and likelihoods of the normalised sample x and the normalised target y.
+
+In the limit the i-th largest value is box(-log Gamma_i, xi), with Gamma_i a sum of i unit
+exponentials. Write G = Gamma_(m+k), v = log(G / Gamma_(m+1)), w = xi v and s = box(v, xi).
+G is a Gamma(m + k) variable independent of x and s, and
+
+    p(x, s | xi) = C s^(k-2) exp(-m v - (1 + 1/xi) A(w)),    y = box(log(G/h), xi) / s.
+
+Every density is an integral over s, and leaves out the constant C = Gamma(m + k) / m!.
+The functions take equally long vectors: sample `which[i]` is evaluated at `xi[i]` and `y[i]`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from tailreg._intervals.fixed_k.quadrature import Peak, find_peak, log_integral
+from tailreg._intervals.fixed_k.samples import Samples
+from tailreg._math import Floats, Ints, box
+
+
+@dataclass(frozen=True)
+class Target:
+    """The quantile that h values are expected to exceed, or the mean beyond it."""
+
+    h: float
+    mean: bool
+
+    def log_h(self, xi: Floats) -> Floats:
+        """log h of the quantile that equals the target: a tail mean is a higher quantile."""
+        xi = _off_zero(xi)
+        return np.log(self.h) + (np.log1p(-xi) / xi if self.mean else np.zeros_like(xi))
+
+    def excess(self, log_g: Floats | float, xi: Floats) -> Floats:
+        """The target's distance above the lowest value, in units of the scale there."""
+        return box(log_g - self.log_h(xi), xi)
+
+
+def log_density(samples: Samples, which: Ints, xi: Floats) -> Floats:
+    """log f(x | xi)."""
+    return _Kernel(samples, which, xi, samples.k - 1, integrand=True).log_integral()
+
+
+def log_range_density(samples: Samples, which: Ints, xi: Floats) -> Floats:
+    """log of kappa f(x | xi), where kappa is the expected range of the values given x."""
+    total = samples.m + samples.k
+    integral = _Kernel(samples, which, xi, samples.k, integrand=True).log_integral()
+    return integral + gammaln(total - xi) - gammaln(total)
+
+
+def log_joint_density(
+    samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target
+) -> Floats:
+    """log f(y, x | xi)."""
+    total = samples.m + samples.k
+    integral = _TargetKernel(samples, which, xi, y, target, integrand=True).log_integral()
+    return integral + total * np.log(total) - total - gammaln(total)
+
+
+def free_profile(samples: Samples, which: Ints, xi: Floats) -> Floats:
+    """The log likelihood at xi, maximised over location and scale."""
+    return _Kernel(samples, which, xi, samples.k, integrand=False).peak().height
+
+
+def target_profile(samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target) -> Floats:
+    """The same, among the locations and scales that put the target at y."""
+    return _TargetKernel(samples, which, xi, y, target, integrand=False).peak().height
+
+
+def likely_targets(
+    sample: Samples, xi: Floats, target: Target, deviations: Floats
+) -> tuple[Floats, Floats]:
+    """For one sample, a rough log f(x | xi), and y at some standard deviations (rows) given xi."""
+    kernel = _Kernel(sample, np.zeros(len(xi), np.intp), xi, sample.k - 1, integrand=True)
+    peak = kernel.peak()
+    total = sample.m + sample.k
+    excess = target.excess(np.log(total) + deviations[:, None] / np.sqrt(total), xi)
+    t = peak.location - np.sign(excess) * deviations[:, None] * peak.width
+    return peak.height + np.log(peak.width), excess * (np.exp(-t) + kernel.limit)
+
+
+def _off_zero(xi: Floats) -> Floats:
+    """xi moved off zero by too little to matter, so that log1p(xi z) / xi has no special case."""
+    return np.where(np.abs(xi) < 1e-30, 1e-30, xi)
+
+
+class _Kernel:
+    """log of s^power exp(-m v - (1 + 1/xi) A(w)), as a function of t.
+
+    s = 1 / (exp(-t) + limit) takes the whole line to the values of s that the support allows,
+    so the function has one smooth peak and no edge. An integrand also carries d log s / dt.
+    """
+
+    def __init__(
+        self, samples: Samples, which: Ints, xi: Floats, power: int, *, integrand: bool
+    ) -> None:
+        self.samples, self.which, self.power, self.integrand = samples, which, power, integrand
+        self.xi = _off_zero(xi)
+        self.limit = np.maximum(-self.xi, 0)
+
+    def __call__(self, t: Floats) -> Floats:
+        t = np.clip(t, -100, 600)
+        exp_t = np.exp(t)
+        return self._evaluate(t, exp_t, np.log1p(self.limit * exp_t))
+
+    def _evaluate(self, t: Floats, exp_t: Floats, squeeze: Floats) -> Floats:
+        w = np.log1p((self.limit + self.xi) * exp_t) - squeeze
+        value = self.power * t - (self.power + self.integrand) * squeeze
+        value -= (1 + 1 / self.xi) * self.samples.log_sum(w, self.which)
+        if self.samples.m:
+            value -= self.samples.m / self.xi * w
+        return value
+
+    def _t_at(self, s: Floats) -> Floats:
+        return np.log(s) - np.log(np.maximum(1 - self.limit * s, 1e-12))
+
+    def _starts(self) -> list[Floats]:
+        """Guesses at the peak: the scales that fit the largest value, and the middle one."""
+        k, m = self.samples.k, self.samples.m
+        median, depth = self.samples.median(self.which)
+        by_largest = box(np.log((m + k) / (m + 1)), self.xi)
+        return [self._t_at(by_largest), self._t_at(box(depth, self.xi) / median)]
+
+    def peak(self) -> Peak:
+        starts = np.array(self._starts())
+        best = starts[self(starts).argmax(axis=0), np.arange(len(self.xi))]
+        return find_peak(self, best, self.samples.k**-0.5)
+
+    def log_integral(self) -> Floats:
+        return log_integral(self, self.peak())
+
+
+class _TargetKernel(_Kernel):
+    """The kernel times (G/n)^n exp(n - G), n = m + k, at the G that puts the target at y."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        which: Ints,
+        xi: Floats,
+        y: Floats,
+        target: Target,
+        *,
+        integrand: bool,
+    ) -> None:
+        super().__init__(samples, which, xi, samples.k, integrand=integrand)
+        self.y = y
+        self.limit = np.maximum(self.limit, -self.xi * y)
+        self.total = samples.m + samples.k
+        self.depth = np.log(self.total) - target.log_h(self.xi)
+
+    def _evaluate(self, t: Floats, exp_t: Floats, squeeze: Floats) -> Floats:
+        target_w = np.log1p((self.limit + self.xi * self.y) * exp_t) - squeeze
+        log_ratio = target_w / self.xi - self.depth
+        # Far above its mean G's cost grows as a square, which Newton's method descends at once.
+        capped = np.minimum(log_ratio, 3.0)
+        beyond = np.minimum(log_ratio - capped, 1e50)
+        ratio = np.exp(np.maximum(capped, -60)) * (1 + beyond * (1 + beyond / 2))
+        value = super()._evaluate(t, exp_t, squeeze)
+        value += self.total * (1 + capped + beyond - ratio)
+        if self.integrand:
+            value -= target_w
+        return value
+
+    def _starts(self) -> list[Floats]:
+        """Also the scale that puts G at its mean, which is the narrower factor for small h."""
+        by_target = np.abs(box(self.depth, self.xi)) / np.maximum(np.abs(self.y), 1e-100)
+        return [*super()._starts(), self._t_at(np.maximum(by_target, 1e-30))]

@@ -1,0 +1,104 @@
+"""Grids of xi, as fine as the data can resolve and no finer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailreg._intervals.fixed_k.density import Target
+from tailreg._math import Floats, box
+
+Bounds = tuple[float, float]
+
+_MIN_STEPS = 14
+_END_STEPS = 2.0
+_END_SHRINK = 0.7
+
+
+@dataclass(frozen=True)
+class Design:
+    """What fixes the law of a normalised sample, apart from xi."""
+
+    k: int
+    m: int
+    bounds: Bounds
+
+    def mesh(self) -> Floats:
+        """Values of xi for tabulating smooth functions, dense at the bounds."""
+        low, high = self.bounds
+        return np.interp(-np.cos(np.linspace(0, np.pi, 201)), [-1, 1], [low, high])
+
+    def information(self, xi: Floats) -> tuple[Floats, Floats, Floats]:
+        """A typical sample's information on log scale, its slope on xi, and what is left for xi."""
+        depth = np.log((self.m + self.k) / (self.m + np.arange(1, self.k)))
+        xi_score = box(depth, -xi[:, None])
+        scale_score = 1 - xi[:, None] * xi_score
+        on_scale = (scale_score**2).sum(axis=1)
+        slope = (scale_score * xi_score).sum(axis=1) / on_scale
+        return on_scale, slope, ((xi_score - slope[:, None] * scale_score) ** 2).sum(axis=1)
+
+    def target_error(self, xi: Floats, target: Target) -> Floats:
+        """The target's approximate standard error with xi known, in units of the scale."""
+        total = self.m + self.k
+        excess = target.excess(np.log(total), xi)
+        return np.sqrt(excess**2 / self.information(xi)[0] + (1 + xi * excess) ** 2 / total)
+
+    def resolution(self, xi: Floats, target: Target | None = None) -> Floats:
+        """One over the standard error of xi; knowing a far target can shrink that tenfold."""
+        _, slope, on_xi = self.information(xi)
+        if target is None:
+            return np.sqrt(on_xi)
+        log_g, step = np.log(self.m + self.k), 1e-6
+        excess = target.excess(log_g, xi)
+        drift = (excess - target.excess(log_g, xi - step)) / step - slope * excess
+        return np.sqrt(on_xi + (drift / self.target_error(xi, target)) ** 2)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes from bound to bound, and the weights that integrate over them."""
+
+    nodes: Floats
+    weights: Floats
+
+    @classmethod
+    def resolving(cls, design: Design, target: Target | None = None) -> "Grid":
+        """Nodes at most a standard error apart, where sums of likelihoods equal integrals.
+
+        They close up at the bounds, which cut the likelihood off and would spoil that.
+        """
+        mesh = design.mesh()
+        density = np.maximum(design.resolution(mesh, target), _MIN_STEPS / np.ptp(mesh))
+        distance = cumulative_integral(mesh, density)
+        steps = int(np.ceil(distance[-1] + 2 * _END_SHRINK * _END_STEPS))
+        from_ends = np.arange(steps + 1) - np.array([[0], [steps]])
+        bends = np.tanh(from_ends / _END_STEPS)
+        position = from_ends[0] - _END_SHRINK * _END_STEPS * bends.sum(axis=0)
+        speed = 1 - _END_SHRINK * (1 - bends**2).sum(axis=0)
+        stretch = distance[-1] / np.ptp(position)
+        nodes = np.interp((position - position[0]) * stretch, distance, mesh)
+        nodes[[0, -1]] = design.bounds
+        weights = speed * stretch / np.interp(nodes, mesh, density)
+        weights[[0, -1]] /= 2
+        return cls(nodes, weights)
+
+    def hats(self, growth: float) -> Floats:
+        """Hat functions (nodes by hats) that widen by `growth` per node away from the bounds.
+
+        Calibrated quantities change quickly near a bound and slowly elsewhere, where wide hats
+        pool the draws.
+        """
+        last = len(self.nodes) - 1
+        index = np.arange(last + 1)
+        from_low, from_high = np.log1p(growth * index), np.log1p(growth * (last - index))
+        middle = np.log1p(growth * last / 2)
+        position = np.where(index <= last / 2, from_low, 2 * middle - from_high)
+        count = max(2, int(2 * middle / growth / 1.5))
+        knots = np.unique(
+            np.rint(np.interp(np.linspace(0, 2 * middle, count + 1), position, index))
+        )
+        return np.column_stack([np.interp(index, knots, row) for row in np.eye(len(knots))])
+
+
+def cumulative_integral(x: Floats, y: Floats) -> Floats:
+    """The trapezoid integral of y from x[0] to each x."""
+    return np.concatenate([[0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])

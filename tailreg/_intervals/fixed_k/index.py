@@ -1,0 +1,90 @@
+"""Wang and Xiao's test of the tail index, and the interval that inverts it.
+
+The statistic is the mean of f(x | xi) over the bounds, divided by f(x | xi0).
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
+from tailreg._intervals.fixed_k.density import log_density
+from tailreg._intervals.fixed_k.draws import simulate
+from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.quadrature import log_sum_exp
+from tailreg._intervals.fixed_k.samples import Samples
+from tailreg._intervals.fixed_k.scan import NEGLIGIBLE, scan, upper_quantiles
+from tailreg._math import Floats
+
+_LOG_ODDS = np.linspace(5, -7, 49)
+_SUBDIVISIONS = 4
+
+
+@dataclass(frozen=True)
+class IndexTest:
+    """Critical values of the log statistic: a row for each node, a column for each level."""
+
+    grid: Grid
+    critical: Floats
+
+    def log_odds(self, sample: Samples) -> tuple[Floats, Floats]:
+        """Values of xi0 and the log odds of their p-values, to be joined by straight lines."""
+        xi = _subdivide(self.grid.nodes)
+        densities = log_density(sample, np.zeros(len(xi), np.intp), xi)
+        statistic = log_sum_exp(densities[::_SUBDIVISIONS] + np.log(self.grid.weights)) - densities
+        critical = _subdivide(self.critical)
+        passed = (critical < statistic[:, None]).sum(axis=1)
+        cell = np.clip(passed - 1, 0, len(_LOG_ODDS) - 2)
+        below, above = critical[np.arange(len(xi)), [cell, cell + 1]]
+        share = np.clip((statistic - below) / np.maximum(above - below, 1e-300), 0, 1)
+        # Beyond the simulated levels, the tail of a likelihood ratio falls as its reciprocal.
+        beyond = np.maximum(statistic - critical[:, -1], 0)
+        return xi, _LOG_ODDS[cell] + share * (_LOG_ODDS[1] - _LOG_ODDS[0]) - beyond
+
+    def pvalue(self, sample: Samples, xi0: float) -> float:
+        return float(expit(np.interp(xi0, *self.log_odds(sample))))
+
+    def interval(self, sample: Samples, alpha: float) -> ConfidenceSet:
+        xi, log_odds = self.log_odds(sample)
+        found = ConfidenceSet.where_nonnegative(xi, log_odds - logit(alpha))
+        if found.lower == xi[0] or found.upper == xi[-1]:
+            notes = [found.note, "the interval ends on a bound of xi"]
+            return replace(found, note="; ".join(filter(None, notes)))
+        return found
+
+
+@lru_cache(maxsize=512)
+def calibrate(design: Design, seed: int) -> IndexTest:
+    """The law of the statistic at every node, by importance sampling."""
+    draws, grid = simulate(design, seed), Grid.resolving(design)
+    densities = scan(partial(log_density, draws.samples), draws, grid, depth=9)
+    shares = draws.shares(grid)
+    average, proposal = densities.log_total(grid.weights), densities.log_total(shares)
+
+    # In standard errors, the statistic has nearly one law at nodes far from both bounds.
+    log_error = -np.log(design.resolution(grid.nodes))
+    node, statistic, weight = [], [], []
+    for band in densities.bands:
+        row, column = np.nonzero(band.values > NEGLIGIBLE)
+        found = band.values[row, column]
+        node.append(band.nodes.start + column)
+        statistic.append(average[band.draws][row] - found - log_error[node[-1]])
+        weight.append(draws.weights[band.draws][row] * np.exp(found - proposal[band.draws][row]))
+    nodes, statistics, weights = map(np.concatenate, (node, statistic, weight))
+
+    hats = grid.hats(growth=0.2) if len(grid.nodes) > 24 else np.eye(len(grid.nodes))
+    critical = []
+    for hat in hats.T:
+        near = hat[nodes] > 0
+        pooled = weights[near] * hat[nodes[near]] / hat.sum()
+        critical.append(upper_quantiles(statistics[near], pooled, expit(_LOG_ODDS)))
+    return IndexTest(grid, hats @ np.array(critical) + log_error[:, None])
+
+
+def _subdivide(values: Floats) -> Floats:
+    """Rows interpolated linearly between the given ones."""
+    shares = (np.arange(_SUBDIVISIONS) / _SUBDIVISIONS).reshape(-1, *[1] * (values.ndim - 1))
+    between = values[:-1, None] + shares * np.diff(values, axis=0)[:, None]
+    return np.concatenate([between.reshape(-1, *values.shape[1:]), values[-1:]])

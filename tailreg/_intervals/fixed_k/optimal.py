@@ -1,0 +1,141 @@
+"""Müller and Wang's set of least weighted expected length, for a quantile or tail mean.
+
+It holds the y with  sum Lambda(xi) f(y, x | xi) >= sum W(xi) kappa f(x | xi).  W weights the
+lengths, and the multipliers Lambda are tuned until coverage holds at every xi.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
+from tailreg._intervals.fixed_k.density import Target, log_joint_density, log_range_density
+from tailreg._intervals.fixed_k.draws import Draws, simulate
+from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.inversion import invert
+from tailreg._intervals.fixed_k.quadrature import log_sum_exp
+from tailreg._intervals.fixed_k.samples import Samples
+from tailreg._intervals.fixed_k.scan import Scan, scan, upper_quantiles
+from tailreg._math import Floats
+
+_ITERATIONS = 400
+# Lengthens the set by about the 1% that Müller and Wang allow, to absorb simulation error.
+_MIN_LOG_INFLATION = 0.03
+
+
+@dataclass(frozen=True)
+class OptimalSet:
+    """The two measures that define the set, each as log weights on its own nodes."""
+
+    target: Target
+    length_nodes: Floats
+    log_length_weights: Floats
+    nodes: Floats
+    log_multipliers: Floats
+
+    def log_cost(self, samples: Samples, which: int = 0) -> float:
+        """What a unit of length costs at one sample."""
+        xi = self.length_nodes
+        ranges = log_range_density(samples, np.full(len(xi), which), xi)
+        return float(log_sum_exp(ranges + self.log_length_weights))
+
+    def interval(self, sample: Samples) -> ConfidenceSet:
+        offsets = self.log_multipliers - self.log_cost(sample)
+        return invert(
+            sample, self.nodes, self.target, log_joint_density, lambda f: log_sum_exp(f + offsets)
+        )
+
+
+@lru_cache(maxsize=2048)
+def calibrate(
+    design: Design, target: Target, alpha: float, uniform_weight: bool, seed: int
+) -> OptimalSet:
+    """Find W and Lambda."""
+    draws = simulate(design, seed)
+    ranges, joint = _range_densities(design, seed), _joint_densities(design, target, seed)
+    grid = joint.grid
+
+    mesh, log_lengths = _known_xi_log_lengths(draws, target, alpha)
+    log_w = np.zeros_like(mesh) if uniform_weight else -log_lengths
+    length_weights = ranges.grid.weights * np.exp(np.interp(ranges.grid.nodes, mesh, log_w))
+    log_cost = ranges.log_total(length_weights)
+
+    # Lambda is a broken line times W times length, its shape for large k, plus a mass at each
+    # bound. Each piece answers for the coverage averaged under it.
+    pieces = _with_bounds(grid.hats(growth=0.4))
+    shape = grid.weights * np.exp(np.interp(grid.nodes, mesh, log_w + log_lengths))
+    benefits = joint.totals(shape[:, None] * pieces, log_cost)
+    log_proposal = joint.log_total(draws.shares(grid))
+
+    def importance(hats: Floats) -> Floats:
+        averages = grid.weights[:, None] * hats / (grid.weights @ hats)
+        return draws.weights[:, None] * joint.totals(averages, log_proposal)
+
+    levels = _balance(benefits, importance(pieces), alpha)
+    shortfall = -np.log(benefits @ levels)
+    checks = importance(_with_bounds(grid.hats(growth=0.2)))
+    needed = max(float(upper_quantiles(shortfall, check, 1.04 * alpha)) for check in checks.T)
+    log_multipliers = np.log(shape * (pieces @ levels)) + max(needed, _MIN_LOG_INFLATION)
+    return OptimalSet(
+        target, ranges.grid.nodes, np.log(length_weights), grid.nodes, log_multipliers
+    )
+
+
+@lru_cache(maxsize=2)
+def _range_densities(design: Design, seed: int) -> Scan:
+    draws = simulate(design, seed)
+    return scan(partial(log_range_density, draws.samples), draws, Grid.resolving(design), depth=6)
+
+
+@lru_cache(maxsize=4)
+def _joint_densities(design: Design, target: Target, seed: int) -> Scan:
+    draws = simulate(design, seed)
+    y = draws.targets(target)
+    return scan(
+        lambda which, xi: log_joint_density(draws.samples, which, xi, y[which], target),
+        draws,
+        Grid.resolving(design, target),
+        depth=7,
+    )
+
+
+def _with_bounds(hats: Floats) -> Floats:
+    """The hats, and a column for each bound alone."""
+    bounds = np.zeros((len(hats), 2))
+    bounds[0, 0] = bounds[-1, 1] = 1
+    return np.hstack([hats, bounds])
+
+
+def _known_xi_log_lengths(draws: Draws, target: Target, alpha: float) -> tuple[Floats, Floats]:
+    """A mesh of xi, and the log expected length of the best set when xi is known."""
+    design, y = draws.design, draws.targets(target)
+    mesh = design.mesh()
+    rough = np.log(design.target_error(mesh, target)) - mesh * np.log(design.m + design.k)
+
+    # The normal approximation gives the trend, and groups of draws correct it.
+    centres, corrections = [], []
+    for which in np.array_split(np.arange(draws.samples.size), 9):
+        xi, weights = draws.xi[which], draws.weights[which] / draws.weights[which].sum()
+        log_price = (
+            log_range_density(draws.samples, which, xi)
+            - log_joint_density(draws.samples, which, xi, y[which], target)
+            - np.interp(xi, mesh, rough)
+        )
+        accepted = log_price <= upper_quantiles(log_price, weights, alpha)
+        centres.append(xi.mean())
+        corrections.append(np.log(weights[accepted] @ np.exp(log_price[accepted])))
+    correction = np.polynomial.Polynomial.fit(centres, corrections, deg=3)
+    return mesh, rough + correction(mesh)
+
+
+def _balance(benefits: Floats, importance: Floats, alpha: float) -> Floats:
+    """Raise each piece of Lambda while it misses too often, and lower it while it does not."""
+    benefits, importance = np.asfortranarray(benefits), np.asfortranarray(importance)
+    overall = importance.mean(axis=1)
+    start = float(upper_quantiles(-np.log(benefits.sum(axis=1)), overall, alpha))
+    log_levels = np.full(benefits.shape[1], start)
+    for step in np.geomspace(0.5, 0.05, _ITERATIONS):
+        missed = (benefits @ np.exp(log_levels) < 1).astype(float)
+        log_levels += step * np.minimum(missed @ importance / alpha - 1, 1)
+    return np.exp(log_levels)

@@ -1,0 +1,103 @@
+"""Likelihoods of every draw on a grid of xi, computed only where they are not negligible."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailreg._intervals.fixed_k.draws import Draws
+from tailreg._intervals.fixed_k.grid import Grid
+from tailreg._intervals.fixed_k.quadrature import grid_maximum
+from tailreg._math import Floats, Ints
+from tailreg._progress import progress
+
+# Stands for the log of zero, and keeps differences finite.
+NEGLIGIBLE = -1e30
+
+_BLOCK = 1000
+# How fast, in logs, a weight that is applied later may grow with xi.
+_MAX_TILT = 10.0
+
+
+@dataclass(frozen=True)
+class Band:
+    """Log values for a run of draws (rows) at a run of nodes (columns)."""
+
+    draws: slice
+    nodes: slice
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Scan:
+    """A matrix of log values, draws by nodes, of which only a diagonal band is kept."""
+
+    grid: Grid
+    bands: list[Band]
+
+    def maximum(self) -> Floats:
+        """Each draw's maximum over xi."""
+        nodes = self.grid.nodes
+        return np.concatenate([grid_maximum(nodes[b.nodes], b.values) for b in self.bands])
+
+    def log_total(self, weights: Floats) -> Floats:
+        """The log of each draw's weighted sum over the nodes."""
+        tops = np.concatenate([band.values.max(axis=1) for band in self.bands])
+        return tops + np.log(self.totals(weights, tops))
+
+    def totals(self, weights: Floats, log_unit: Floats) -> Floats:
+        """Each draw's sum under each column of `weights`, in its own unit."""
+        return np.concatenate([part @ weights[b.nodes] for b, part in self._scaled(log_unit)])
+
+    def node_totals(self, weights: Floats, log_unit: Floats) -> Floats:
+        """Each node's weighted sum over the draws."""
+        totals = np.zeros(len(self.grid.nodes))
+        for band, part in self._scaled(log_unit):
+            totals[band.nodes] += weights[band.draws] @ part
+        return totals
+
+    def _scaled(self, log_unit: Floats) -> Iterator[tuple[Band, Floats]]:
+        for band in self.bands:
+            yield band, np.exp(np.clip(band.values - log_unit[band.draws, None], -200, 200))
+
+
+def scan(
+    log_f: Callable[[Ints, Floats], Floats], draws: Draws, grid: Grid, *, depth: float
+) -> Scan:
+    """Evaluate log_f(which, xi) outward from each draw's own xi, until it has fallen by `depth`."""
+    starts = np.minimum(np.searchsorted(grid.nodes, draws.xi), len(grid.nodes) - 1)
+    bands = []
+    for first in progress(range(0, len(starts), _BLOCK), "Calibrating fixed-k intervals"):
+        block = slice(first, first + _BLOCK)
+        values = _walk(log_f, first, starts[block], grid.nodes, depth)
+        reached = np.flatnonzero((values > NEGLIGIBLE).any(axis=0))
+        nodes = slice(reached[0], reached[-1] + 1)
+        bands.append(Band(block, nodes, values[:, nodes].copy()))
+    return Scan(grid, bands)
+
+
+def _walk(
+    log_f: Callable[[Ints, Floats], Floats], first: int, starts: Ints, nodes: Floats, depth: float
+) -> Floats:
+    """Send two walkers from each start, one up and one down the grid."""
+    values = np.full((len(starts), len(nodes)), NEGLIGIBLE)
+    best = np.full(len(starts), NEGLIGIBLE)
+    row = np.tile(np.arange(len(starts)), 2)
+    direction = np.repeat([1, -1], len(starts))
+    column = np.concatenate([starts, starts - 1])
+    going = column >= 0
+    while going.any():
+        row, column, direction = row[going], column[going], direction[going]
+        values[row, column] = found = log_f(first + row, nodes[column])
+        np.maximum.at(best, row, found)
+        allowance = depth + _MAX_TILT * np.abs(nodes[column] - nodes[starts[row]])
+        column = column + direction
+        going = (found > best[row] - allowance) & (column >= 0) & (column < len(nodes))
+    return values
+
+
+def upper_quantiles(values: Floats, weights: Floats, levels: Floats | float) -> Floats:
+    """The values that are exceeded with weight `levels`."""
+    order = np.argsort(-values)
+    weights = weights[order]
+    return np.interp(levels, np.cumsum(weights) - weights / 2, values[order])
