@@ -1,0 +1,80 @@
+"""Second-order parameters of a Pareto-type tail, which set the bias of Hill's estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tailreg._errors import SubsampleError
+from tailreg._estimators.spacings import scaled_spacings, smallest_k
+from tailreg._math import Floats
+
+_FEWEST_VALUES = 10
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """The tail quantile function's log-log slope is about xi (1 + beta t**rho) at large t.
+
+    `n` is the number of positive values behind the estimates.
+    """
+
+    rho: float
+    beta: float
+    n: int
+
+    def relative_bias(self, k: Any) -> Any:
+        """The bias of Hill's estimate over xi, at one k or an array of them."""
+        return self.beta * (self.n / np.asarray(k)) ** self.rho / (1 - self.rho)
+
+
+def second_order(logs: Floats) -> SecondOrder:
+    """Estimate rho and beta from nearly all of `logs`, which are in descending order.
+
+    rho is the moment-ratio estimator of Fraga Alves, Gomes and de Haan (2003), and beta that of
+    Gomes and Martins (2002), both at k = floor(n**0.999).
+    """
+    n = len(logs)
+    tied = smallest_k(logs, "Estimating the second-order parameters", needs=_FEWEST_VALUES)
+    ks = np.arange(max(int(n**0.995), tied), int(n**0.999) + 1)
+    if len(ks):
+        with np.errstate(all="ignore"):
+            rho = _rho(logs, ks)
+            beta = _beta(logs, ks[-1], rho)
+        if -np.inf < rho < 0 and np.isfinite(beta):
+            return SecondOrder(float(rho), float(beta), n)
+    raise SubsampleError(
+        "The second-order parameters are undefined on these values, as happens when nearly all "
+        'are tied. Use a method and a rule that do without them, such as "gpd" with k="sqrt".'
+    )
+
+
+def _rho(logs: Floats, ks: np.ndarray) -> np.float64:
+    """The estimate at the last of `ks`, in whichever of two forms is steadier over them."""
+    m1, m2, m3 = _excess_moments(logs, ks)
+    # Each of the three estimates xi, with a different multiple of the same bias.
+    indices = np.array([m1, np.sqrt(m2 / 2), np.cbrt(m3 / 6)])
+    a, b, c = np.stack([np.log(indices), indices], axis=1)
+    ratio = (a - b) / (b - c)
+    paths = -np.abs(3 * (ratio - 1) / (ratio - 3))
+    spread = np.sum((paths - np.median(paths, axis=1, keepdims=True)) ** 2, axis=1)
+    return paths[np.argmin(np.nan_to_num(spread, nan=np.inf)), -1]
+
+
+def _excess_moments(logs: Floats, ks: np.ndarray) -> tuple[Floats, Floats, Floats]:
+    """The first three moments of the top k log excesses, for each of `ks`."""
+    # Measuring from a threshold nearby keeps the binomial expansions from cancelling.
+    heights = logs[: ks[-1] + 1] - logs[ks[-1]]
+    squares = heights * heights
+    s1, s2, s3 = (np.cumsum(power)[ks - 1] / ks for power in (heights, squares, squares * heights))
+    u = heights[ks]
+    return s1 - u, s2 - u * (2 * s1 - u), s3 - u * (3 * s2 - u * (3 * s1 - u))
+
+
+def _beta(logs: Floats, k: int, rho: np.float64) -> np.float64:
+    spacings = scaled_spacings(logs[: k + 1])
+    weights = (np.arange(1, k + 1) / k) ** -rho
+    weighted = weights * spacings
+    numerator = weights.mean() * spacings.mean() - weighted.mean()
+    denominator = weights.mean() * weighted.mean() - (weights * weighted).mean()
+    return (k / len(logs)) ** rho * numerator / denominator
