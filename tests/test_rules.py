@@ -169,6 +169,13 @@ def test_ks_is_the_exact_minimiser(law, n, monkeypatch):
     assert ks(logs) == expected
 
 
+def test_ks_is_exact_when_the_worst_gap_is_at_a_tied_maximum():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        logs = descending_logs(np.repeat([1, 2, 3, 4], rng.integers(1, 60, 4)))
+        assert ks(logs) == direct_ks(logs)
+
+
 def test_ks_stops_when_its_allowance_is_spent(danish, monkeypatch):
     monkeypatch.setattr(ks_search, "_GAPS_ALWAYS_ALLOWED", 1)
     monkeypatch.setattr(ks_search, "_GAPS_PER_VALUE", 0)

@@ -61,10 +61,10 @@ class _Search:
         """One tail's distance, and the rank where it is reached."""
         stride = 1 + math.isqrt(size) // 32
         marks = np.append(np.arange(1, size, stride), size)
-        gaps = self._gaps(marks, size)
+        gaps = np.abs(self._gaps(marks, size))
         # Both curves rise with the rank, so between marks the gap can grow by one stride at most.
-        reach = np.maximum(gaps[:-1], -gaps[1:]) + stride / size
-        starts = marks[:-1][reach >= np.abs(gaps).max()]
+        reach = np.maximum(gaps[:-1], gaps[1:]) + stride / size
+        starts = marks[:-1][reach >= gaps.max()]
         ranks = np.minimum(starts[:, None] + np.arange(stride + 1), size).ravel()
         distances = np.abs(self._gaps(ranks, size))
         return distances.max(), ranks[distances.argmax()]
