@@ -76,7 +76,9 @@ def likely_targets(
     peak = kernel.peak()
     total = sample.m + sample.k
     excess = target.excess(np.log(total) + deviations[:, None] / np.sqrt(total), xi)
-    t = peak.location - np.sign(excess) * deviations[:, None] * peak.width
+    shift = np.sign(excess) * deviations[:, None] * np.minimum(peak.width, 2)
+    # A wide peak has exponential tails, which reach further than normal ones.
+    t = peak.location - shift * (1 + np.abs(shift) / 4)
     return peak.height + np.log(peak.width), excess * (np.exp(-t) + kernel.limit)
 
 

@@ -1,6 +1,6 @@
 """The draws from the limit law on which everything is calibrated.
 
-Three things make a few thousand of them enough, at a cost that hardly depends on k.
+Three things make about 20,000 of them enough, at a cost that hardly depends on k.
 
 * Only some order statistics are drawn. The values between two of them enter smooth sums alone,
   and are stood in for by two points with their mean and variance.
@@ -22,7 +22,10 @@ from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._math import Floats, Ints, box
 
 SEED = 2017
-_DRAWS = 16_000
+# Critical values aim at this fraction of alpha, so that simulation error costs no coverage.
+SAFETY = 0.96
+# Wide bounds and a large k leave more values of xi to tell apart, and each needs its draws.
+_DRAWS_PER_NODE, _MAX_DRAWS = 1100, 48_000
 _SHARE_ON_EACH_BOUND = 0.12
 _OVERDISPERSION = 1.4
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
@@ -56,14 +59,15 @@ class Draws:
 def simulate(design: Design, seed: int) -> Draws:
     """Draws with xi spread over the bounds, in ascending order of xi."""
     rng = np.random.default_rng(seed)
-    order = np.arange(_DRAWS) + 0.5
+    size = min(_DRAWS_PER_NODE * len(Grid.resolving(design).nodes), _MAX_DRAWS)
+    order = np.arange(size) + 0.5
     mesh, density = _xi_density(design)
-    xi = np.interp(order / _DRAWS, _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density), mesh)
+    xi = np.interp(order / size, _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density), mesh)
 
     uniform = (rng.random((3, 1)) + _KRONECKER_STEPS[:, None] * order) % 1
     leading = _OVERDISPERSION * ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
     log_weights = (_OVERDISPERSION**-2 - 1) * (leading**2).sum(axis=0) / 2
-    weights = _OVERDISPERSION**3 * np.exp(log_weights) / _DRAWS
+    weights = _OVERDISPERSION**3 * np.exp(log_weights) / size
 
     ranks = design.m + _drawn_ranks(design.k)
     depths, counts = _fill_in(ranks, _gaps(ranks, xi, leading[:2], rng), rng)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel, gammaln
 
 from tailreg._intervals.fixed_k.density import log_density
-from tailreg._intervals.fixed_k.grid import Bounds, Design
+from tailreg._intervals.fixed_k.grid import Design
 from tailreg._intervals.fixed_k.samples import Samples, likely_w_range, log_sum, normalise
 from tailreg._math import Floats
 
@@ -37,8 +37,8 @@ def maximise(values: Floats, design: Design) -> Fit:
     right = likely_w_range(k, m, points[int(np.ceil(0.75 * k)) - 1, 0], high)[1]
     # The likelihood varies on the scale of k/m near w = 0, and may have a second peak at xi = -1.
     unit = k / (m + k) / 10
-    ends = np.array([-30.0 if low < 0 else 0.0, right if high > 0 else 0.0])
-    w = unit * np.sinh(np.linspace(*np.arcsinh(ends / unit), 48))
+    first, last = np.arcsinh(np.array([-30 * (low < 0), right * (high > 0)]) / unit)
+    w = unit * np.sinh(np.linspace(first, last, 48))
     for _ in range(_ZOOMS):
         best = _profile(w, points, design)[0].argmax()
         before, after = w[max(best - 1, 0)], w[min(best + 1, len(w) - 1)]

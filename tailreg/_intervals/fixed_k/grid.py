@@ -12,6 +12,7 @@ Bounds = tuple[float, float]
 _MIN_STEPS = 14
 _END_STEPS = 2.0
 _END_SHRINK = 0.7
+_NARROW_HATS = 8
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,14 @@ class Grid:
     weights: Floats
 
     @classmethod
-    def resolving(cls, design: Design, target: Target | None = None) -> "Grid":
-        """Nodes at most a standard error apart, where sums of likelihoods equal integrals.
+    def resolving(cls, design: Design, target: Target | None = None, spacing: float = 1) -> "Grid":
+        """Nodes at most `spacing` standard errors apart.
 
-        They close up at the bounds, which cut the likelihood off and would spoil that.
+        At one standard error a sum over the nodes equals the integral, except where a bound cuts
+        the likelihood off. So the nodes close up there.
         """
         mesh = design.mesh()
-        density = np.maximum(design.resolution(mesh, target), _MIN_STEPS / np.ptp(mesh))
+        density = np.maximum(design.resolution(mesh, target) / spacing, _MIN_STEPS / np.ptp(mesh))
         distance = cumulative_integral(mesh, density)
         steps = int(np.ceil(distance[-1] + 2 * _END_SHRINK * _END_STEPS))
         from_ends = np.arange(steps + 1) - np.array([[0], [steps]])
@@ -81,21 +83,17 @@ class Grid:
         weights[[0, -1]] /= 2
         return cls(nodes, weights)
 
-    def hats(self, growth: float) -> Floats:
-        """Hat functions (nodes by hats) that widen by `growth` per node away from the bounds.
+    def hats(self, most: int) -> Floats:
+        """At most `most` hat functions that sum to one, as columns of values at the nodes.
 
-        Calibrated quantities change quickly near a bound and slowly elsewhere, where wide hats
-        pool the draws.
+        Calibrated quantities change quickly near a bound. Elsewhere wide hats pool the draws.
         """
-        last = len(self.nodes) - 1
-        index = np.arange(last + 1)
-        from_low, from_high = np.log1p(growth * index), np.log1p(growth * (last - index))
-        middle = np.log1p(growth * last / 2)
-        position = np.where(index <= last / 2, from_low, 2 * middle - from_high)
-        count = max(2, int(2 * middle / growth / 1.5))
-        knots = np.unique(
-            np.rint(np.interp(np.linspace(0, 2 * middle, count + 1), position, index))
-        )
+        index = np.arange(len(self.nodes))
+        if len(index) <= most:
+            return np.eye(len(index))
+        position = np.log((index + _NARROW_HATS) / (index[::-1] + _NARROW_HATS))
+        even = np.linspace(position[0], position[-1], most)
+        knots = np.unique(np.rint(np.interp(even, position, index)))
         return np.column_stack([np.interp(index, knots, row) for row in np.eye(len(knots))])
 
 

@@ -11,14 +11,15 @@ from scipy.special import expit, logit
 
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import log_density
-from tailreg._intervals.fixed_k.draws import simulate
+from tailreg._intervals.fixed_k.draws import SAFETY, simulate
 from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.quadrature import log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import NEGLIGIBLE, scan, upper_quantiles
 from tailreg._math import Floats
 
-_LOG_ODDS = np.linspace(5, -7, 49)
+LOG_ODDS = np.linspace(5, -7, 49)
+_KNOTS = 18
 _SUBDIVISIONS = 4
 
 
@@ -36,12 +37,12 @@ class IndexTest:
         statistic = log_sum_exp(densities[::_SUBDIVISIONS] + np.log(self.grid.weights)) - densities
         critical = _subdivide(self.critical)
         passed = (critical < statistic[:, None]).sum(axis=1)
-        cell = np.clip(passed - 1, 0, len(_LOG_ODDS) - 2)
+        cell = np.clip(passed - 1, 0, len(LOG_ODDS) - 2)
         below, above = critical[np.arange(len(xi)), [cell, cell + 1]]
         share = np.clip((statistic - below) / np.maximum(above - below, 1e-300), 0, 1)
         # Beyond the simulated levels, the tail of a likelihood ratio falls as its reciprocal.
         beyond = np.maximum(statistic - critical[:, -1], 0)
-        return xi, _LOG_ODDS[cell] + share * (_LOG_ODDS[1] - _LOG_ODDS[0]) - beyond
+        return xi, LOG_ODDS[cell] + share * (LOG_ODDS[1] - LOG_ODDS[0]) - beyond
 
     def pvalue(self, sample: Samples, xi0: float) -> float:
         return float(expit(np.interp(xi0, *self.log_odds(sample))))
@@ -74,12 +75,12 @@ def calibrate(design: Design, seed: int) -> IndexTest:
         weight.append(draws.weights[band.draws][row] * np.exp(found - proposal[band.draws][row]))
     nodes, statistics, weights = map(np.concatenate, (node, statistic, weight))
 
-    hats = grid.hats(growth=0.2) if len(grid.nodes) > 24 else np.eye(len(grid.nodes))
+    hats = grid.hats(_KNOTS)
     critical = []
     for hat in hats.T:
         near = hat[nodes] > 0
         pooled = weights[near] * hat[nodes[near]] / hat.sum()
-        critical.append(upper_quantiles(statistics[near], pooled, expit(_LOG_ODDS)))
+        critical.append(upper_quantiles(statistics[near], pooled, SAFETY * expit(LOG_ODDS)))
     return IndexTest(grid, hats @ np.array(critical) + log_error[:, None])
 
 

@@ -12,8 +12,11 @@ from tailreg._math import Floats, Ints
 
 _DEVIATIONS = np.array([-6.0, -3.0, -2.0, -1.2, -0.4, 0.4, 1.2, 2.0, 3.0, 6.0])
 _FIRST_TRIALS = 20
-_REFINEMENTS = 2
-_BRACKET_SHARES = np.arange(1, 5) / 5
+_MAX_REFINEMENTS = 12
+_BRACKET_SHARES = np.arange(1, 6) / 6
+# Interpolation within a bracket leaves an error far below this share of the length.
+_BRACKET_TOLERANCE = 0.01
+_HOPELESS = -10.0
 
 
 def invert(
@@ -33,22 +36,29 @@ def invert(
         values = np.full((len(y), len(nodes)), NEGLIGIBLE)
         if row.size:
             values[row, node] = log_f(sample, np.zeros_like(row), nodes[node], y[row], target)
-        return np.maximum(margin(values), -50)
+        return np.maximum(margin(values), _HOPELESS)
 
     pool = np.sort(likely[1:-1, support > -6], axis=None)
     picks = np.unique(np.rint(np.linspace(0, pool.size - 1, _FIRST_TRIALS)).astype(np.intp))
-    y = np.concatenate([[likely[0, relevant].min()], pool[picks], [likely[-1, relevant].max()]])
+    extremes = [likely[0, relevant].min(), likely[-1, relevant].max()]
+    y = np.unique(np.concatenate([extremes, pool[picks]]))
     margins = margins_at(y)
-    for _ in range(_REFINEMENTS):
+    for _ in range(_MAX_REFINEMENTS):
         more = _next_trials(y, margins)
-        y, margins = np.concatenate([y, more]), np.concatenate([margins, margins_at(more)])
-        order = np.argsort(y)
-        y, margins = y[order], margins[order]
-    return ConfidenceSet.where_nonnegative(y, margins)
+        if not more.size:
+            break
+        y, order = np.unique(np.concatenate([y, more]), return_index=True)
+        margins = np.concatenate([margins, margins_at(more)])[order]
+    # At a cliff, as where the support ends, a line would cut the set short: take the whole bracket.
+    return ConfidenceSet.where_nonnegative(y, np.where(margins > _HOPELESS, margins, -1e-12))
 
 
 def _next_trials(y: Floats, margins: Floats) -> Floats:
     """Points between the outermost accepted trials (or the best one) and their neighbours."""
-    inside = np.flatnonzero(margins >= min(margins.max(), 0))
-    cells = np.clip([inside[0] - 1, inside[-1]], 0, len(y) - 2)
-    return (y[cells, None] + np.diff(y)[cells, None] * _BRACKET_SHARES).ravel()
+    first, last = np.flatnonzero(margins >= min(margins.max(), 0))[[0, -1]]
+    cells = np.clip([first - 1, last], 0, len(y) - 2)
+    widths = np.diff(y)[cells]
+    # An end is also wanted to its own precision, when a heavy tail puts the other far away.
+    scale = np.minimum(y[last] - y[first], np.maximum(np.abs(y[cells]), 1))
+    wide = widths > _BRACKET_TOLERANCE * scale
+    return (y[cells[wide], None] + widths[wide, None] * _BRACKET_SHARES).ravel()

@@ -7,13 +7,17 @@ import numpy as np
 
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import Target, free_profile, target_profile
-from tailreg._intervals.fixed_k.draws import simulate
+from tailreg._intervals.fixed_k.draws import SAFETY, simulate
 from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.inversion import invert
 from tailreg._intervals.fixed_k.quadrature import grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan, upper_quantiles
 from tailreg._math import Floats
+
+_GROUPS_BETWEEN_BOUNDS = 10
+# Near the end of a bounded tail, the constrained likelihood is sharper in xi than is typical.
+_SPACING = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,13 @@ def calibrate(design: Design, target: Target, alpha: float, seed: int) -> Likeli
     """The critical value is the largest, over xi, of the statistic's quantile."""
     draws = simulate(design, seed)
     nodes, statistics = _statistics(design, target, seed)
-    groups = [draws.xi == bound for bound in design.bounds]
-    inner = np.flatnonzero(~(groups[0] | groups[1]))
-    critical = max(
-        float(
-            upper_quantiles(
-                statistics[g], draws.weights[g] * len(draws.xi) / len(draws.xi[g]), alpha
-            )
-        )
-        for g in [*groups, *np.array_split(inner, 8)]
-    )
+    on_low, on_high = (np.flatnonzero(draws.xi == bound) for bound in design.bounds)
+    between = np.array_split(np.arange(on_low[-1] + 1, on_high[0]), _GROUPS_BETWEEN_BOUNDS)
+    critical = -np.inf
+    for group in [on_low, *between, on_high]:
+        level = SAFETY * alpha * len(group) / len(draws.xi)
+        quantile = upper_quantiles(statistics[group], draws.weights[group], level)
+        critical = max(critical, float(quantile))
     return LikelihoodRatioSet(target, _free_maxima(design, seed)[0], nodes, critical)
 
 
@@ -64,7 +65,7 @@ def _free_maxima(design: Design, seed: int) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=16)
 def _statistics(design: Design, target: Target, seed: int) -> tuple[Floats, Floats]:
     """The nodes of the constrained search, and each draw's statistic at its true target."""
-    draws, grid = simulate(design, seed), Grid.resolving(design, target)
+    draws, grid = simulate(design, seed), Grid.resolving(design, target, _SPACING)
     y = draws.targets(target)
     profiles = scan(
         lambda which, xi: target_profile(draws.samples, which, xi, y[which], target),

@@ -19,7 +19,10 @@ from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import Scan, scan, upper_quantiles
 from tailreg._math import Floats
 
+_PIECES = 18
 _ITERATIONS = 400
+# The final check is finer than Lambda and therefore noisier, so it gets some slack.
+_CHECKS, _CHECK_SLACK = 40, 1.04
 # Lengthens the set by about the 1% that Müller and Wang allow, to absorb simulation error.
 _MIN_LOG_INFLATION = 0.03
 
@@ -34,14 +37,10 @@ class OptimalSet:
     nodes: Floats
     log_multipliers: Floats
 
-    def log_cost(self, samples: Samples, which: int = 0) -> float:
-        """What a unit of length costs at one sample."""
-        xi = self.length_nodes
-        ranges = log_range_density(samples, np.full(len(xi), which), xi)
-        return float(log_sum_exp(ranges + self.log_length_weights))
-
     def interval(self, sample: Samples) -> ConfidenceSet:
-        offsets = self.log_multipliers - self.log_cost(sample)
+        xi = self.length_nodes
+        ranges = log_range_density(sample, np.zeros(len(xi), np.intp), xi)
+        offsets = self.log_multipliers - log_sum_exp(ranges + self.log_length_weights)
         return invert(
             sample, self.nodes, self.target, log_joint_density, lambda f: log_sum_exp(f + offsets)
         )
@@ -63,7 +62,7 @@ def calibrate(
 
     # Lambda is a broken line times W times length, its shape for large k, plus a mass at each
     # bound. Each piece answers for the coverage averaged under it.
-    pieces = _with_bounds(grid.hats(growth=0.4))
+    pieces = _with_bounds(grid.hats(_PIECES))
     shape = grid.weights * np.exp(np.interp(grid.nodes, mesh, log_w + log_lengths))
     benefits = joint.totals(shape[:, None] * pieces, log_cost)
     log_proposal = joint.log_total(draws.shares(grid))
@@ -73,9 +72,13 @@ def calibrate(
         return draws.weights[:, None] * joint.totals(averages, log_proposal)
 
     levels = _balance(benefits, importance(pieces), alpha)
+
+    # Where x says little about xi, coverage can dip between the pieces: scale Lambda to suit.
     shortfall = -np.log(benefits @ levels)
-    checks = importance(_with_bounds(grid.hats(growth=0.2)))
-    needed = max(float(upper_quantiles(shortfall, check, 1.04 * alpha)) for check in checks.T)
+    checks = importance(_with_bounds(grid.hats(_CHECKS)))
+    needed = max(
+        float(upper_quantiles(shortfall, check, _CHECK_SLACK * alpha)) for check in checks.T
+    )
     log_multipliers = np.log(shape * (pieces @ levels)) + max(needed, _MIN_LOG_INFLATION)
     return OptimalSet(
         target, ranges.grid.nodes, np.log(length_weights), grid.nodes, log_multipliers

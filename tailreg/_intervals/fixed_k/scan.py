@@ -100,4 +100,4 @@ def upper_quantiles(values: Floats, weights: Floats, levels: Floats | float) -> 
     """The values that are exceeded with weight `levels`."""
     order = np.argsort(-values)
     weights = weights[order]
-    return np.interp(levels, np.cumsum(weights) - weights / 2, values[order])
+    return np.asarray(np.interp(levels, np.cumsum(weights) - weights / 2, values[order]))
