@@ -13,6 +13,11 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(repr(name) for name in names)
 
 
+def several(given: Any) -> list[Any]:
+    """One value or several, as a list."""
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
 def is_number(value: object) -> bool:
     """Whether `value` is one real number, and neither a boolean nor NaN."""
     return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
@@ -25,15 +30,16 @@ def check_number(name: str, value: Any, low: float = -math.inf, high: float = ma
     limits = [
         f"{word} {end:g}" for word, end in (("above", low), ("below", high)) if math.isfinite(end)
     ]
-    raise ValueError(f"{name}={value!r}: give a finite number {' and '.join(limits)}".rstrip() + ".")
+    raise ValueError(
+        f"{name}={value!r}: give a finite number {' and '.join(limits)}".rstrip() + "."
+    )
 
 
 def check_numbers(
     name: str, values: Any, low: float = -math.inf, high: float = math.inf
 ) -> tuple[float, ...]:
     """One number or several, without repeats."""
-    several = values if np.iterable(values) and not isinstance(values, str) else [values]
-    return tuple(dict.fromkeys(check_number(name, value, low, high) for value in several))
+    return tuple(dict.fromkeys(check_number(name, value, low, high) for value in several(values)))
 
 
 def check_count(name: str, value: Any, low: int = 0) -> int:

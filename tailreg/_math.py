@@ -1,5 +1,6 @@
 """Small numerical pieces that several layers share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,24 @@ def normal_critical(alpha: float) -> float:
 def normal_pvalue(z: float) -> float:
     """The two-sided p-value of a standard normal statistic."""
     return float(2 * ndtr(-abs(z)))
+
+
+def gamma_roots(drop: Any) -> tuple[Any, Any]:
+    """Both solutions s of exp(s) - 1 - s = drop, the negative one first.
+
+    They bound every likelihood interval for the mean of exponential variables. Newton's method
+    stays accurate as `drop` nears 0, where scipy's Lambert W does not.
+    """
+    size = np.sqrt(2 * drop)
+    roots = np.array([-size - drop / 3, np.log1p(size + 2 * drop / 3)])
+    for _ in range(4):
+        slope = np.expm1(roots)
+        roots -= (slope - roots - drop) / np.where(slope == 0, 1.0, slope)
+    return roots[0], roots[1]
+
+
+def jacobian(function: Callable[[Floats], Any], point: Floats) -> Floats:
+    """Central differences for arguments of order one; the last axis runs over the arguments."""
+    step = 1e-6
+    slopes = [function(point + h) - function(point - h) for h in step * np.eye(len(point))]
+    return np.array(slopes).T / (2 * step)

@@ -1,6 +1,7 @@
 """A progress bar that appears only when work turns out to be long."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -8,9 +9,15 @@ T = TypeVar("T")
 _QUIET_SECONDS = 2.0
 
 
-def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
     """Iterate over `items`, with a bar on stderr after two seconds (TQDM_DISABLE=1 hides it)."""
-    from tqdm import tqdm
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    started = time.monotonic()
+    remaining = iter(items)
+    for done, item in enumerate(remaining, start=1):
+        yield item
+        if time.monotonic() - started > _QUIET_SECONDS and done != total:
+            from tqdm import tqdm
 
-    bar: Iterable[T] = tqdm(items, desc=description, total=total, delay=_QUIET_SECONDS, leave=False)
-    return bar
+            yield from tqdm(remaining, desc=description, total=total, initial=done, leave=False)
