@@ -1,0 +1,54 @@
+"""Covariances from each row's influence: model-based, or robust to weights and clusters."""
+
+import numpy as np
+
+from tailreg._data.tail import Peaks
+from tailreg._errors import SubsampleError
+from tailreg._math import Floats, Ints
+
+_FEWEST_CLUSTERS = 5
+
+
+def with_rate(cov: Floats, peaks: Peaks) -> Floats:
+    """Add the log exceedance rate, which in a random sample is independent of the excesses."""
+    full = np.zeros((len(cov) + 1, len(cov) + 1))
+    full[:-1, :-1] = cov
+    full[-1, -1] = (1 - peaks.share) / len(peaks.top)
+    return full
+
+
+def sum_by_unit(units: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The distinct units, and the sum of the rows of `values` in each."""
+    distinct, position = np.unique(units, return_inverse=True)
+    sums = np.zeros((len(distinct), *values.shape[1:]))
+    np.add.at(sums, position, values)
+    return distinct, sums
+
+
+def sandwich(influence: Floats, peaks: Peaks) -> Floats:
+    """The covariance of some parameters and the log rate, from each tail row's influence on them.
+
+    A unit's influence is what leaving it out would change. That exceeds its share of the score by
+    1 / (1 - its share of the weight), which matters when a few units carry much of the tail.
+    """
+    top, counts = peaks.top, peaks.counts
+    assert top.units is not None and top.weights is not None and top.unit_weights is not None
+    in_tail = top.weights / top.weights.sum()
+    units, sums = sum_by_unit(top.units, np.column_stack([influence, in_tail]))
+    require_clusters(len(units))
+    in_sample = np.empty(len(units))
+    in_sample[units.searchsorted(top.units)] = top.unit_weights / counts.weight
+    leave_out = 1 / (1 - sums[:, -1:])
+    sums[:, -1] -= in_sample
+    cov: Floats = (sums * leave_out).T @ (sums * leave_out)
+    # Units with no row in the tail move the rate too.
+    cov[-1, -1] += max(counts.squared_unit_weight / counts.weight**2 - in_sample @ in_sample, 0.0)
+    return cov
+
+
+def require_clusters(count: int) -> None:
+    if count < _FEWEST_CLUSTERS:
+        raise SubsampleError(
+            f"the tail has rows from {count} clusters, too few for a standard error: "
+            "use a larger k, or a finer cluster"
+        )
