@@ -1,0 +1,86 @@
+"""Intervals for xi from Hill's estimate H alone (Haeusler and Segers).
+
+Under a Pareto law kH / xi is Gamma(k). With weights or clusters, k is the effective number
+(H / standard error) squared.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv
+
+from tailreg._estimators.estimate import Estimate, Settings
+from tailreg._intervals.interval import Interval, IntervalMethod
+from tailreg._math import gamma_roots, normal_critical, normal_pvalue
+
+_SURVEY = frozenset({"weights", "cluster"})
+
+
+def _score_ends(k: float, alpha: float) -> tuple[float, float]:
+    r = normal_critical(alpha) / math.sqrt(k)
+    return 1 / (1 + r), 1 / (1 - r) if r < 1 else np.inf
+
+
+def _score_pvalue(k: float, ratio: float) -> float:
+    return normal_pvalue(math.sqrt(k) * (ratio - 1))
+
+
+def _lr_ends(k: float, alpha: float) -> tuple[float, float]:
+    negative, positive = gamma_roots(normal_critical(alpha) ** 2 / (2 * k))
+    return math.exp(-positive), math.exp(-negative)
+
+
+def _lr_pvalue(k: float, ratio: float) -> float:
+    return normal_pvalue(math.sqrt(2 * k * max(ratio - 1 - math.log(ratio), 0.0)))
+
+
+def _bartlett(k: float) -> float:
+    """Dividing the deviance by its mean is the same as using this k."""
+    return k / (1 + 1 / (6 * k))
+
+
+def _exact_ends(k: float, alpha: float) -> tuple[float, float]:
+    return k / gammainccinv(k, alpha / 2), k / gammaincinv(k, alpha / 2)
+
+
+def _exact_pvalue(k: float, ratio: float) -> float:
+    return float(2 * min(gammainc(k, k * ratio), gammaincc(k, k * ratio)))
+
+
+def _method(
+    name: str,
+    ends: Callable[[float, float], tuple[float, float]],
+    pvalue_of_ratio: Callable[[float, float], float],
+    refuses: frozenset[str] = frozenset(),
+) -> IntervalMethod:
+    """A method from its ends as multiples of H, and its p-value for the ratio H / xi."""
+
+    def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
+        lower, upper = ends((estimate.xi / estimate.se) ** 2, alpha)
+        note = "k is too small to bound xi from above" * bool(upper == np.inf)
+        return Interval(estimate.xi, estimate.xi * lower, estimate.xi * upper, note)
+
+    def pvalue(estimate: Estimate, value: float, settings: Settings) -> float:
+        if value <= 0:
+            return 0.0
+        return pvalue_of_ratio((estimate.xi / estimate.se) ** 2, estimate.xi / value)
+
+    def assumption(settings: Settings) -> str:
+        return f"{name}, valid if the values beyond the threshold follow a Pareto law"
+
+    return IntervalMethod(assumption, index, pvalue, refuses=refuses)
+
+
+SCORE = _method("inverted score test", _score_ends, _score_pvalue)
+LIKELIHOOD_RATIO = _method("inverted likelihood-ratio test", _lr_ends, _lr_pvalue)
+BARTLETT = _method(
+    "inverted likelihood-ratio test with Bartlett's correction",
+    lambda k, alpha: _lr_ends(_bartlett(k), alpha),
+    lambda k, ratio: _lr_pvalue(_bartlett(k), ratio),
+    _SURVEY,
+)
+# Unobserved values leave the Gamma law exact; a known cap does not.
+EXACT = _method(
+    "exact Gamma interval", _exact_ends, _exact_pvalue, _SURVEY | {"censor_at", "censored"}
+)

@@ -1,0 +1,203 @@
+"""Sasaki and Wang's intervals for a power law: naive, honest about bias, and over a range of k.
+
+All three are one band, z standard errors plus a bound on the bias, intersected over some k.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from tailreg._errors import warn
+from tailreg._estimators.estimate import Settings
+from tailreg._estimators.pareto import ParetoEstimate, hill_within
+from tailreg._intervals.interval import (
+    MEAN_MAY_BE_INFINITE,
+    Interval,
+    IntervalMethod,
+    Level,
+    joined,
+    require_beyond_threshold,
+)
+from tailreg._intervals.snooping_critical import critical_value, exit_probability
+from tailreg._math import Floats
+
+_EMPTY = "the intervals over k share no point, so this is the honest interval at k alone"
+_RAREST_LOG_D = 600.0
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """Power-law fits at several k, the last being the estimate itself.
+
+    Each has its threshold from the origin, its log rate over that of the estimate, and the
+    variances and the covariance of xi and the log rate.
+    """
+
+    estimate: ParetoEstimate
+    xi: Floats
+    base: Floats
+    log_rate: Floats
+    xi_variance: Floats
+    rate_variance: Floats
+    covariance: float
+    bias: float
+    k_ratio: float
+
+    @staticmethod
+    def of(estimate: ParetoEstimate, bias: float, k_ratio: float) -> "_Fits":
+        assert estimate.cov is not None
+        peaks, cov = estimate.peaks, estimate.cov
+        if k_ratio == 1:
+            one = np.array([[estimate.xi, estimate.base, 0.0, cov[0, 0], cov[1, 1]]]).T
+            return _Fits(estimate, one[0], one[1], one[2], one[3], one[4], cov[0, 1], bias, 1.0)
+        k = np.arange(max(math.ceil(k_ratio * peaks.k - 1e-9), 1), peaks.k + 1)
+        thresholds, xi = (path[k - 1] for path in hill_within(peaks))
+        above = np.append(np.flatnonzero(~peaks.top.censored), len(peaks.top))[k]
+        base, log_rate = thresholds - peaks.axis.origin, np.log(above / len(peaks.top))
+        return _Fits(estimate, xi, base, log_rate, xi**2 / k, 1 / above, 0.0, bias, k_ratio)
+
+    def index_band(self, alpha: float) -> tuple[Floats, Floats]:
+        margin = (
+            critical_value(self.k_ratio, alpha) * np.sqrt(self.xi_variance) + self.bias * self.xi
+        )
+        return np.maximum(self.xi - margin, 0.0), self.xi + margin
+
+    def log_quantiles(self, log_d: float) -> Floats:
+        drift = self.estimate.log_growth(log_d) - self.estimate.xi * log_d
+        return np.log(self.base) + self.xi * (log_d + self.log_rate) + drift
+
+    def log_margins(self, log_d: float, alpha: float, form: str) -> Floats:
+        reach = log_d + self.log_rate
+        variance = reach**2 * self.xi_variance
+        if form == "log":  # the paper's form leaves out the threshold's own error
+            variance += self.xi * (2 * reach * self.covariance + self.xi * self.rate_variance)
+        z = critical_value(self.k_ratio, alpha)
+        return z * np.sqrt(variance) + self.bias * self.xi * np.abs(reach)
+
+    def level_band(self, asked: Level, alpha: float, form: str) -> tuple[Floats, Floats]:
+        """From the origin. The mean is Q / (1 - xi), and its ends pair those of Q and xi."""
+        log_d = asked.log_d(self.estimate)
+        centre, margin = self.log_quantiles(log_d), self.log_margins(log_d, alpha, form)
+        if form == "log":
+            lower, upper = _exp(centre - margin), _exp(centre + margin)
+        else:
+            lower, upper = _exp(centre) * (1 - margin), _exp(centre) * (1 + margin)
+        if not asked.mean:
+            return lower, upper
+        low_xi, high_xi = self.index_band(alpha)
+        return _mean_beyond(lower, low_xi), _mean_beyond(upper, high_xi)
+
+    def probability_band(self, x: float, alpha: float) -> tuple[Floats, Floats]:
+        """The chances whose quantile intervals hold x."""
+        lower = self.log_d_at(x, lambda log_d: -self.log_margins(log_d, alpha, "log"), np.max)
+        upper = self.log_d_at(x, lambda log_d: self.log_margins(log_d, alpha, "log"), np.min)
+        return self.estimate.rate * np.exp([-lower]), self.estimate.rate * np.exp([-upper])
+
+    def log_d_at(
+        self, x: float, offset: Callable[[float], Floats | float], pick: Callable[[Floats], float]
+    ) -> float:
+        """The log d at which an edge of the quantile band passes x."""
+        log_x = math.log(x - self.estimate.peaks.axis.origin)
+
+        def gap(log_d: float) -> float:
+            return float(pick(self.log_quantiles(log_d) + offset(log_d))) - log_x
+
+        certain = math.log(self.estimate.rate)
+        if gap(_RAREST_LOG_D) < 0:
+            return np.inf
+        if gap(0.0) < 0:
+            return float(scipy.optimize.brentq(gap, 0.0, _RAREST_LOG_D))
+        return certain if gap(certain) >= 0 else float(scipy.optimize.brentq(gap, certain, 0.0))
+
+
+def _exp(logs: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(logs)
+
+
+def _mean_beyond(quantile: Floats, xi: Floats) -> Floats:
+    return np.divide(quantile, 1 - xi, out=np.full(len(xi), np.inf), where=xi < 1)
+
+
+@dataclass(frozen=True)
+class _Band:
+    allows_bias: bool
+    snoops: bool
+
+    def _fits(self, estimate: ParetoEstimate, settings: Settings) -> _Fits:
+        k_ratio = settings.k_ratio if self.snoops else 1.0
+        return _Fits.of(estimate, settings.bias * self.allows_bias, k_ratio)
+
+    def _intersect(
+        self, centre: float, fits: _Fits, band: Callable[[_Fits], tuple[Floats, Floats]]
+    ) -> Interval:
+        lower, upper = band(fits)
+        if fits.k_ratio == 1 or lower.max() < upper.min() or upper.min() == np.inf:
+            return Interval(centre, float(lower.max()), float(upper.min()))
+        single = self._intersect(centre, _Fits.of(fits.estimate, fits.bias, 1.0), band)
+        return replace(single, note=_EMPTY, is_suspect=True)
+
+    def index(self, estimate: ParetoEstimate, alpha: float, settings: Settings) -> Interval:
+        fits = self._fits(estimate, settings)
+        return self._intersect(estimate.xi, fits, lambda fits: fits.index_band(alpha))
+
+    def pvalue(self, estimate: ParetoEstimate, value: float, settings: Settings) -> float:
+        fits = self._fits(estimate, settings)
+        if self.snoops and self.index(estimate, 0.05, settings).is_suspect:
+            warn("The 95% intervals over k share no point, so the p-value is the honest one at k.")
+            fits = _Fits.of(estimate, fits.bias, 1.0)
+        if value < 0:
+            return 0.0
+        z = (np.abs(fits.xi - value) - fits.bias * fits.xi) / np.sqrt(fits.xi_variance)
+        return exit_probability(max(float(z.max()), 0.0), fits.k_ratio)
+
+    def level(
+        self, estimate: ParetoEstimate, asked: Level, alpha: float, settings: Settings
+    ) -> Interval:
+        asked.require_in_tail(estimate)
+        fits = self._fits(estimate, settings)
+        centre = _exp(fits.log_quantiles(asked.log_d(estimate)))
+        if asked.mean:
+            centre = _mean_beyond(centre, fits.xi)
+        found = self._intersect(
+            float(centre[-1]), fits, lambda fits: fits.level_band(asked, alpha, settings.form)
+        )
+        origin = estimate.peaks.axis.origin
+        note = MEAN_MAY_BE_INFINITE * (asked.mean and found.upper == np.inf)
+        if settings.form == "linear" and asked.log_d(estimate) < 0.5:
+            note = joined(note, "form='linear' is too short this near the threshold")
+        ends = found.estimate + origin, found.lower + origin, found.upper + origin
+        return Interval(*ends, joined(found.note, note), found.is_suspect)
+
+    def probability(
+        self, estimate: ParetoEstimate, x: float, alpha: float, settings: Settings
+    ) -> Interval:
+        require_beyond_threshold(estimate, x)
+        fits = self._fits(estimate, settings)
+        log_d = fits.log_d_at(x, lambda log_d: 0.0, lambda values: values[-1])
+        centre = estimate.rate * math.exp(-log_d)
+        return self._intersect(centre, fits, lambda fits: fits.probability_band(x, alpha))
+
+    def assumption(self, settings: Settings) -> str:
+        if not self.allows_bias:
+            return "normal approximation, valid if the tail is a power law and the bias negligible"
+        valid = f"valid if the bias of Hill's estimate is at most {100 * settings.bias:g}% of xi"
+        if self.snoops:
+            return (
+                f"{valid}, at once for every k from {settings.k_ratio:g} k to k (Sasaki and Wang)"
+            )
+        return f"{valid} (Sasaki and Wang)"
+
+    def method(self) -> IntervalMethod:
+        refuses = frozenset({"weights", "cluster"} if self.snoops else ())
+        return IntervalMethod(
+            self.assumption, self.index, self.pvalue, self.level, self.probability, refuses
+        )
+
+
+NAIVE = _Band(allows_bias=False, snoops=False).method()
+HONEST = _Band(allows_bias=True, snoops=False).method()
+SNOOPING = _Band(allows_bias=True, snoops=True).method()

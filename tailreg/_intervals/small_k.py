@@ -1,0 +1,118 @@
+"""Fixed-k intervals for a fitted tail, and Wang and Xiao's rule for when to switch to them."""
+
+from dataclasses import replace
+from functools import partial
+
+from tailreg._estimators import fixed_k as fixed_k_estimator
+from tailreg._estimators.estimate import Estimate, Settings
+from tailreg._estimators.gpd import LikelihoodEstimate
+from tailreg._intervals import fixed_k, wald
+from tailreg._intervals.interval import Interval, IntervalMethod, Level, joined
+from tailreg._intervals.targets import target_of
+
+_SWITCH = 250
+_REFUSES = frozenset({"weights", "cluster", "rounding"})
+
+
+def _as_fixed_k(estimate: Estimate, settings: Settings) -> Estimate:
+    """The fixed-k fit to the same k values, noting where its bounds and the estimate disagree."""
+    if not isinstance(estimate, LikelihoodEstimate):
+        return replace(estimate, note="", is_suspect=False)  # the fit has said it already
+    refit = fixed_k_estimator.fit(estimate.ranked, settings)
+    low, high = settings.fixed_k_bounds
+    if refit.note or low <= estimate.xi <= high:
+        return refit
+    return replace(refit, note=f"the estimate of xi is outside xi_bounds=({low:g}, {high:g})")
+
+
+def _interval(centre: float, found: fixed_k.ConfidenceSet, fit: Estimate) -> Interval:
+    is_empty = not found.lower <= found.upper
+    note = joined(fit.note, found.note)
+    return Interval(centre, found.lower, found.upper, note, fit.is_suspect or is_empty)
+
+
+def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
+    fit = _as_fixed_k(estimate, settings)
+    found = fixed_k.index_interval(fit.peaks.observed, fit.peaks.m, settings.fixed_k_bounds, alpha)
+    return _interval(estimate.xi, found, fit)
+
+
+def pvalue(estimate: Estimate, value: float, settings: Settings) -> float:
+    peaks = _as_fixed_k(estimate, settings).peaks
+    return fixed_k.index_pvalue(peaks.observed, peaks.m, settings.fixed_k_bounds, value)
+
+
+def level(
+    estimate: Estimate,
+    asked: Level,
+    alpha: float,
+    settings: Settings,
+    *,
+    likelihood_ratio: bool = False,
+) -> Interval:
+    fit = _as_fixed_k(estimate, settings)
+    found = fixed_k.target_interval(
+        fit.peaks.observed,
+        fit.peaks.m,
+        settings.fixed_k_bounds,
+        alpha,
+        # n (1 - q) carries rounding error, which must not cost a calibration of its own.
+        float(f"{asked.h:.10g}"),
+        mean=asked.mean,
+        likelihood_ratio=likelihood_ratio,
+        uniform_weight=settings.is_censored,
+    )
+    target = target_of(estimate, asked)
+    return _interval(target.on_data_scale(target.fitted), found, fit)
+
+
+def _chosen(estimate: Estimate) -> str:
+    return "wald" if estimate.k > _SWITCH else "fixed-k"
+
+
+def _hybrid_index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
+    name = _chosen(estimate)
+    function = wald.index if name == "wald" else index
+    return replace(function(estimate, alpha, settings), method=name)
+
+
+def _hybrid_pvalue(estimate: Estimate, value: float, settings: Settings) -> float:
+    return (wald.pvalue if _chosen(estimate) == "wald" else pvalue)(estimate, value, settings)
+
+
+def _hybrid_level(estimate: Estimate, asked: Level, alpha: float, settings: Settings) -> Interval:
+    name = _chosen(estimate)
+    function = wald.level if name == "wald" else level
+    return replace(function(estimate, asked, alpha, settings), method=name)
+
+
+def _validity(settings: Settings) -> str:
+    low, high = settings.fixed_k_bounds
+    return (
+        "valid at any k if the k largest values follow the extreme-value limit, "
+        f"with xi from {low:g} to {high:g}"
+    )
+
+
+FIXED_K = IntervalMethod(
+    lambda settings: f"Müller and Wang's intervals, {_validity(settings)}",
+    index,
+    pvalue,
+    level,
+    refuses=_REFUSES,
+)
+FIXED_K_LR = IntervalMethod(
+    lambda settings: f"Müller and Wang's likelihood-ratio intervals, {_validity(settings)}",
+    level=partial(level, likelihood_ratio=True),
+    refuses=_REFUSES,
+)
+HYBRID = IntervalMethod(
+    lambda settings: (
+        f"wald (normal approximation) where k is above {_SWITCH}, else fixed-k, "
+        f"{_validity(settings)} (Wang and Xiao)"
+    ),
+    _hybrid_index,
+    _hybrid_pvalue,
+    _hybrid_level,
+    refuses=_REFUSES,
+)
