@@ -1,6 +1,29 @@
-"""Inference about the tails of a distribution."""
+"""Inference about the tails of a distribution: tail index, extreme quantiles and tail means.
 
+The names in `__all__` are the public interface. Modules that start with an underscore are private.
+"""
+
+from tailreg import datasets, edgeworth, simulation
+from tailreg._data.benchmark import benchmark_subsamples
 from tailreg._errors import TailregWarning
+from tailreg._regression_results import TailRegressionResults
+from tailreg._report.summary import Summary
+from tailreg._side_by_side import summary_table
+from tailreg.model import TailIndexModel
+from tailreg.regression import TailRegression
+from tailreg.results import TailIndexResults
 
 __version__ = "0.1.0"
-__all__ = ["TailregWarning"]
+__all__ = [
+    "Summary",
+    "TailIndexModel",
+    "TailIndexResults",
+    "TailRegression",
+    "TailRegressionResults",
+    "TailregWarning",
+    "benchmark_subsamples",
+    "datasets",
+    "edgeworth",
+    "simulation",
+    "summary_table",
+]

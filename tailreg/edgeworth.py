@@ -16,15 +16,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import HermiteE, Polynomial
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from tailreg._checks import check_alpha, check_choice, check_count, is_number
 from tailreg._errors import warn
+from tailreg._estimators.pareto import ParetoEstimate
 from tailreg._math import Floats, normal_critical
+from tailreg.model import TailIndexModel
 
-__all__ = ["cdf", "corrected_alpha", "coverage"]
+__all__ = ["cdf", "corrected_alpha", "coverage", "predicted_coverage"]
 
 # For each interval, the polynomial Q in z**2 of equation (3.5) and the constant a of (4.4).
 _INTERVALS = {
@@ -147,17 +150,11 @@ def coverage(
     >>> round(edgeworth.coverage("score", 50, mu=0.2, rho=-1), 4)
     0.9416
     """
-    q, a = _INTERVALS[check_choice("method", method, _INTERVALS)]
-    alpha = check_alpha(alpha)
+    check_choice("method", method, _INTERVALS)
     k, mu = _arrays(k=k, mu=mu)
     _check_rho(rho, needed_by="mu" if mu.any() else None)
     _warn_of_large_bias(mu)
-
-    z = normal_critical(alpha)
-    correction = q(z**2) / k
-    if rho is not None:
-        correction = correction + (a * z**2 - 2 * rho / (1 - rho)) * mu / np.sqrt(k) - mu**2
-    return _probability(1 - alpha + z * _normal_density(z) * correction)
+    return _coverage(method, k, alpha, mu, rho)
 
 
 def corrected_alpha(method: str, k: ArrayLike, alpha: float = 0.05) -> Any:
@@ -205,6 +202,69 @@ def corrected_alpha(method: str, k: ArrayLike, alpha: float = 0.05) -> Any:
             f"give k of at least {math.floor(-shift / alpha) + 1}, or use method='bartlett'."
         )
     return _probability(corrected)
+
+
+def predicted_coverage(
+    model: TailIndexModel,
+    alpha: float = 0.05,
+    *,
+    k: int | str | None = None,
+    fraction: float | None = None,
+    threshold: float | None = None,
+) -> pd.DataFrame:
+    """Predict the coverage of each Hill interval from a sample's own second-order parameters.
+
+    Those are estimated from nearly the whole sample and are imprecise, so take the result as a
+    guide to whether k is too large.
+
+    Parameters
+    ----------
+    model : TailIndexModel
+        Uncensored and unweighted. It is the model, since results do not keep the whole sample.
+    alpha : float, default 0.05
+        The intervals' nominal significance level.
+    k, fraction, threshold : optional
+        Where the tail starts, as for `TailIndexModel.fit`.
+
+    Returns
+    -------
+    DataFrame
+        By subsample: `k`, the estimates `rho`, `beta` and `mu`, and a column for each interval.
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+    >>> tailreg.edgeworth.predicted_coverage(model, k=250).round(3)
+                 k    rho  beta     mu   wald  score     lr  bartlett
+    subsample
+    all        250 -1.269  0.35  0.157  0.952  0.946  0.948     0.948
+    """
+    if not isinstance(model, TailIndexModel):
+        raise ValueError(
+            f"model is a {type(model).__name__}: give the TailIndexModel, with k as for its fit."
+        )
+    res = model.fit("hill-reduced-bias", k=k, fraction=fraction, threshold=threshold)
+    rows = []
+    for estimate in (outcome.estimate for outcome in res._fit.outcomes):
+        row: dict[str, float] = {}
+        if isinstance(estimate, ParetoEstimate) and (second := estimate.second_order):
+            mu = math.sqrt(estimate.k) * float(second.relative_bias(estimate.k))
+            row = {"k": estimate.k, "rho": second.rho, "beta": second.beta, "mu": mu}
+            row |= {m: _coverage(m, estimate.k, alpha, mu, second.rho) for m in _INTERVALS}
+        rows.append(row)
+    table = pd.DataFrame(rows, index=res.params.index)
+    _warn_of_large_bias(table["mu"].dropna().to_numpy())
+    return table
+
+
+def _coverage(method: str, k: Any, alpha: float, mu: Any, rho: float | None) -> Any:
+    q, a = _INTERVALS[method]
+    z = normal_critical(check_alpha(alpha))
+    correction = q(z**2) / k
+    if rho is not None:
+        correction = correction + (a * z**2 - 2 * rho / (1 - rho)) * mu / np.sqrt(k) - mu**2
+    return _probability(1 - alpha + z * _normal_density(z) * correction)
 
 
 @cache

@@ -1,0 +1,43 @@
+# Each target sets up the environment it needs; only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test docs vignettes coverage replicate bench
+
+demo: .venv/.package
+	@$(BIN)/python docs/demo.py
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
+
+docs: .venv/.test
+	$(BIN)/python -m docs.build
+
+vignettes: .venv/.test
+	$(BIN)/python -m vignettes.build
+
+coverage: .venv/.test
+	$(BIN)/python -m benchmarks.coverage $(STUDY)
+
+replicate: .venv/.test
+	$(BIN)/python -m benchmarks.replicate $(TABLE) $(if $(DRAWS),--draws $(DRAWS))
+
+bench: .venv-bench/.peers
+	.venv-bench/bin/python -m benchmarks.speed $(PART)
+
+.venv/.package: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test: .venv/.package
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@
+
+.venv-bench/.peers: pyproject.toml benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable ".[dask]" -r benchmarks/peers.txt
+	touch $@

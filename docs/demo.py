@@ -1,0 +1,7 @@
+"""Top-coded earnings by subsample: what `make demo` prints."""
+
+import tailreg
+
+cps = tailreg.datasets.load("cps1988")
+res = tailreg.TailIndexModel.from_formula("wage ~ ethnicity + region", cps, censor_at=2374.15).fit()
+print(res.summary(quantiles=[0.99, 0.999]))

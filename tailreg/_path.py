@@ -1,0 +1,97 @@
+"""The estimate as a function of k."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tailreg._checks import check_count, several
+from tailreg._choice import Choice
+from tailreg._data.sample import Sample
+from tailreg._data.tail import Tail
+from tailreg._errors import SubsampleError
+from tailreg._estimators import fixed_k
+from tailreg._estimators.estimate import Settings
+from tailreg._estimators.pareto import hill_path
+from tailreg._estimators.second_order import second_order
+from tailreg._fitting import Plan, positive_logs, report_failures
+from tailreg._math import Floats, Ints
+from tailreg._methods import METHODS, fit_method, settings_for
+from tailreg._progress import progress
+
+_EVERY_K_UP_TO = 2500
+
+
+@dataclass(frozen=True)
+class Path:
+    """One subsample's estimates. `k` is as asked for, whatever ties do to it."""
+
+    k: Ints | range
+    threshold: Floats
+    estimate: Floats
+    std_error: Floats
+
+
+def checked_ks(k: Any) -> Ints | None:
+    return None if k is None else np.unique([check_count("k", one, 1) for one in several(k)])
+
+
+def paths(
+    sample: Sample, name: str, ks: Sequence[Ints | None], options: Mapping[str, Any]
+) -> list[Path]:
+    """Each subsample at its `ks`, or at every k. One that cannot be fitted has an empty path."""
+    method = fit_method(name, sample.description)
+    if method.has_window:
+        raise ValueError(f"method={name!r} has a window in place of k, so it has no path over k.")
+    settings = settings_for(name, sample.description, options)
+    found, failures = [], []
+    tails = sample.complete_tails("A path over k")
+    for label, tail, own in progress(zip(sample.labels, tails, ks, strict=True), "Paths", len(ks)):
+        try:
+            found.append(_path(tail, name, own, settings))
+        except SubsampleError as error:
+            failures.append((label, str(error).rstrip(".")))
+            found.append(Path(range(0), np.empty(0), np.empty(0), np.empty(0)))
+    report_failures(failures, len(found), "have no path")
+    return found
+
+
+def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
+    method = METHODS[name]
+    if name == "hill" and ks is None and _has_running_hill(tail):
+        thresholds, xi = hill_path(tail)
+        errors = np.arange(1.0, len(xi) + 1)
+        np.divide(xi, np.sqrt(errors, out=errors), out=errors)
+        return Path(range(1, len(xi) + 1), thresholds, xi, errors)
+
+    second = None
+    if method.needs_second_order:
+        second = second_order(positive_logs(tail, f"method={name!r}"))
+    rows, failure = [], SubsampleError("there are too few values for a path")
+    for k in progress(_all_k(tail, name) if ks is None else ks, "Fitting each k"):
+        try:
+            found = Plan(Choice(k=int(k)), second).estimate(tail, method, settings)
+            rows.append((k, found.peaks.threshold, found.xi, found.se))
+        except SubsampleError as error:
+            failure = error
+    if not rows:
+        raise failure
+    k, thresholds, xi, errors = np.array(rows).T
+    return Path(k.astype(int), thresholds, xi, errors)
+
+
+def _has_running_hill(tail: Tail) -> bool:
+    """Whether one cumulative sum gives the whole path: no weights, and no cap below a value."""
+    m = tail.n_censored
+    is_top_coded = bool(tail.top.censored[:m].all())
+    return tail.top.weights is None and is_top_coded and len(tail.logs) > m + 1
+
+
+def _all_k(tail: Tail, name: str) -> Ints:
+    """Each k costs a fit of its own, so a long path goes on in steps of 1%."""
+    most = len(tail.uncensored) // METHODS[name].span
+    if name == "fixed-k":
+        most = min(most, fixed_k.MOST_VALUES)
+    steps = np.exp(np.arange(np.log(_EVERY_K_UP_TO), np.log(max(most, 1)), 0.01))
+    return np.union1d(np.arange(1, min(most, _EVERY_K_UP_TO) + 1), steps.astype(int))

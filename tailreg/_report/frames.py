@@ -1,0 +1,121 @@
+"""Results as pandas objects."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailreg._checks import check_choice
+from tailreg._fitting import Fit
+from tailreg._inference import Levels, index_intervals, level_intervals
+from tailreg._intervals.interval import Interval, joined
+from tailreg._path import Path
+
+
+def subsample_index(labels: Sequence[Hashable]) -> pd.Index:
+    return pd.Index(labels, name="subsample", tupleize_cols=False)
+
+
+def estimates(fit: Fit, name: str) -> list[float]:
+    """One attribute of each subsample's estimate, NaN where there is none."""
+    if name == "threshold":
+        sign = fit.data.axis.sign
+        return [
+            sign * o.estimate.peaks.threshold + 0.0 if o.estimate else np.nan for o in fit.outcomes
+        ]
+    return [getattr(o.estimate, name) if o.estimate else np.nan for o in fit.outcomes]
+
+
+def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFrame:
+    columns = ("estimate", "lower", "upper", "method", "note")
+    return pd.DataFrame({c: [getattr(i, c) for i in intervals] for c in columns}, index=index)
+
+
+def leveled_frame(
+    intervals: Sequence[Sequence[Interval]], index: pd.Index, name: str, levels: Sequence[float]
+) -> pd.DataFrame:
+    """One row for each subsample and level."""
+    codes = np.divmod(np.arange(len(index) * len(levels)), len(levels))
+    both = pd.MultiIndex([index, levels], codes, names=[index.name, name], verify_integrity=False)
+    return interval_frame([interval for row in intervals for interval in row], both)
+
+
+def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> pd.DataFrame:
+    def stacked(arrays: list[Any]) -> Any:
+        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+    def positions(k: Any) -> Any:
+        return np.arange(len(k), dtype=np.int32) if isinstance(k, range) else k - 1
+
+    sizes = [len(path.k) for path in paths]
+    codes = [
+        np.repeat(np.arange(len(labels), dtype=np.min_scalar_type(-len(labels))), sizes),
+        stacked([positions(path.k) for path in paths]),
+    ]
+    all_k = pd.RangeIndex(1, max(int(path.k[-1]) for path in paths if len(path.k)) + 1)
+    levels = [subsample_index(labels), all_k]
+    index = pd.MultiIndex(levels, codes, names=["subsample", "k"], verify_integrity=False)
+    columns = {
+        name: stacked([getattr(path, name) for path in paths])
+        for name in ("threshold", "estimate", "std_error")
+    }
+    if sign < 0:
+        columns["threshold"] = -columns["threshold"]
+    return pd.DataFrame(columns, index=index, copy=False)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The tail index, or a quantile or tail mean at one `level`, with an interval a subsample."""
+
+    name: str
+    by: str
+    level: float
+    intervals: Sequence[Interval]
+
+
+def parameters(
+    fit: Fit, alpha: float, method: str | None, quantiles: Any, tail_means: Any, by: str
+) -> list[Parameter]:
+    """The tail index, then the quantiles, then the tail means."""
+    by = check_choice("by", by, ("q", "h"))
+    asked = {"quantile": Levels.of(by, quantiles), "tail_mean": Levels.of(by, tail_means)}
+    found = []
+    for name, levels in asked.items():
+        if levels.values:
+            rows = level_intervals(fit, levels, alpha, method, mean=name == "tail_mean")
+            columns = zip(levels.values, zip(*rows, strict=True), strict=True)
+            found += [Parameter(name, by, level, column) for level, column in columns]
+    return [Parameter("xi", by, np.nan, index_intervals(fit, alpha, index_method(method))), *found]
+
+
+def index_method(method: str | None) -> str | None:
+    """The likelihood-ratio form exists only for levels; the index has one fixed-k interval."""
+    return "fixed-k" if method == "fixed-k-lr" else method
+
+
+def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
+    """One row for each subsample and parameter."""
+    k, threshold, se = (estimates(fit, name) for name in ("k", "threshold", "se"))
+    rows = [
+        {
+            "term": outcome.term,
+            "nobs": outcome.nobs,
+            "n_censored": outcome.n_censored,
+            "k": k[i],
+            "threshold": threshold[i],
+            "parameter": parameter.name,
+            "level": parameter.level,
+            "estimate": parameter.intervals[i].estimate,
+            "std_error": se[i] if parameter.name == "xi" else np.nan,
+            "lower": parameter.intervals[i].lower,
+            "upper": parameter.intervals[i].upper,
+            "method": parameter.intervals[i].method,
+            "note": joined(outcome.note, parameter.intervals[i].note),
+        }
+        for i, outcome in enumerate(fit.outcomes)
+        for parameter in found
+    ]
+    return pd.DataFrame(rows, index=subsample_index([o.label for o in fit.outcomes for _ in found]))

@@ -1,0 +1,102 @@
+"""The sentences under a table: how it was computed, on which data, and what it assumes."""
+
+from collections.abc import Mapping, Sequence
+
+from tailreg._data.options import Description
+from tailreg._fitting import Fit
+from tailreg._methods import METHODS
+from tailreg._report.table import one_line, own_words
+
+WHAT_XI_IS = own_words("xi is the tail index: larger is heavier, and the Pareto exponent is 1/xi.")
+
+
+def sentence(phrase: str) -> str:
+    """A note of the package's own, capitalized unless it starts with a symbol."""
+    is_symbol = phrase.split(maxsplit=1)[0].partition("=")[0] in ("xi", "k", "q", "h", "x", "m")
+    keep = is_symbol or "=" in phrase.split(maxsplit=1)[0]
+    return own_words(phrase if keep else phrase[0].upper() + phrase[1:]) + "."
+
+
+def on_method(fit: Fit) -> str:
+    method, data, settings = METHODS[fit.method], fit.data, fit.settings
+    parts = [f"Estimated by {method.title}"]
+    if method.takes_logs and data.axis.origin:
+        parts.append(f"on distances from {data.axis.show(data.axis.origin)}")
+    if fit.method == "fixed-k":
+        parts.append("with xi from {:g} to {:g}".format(*settings.fixed_k_bounds))
+    elif settings.xi_bounds:
+        parts.append("with xi from {:g} to {:g}".format(*settings.likelihood_bounds))
+    if settings.cov_type == "expected":
+        parts.append("with standard errors from the expected information")
+    text = f"{', '.join(parts)}; {fit.how_k}."
+    if fit.method == "gpd":
+        text += f" The table's k counts the {'uncensored ' * data.is_censored}values strictly"
+        text += " beyond the threshold."
+    return own_words(text)
+
+
+def on_intervals(fit: Fit, names: Sequence[str], alpha: float) -> list[str]:
+    intervals = METHODS[fit.method].intervals
+    return [
+        own_words(
+            f"{percent(alpha)} intervals ({name}): {intervals[name].assumption(fit.settings)}."
+        )
+        for name in names
+    ]
+
+
+def on_data(data: Description) -> str:
+    def column(role: str) -> str:
+        return f" ({one_line(data.column_names[role])})" if role in data.column_names else ""
+
+    beyond = "above" if data.axis.sign > 0 else "below"
+    said = {
+        "censor_at": f"Values at or {beyond} {data.axis.sign * data.cap + 0.0:,.10g} are censored."
+        if data.cap < float("inf")
+        else f"Values at or {beyond} their own cap{column('censor_at')} are censored.",
+        "censored": f"Flagged rows{column('censored')} are censored at their own value.",
+        "n_unobserved": "The censored values are the most extreme ones, absent from the data.",
+        "nobs": "The data hold only the most extreme values of the n given.",
+        "rounding": "Each value is modelled as rounded to one of "
+        f"{', '.join(f'{unit:,.10g}' for unit in data.rounding)}, or not at all.",
+        "weights": f"Rows are weighted{column('weights')}, with sandwich standard errors.",
+        "cluster": f"Standard errors and intervals allow for clusters{column('cluster')}.",
+    }
+    dropped = {
+        "outside the subset": data.dropped.outside_subset,
+        "with a missing value": data.dropped.missing,
+        "of weight zero": data.dropped.zero_weight,
+    }
+    counts = ", ".join(f"{count:,} {why}" for why, count in dropped.items() if count)
+    sentences = [text for feature, text in said.items() if feature in data.features]
+    return " ".join([*sentences, f"Rows dropped: {counts or 'none'}."])
+
+
+def percent(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+def merged(notes_by_fit: Mapping[str, Sequence[str]]) -> list[str]:
+    """Notes that hold for every fit stand once; the others name their fits."""
+    every = [note for notes in notes_by_fit.values() for note in notes]
+    lines = []
+    for note in dict.fromkeys(every):
+        names = [name for name, notes in notes_by_fit.items() if note in notes]
+        lines.append(note if len(names) == len(notes_by_fit) else f"{', '.join(names)}: {note}")
+    return lines
+
+
+class Footnotes:
+    """Letters for the notes on single rows; rows with the same note share one."""
+
+    def __init__(self) -> None:
+        self._marks: dict[str, str] = {}
+
+    def marks(self, notes: Sequence[str]) -> tuple[str, ...]:
+        for note in notes:
+            rounds, letter = divmod(len(self._marks), 26)
+            self._marks.setdefault(note, chr(ord("a") + letter) + str(rounds or ""))
+        return tuple(dict.fromkeys(self._marks[note] for note in notes))
+
+    def by_mark(self) -> dict[str, str]:
+        return {mark: note for note, mark in self._marks.items()}

@@ -1,0 +1,136 @@
+"""A table as plain data, from which every output format is drawn."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+# Stands for the Greek letter in the package's own words, so that users' text is left as it is.
+XI = "\ue000"
+FAILED = "n/a"
+GAP = 2
+
+
+def own_words(text: str) -> str:
+    return re.sub(r"\bxi\b", XI, text)
+
+
+def one_line(text: object) -> str:
+    """Line breaks and control characters would break a row in any format."""
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", str(text))
+
+
+def width_of(text: str) -> int:
+    """The columns that `text` takes in a terminal."""
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(c) in "WF" or c == XI for c in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(c)) for c in text)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`cells` are formatted for reading. `values` holds what they show, under a suffix for the
+    header: an interval has two entries. Neighbours with the same `spanner` share it."""
+
+    spanner: str
+    header: str
+    cells: Sequence[str]
+    values: Mapping[str, Sequence[Any]]
+    is_text: bool = False
+
+    @property
+    def width(self) -> int:
+        return max(width_of(self.header), *map(len, self.cells))
+
+
+@dataclass(frozen=True)
+class Row:
+    """`marks` point to the table's footnotes. Neighbours with the same `panel` share a heading."""
+
+    label: str
+    panel: str = ""
+    marks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    stub: str
+    rows: Sequence[Row]
+    columns: Sequence[Column]
+    notes: Sequence[str]
+    footnotes: Mapping[str, str]
+
+    def panels(self) -> Iterator[tuple[str, list[int]]]:
+        """Each heading with the positions of its rows."""
+        for heading, rows in groupby(range(len(self.rows)), lambda i: self.rows[i].panel):
+            yield heading, list(rows)
+
+    def blocks(self, room: int) -> list[list[Column]]:
+        """The columns in as few runs as fit `room` characters, keeping spanned ones together."""
+        blocks: list[list[Column]] = [[]]
+        for _, group in spans(self.columns):
+            whole = [group] if run_width(group) <= room else [[column] for column in group]
+            for run in whole:
+                if blocks[-1] and run_width(blocks[-1] + run) > room:
+                    blocks.append([])
+                blocks[-1] += run
+        return blocks
+
+
+def spans(columns: Sequence[Column]) -> list[tuple[str, list[Column]]]:
+    return [(spanner, list(run)) for spanner, run in groupby(columns, lambda c: c.spanner)]
+
+
+def run_width(columns: Sequence[Column]) -> int:
+    """Characters needed by some columns, each with the gap before it."""
+    return sum(
+        max(sum(c.width + GAP for c in run), width_of(spanner) + GAP)
+        for spanner, run in spans(columns)
+    )
+
+
+def number_format(values: Any, widths: Any = ()) -> str:
+    """Four significant digits for the typical value, and two for the narrowest interval."""
+    sizes, widths = np.abs(np.asarray(values, float)), np.asarray(widths, float)
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    widths = widths[np.isfinite(widths) & (widths > 0)]
+    if not len(sizes):
+        return ".0f"
+    magnitude = math.floor(math.log10(np.median(sizes)))
+    if not -5 < magnitude < 12:
+        return ".3e"
+    finest = 1 - math.floor(math.log10(widths.min())) if len(widths) else 0
+    return f",.{min(max(3 - magnitude, finest, 0), 10)}f"
+
+
+def format_number(value: float | None, spec: str) -> str:
+    """None is a cell that does not apply, and NaN one that could not be computed."""
+    if value is None:
+        return ""
+    if math.isnan(value):
+        return FAILED
+    text = format(value, ".2e" if abs(value) >= 1e15 and "f" in spec else spec)
+    return text.removeprefix("-") if not text.strip("-0.") else text
+
+
+def number_column(spanner: str, header: str, values: Sequence[Any], spec: str) -> Column:
+    return Column(spanner, header, [format_number(value, spec) for value in values], {"": values})
+
+
+def interval_column(
+    spanner: str, header: str, lower: Sequence[Any], upper: Sequence[Any], spec: str
+) -> Column:
+    def cell(low: float | None, high: float | None) -> str:
+        if low is None or math.isnan(low):
+            return format_number(low, spec)
+        return f"[{format_number(low, spec)}, {format_number(high, spec)}]"
+
+    cells = [cell(low, high) for low, high in zip(lower, upper, strict=True)]
+    return Column(spanner, header, cells, {" lower": lower, " upper": upper})

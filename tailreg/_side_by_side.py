@@ -1,0 +1,65 @@
+"""Several fits in one table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tailreg._report.summary import Summary
+from tailreg._report.table_options import TableOptions
+from tailreg._report.tail_table import tail_table
+from tailreg.results import Numbers, TailIndexResults
+
+
+def summary_table(
+    results: Mapping[str, TailIndexResults],
+    alpha: float = 0.05,
+    *,
+    method: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
+    quantiles: Numbers = (),
+    tail_means: Numbers = (),
+    by: str = "q",
+    columns: Sequence[str] | None = None,
+    digits: int | None = None,
+    unit: float = 1,
+    unit_name: str | None = None,
+    labels: Mapping[Any, str] | None = None,
+    panels: bool | Mapping[str, str] = False,
+    title: str | None = None,
+    notes: str | Sequence[str] = (),
+) -> Summary:
+    """Set fits side by side, matching their rows by subsample.
+
+    The other arguments are those of `TailIndexResults.summary`.
+
+    Parameters
+    ----------
+    results : dict
+        The fits, by the name to print above each.
+    method : str, list or dict, optional
+        The interval method or methods, for all fits or by name. By default each fit's own.
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+    >>> fits = {"Hill": model.fit("hill", k=109), "GPD": model.fit(k=109)}
+    >>> print(tailreg.summary_table(fits, method={"Hill": "bartlett"}, digits=2))
+    Right tail of loss
+    ...
+    all  2,167  109  0.63  [0.53, 0.77]  0.48  [0.26, 0.79]
+    ...
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise ValueError("results must be a dict of fits by name, such as {'Hill': res}.")
+    for name, res in results.items():
+        if not isinstance(res, TailIndexResults):
+            raise ValueError(
+                f"results[{name!r}] is a {type(res).__name__}: give what TailIndexModel.fit "
+                "returns. Regressions go side by side with statsmodels' summary_col."
+            )
+    return tail_table(
+        {name: res._fit for name, res in results.items()}, TableOptions.among(locals())
+    )

@@ -1,0 +1,341 @@
+"""The model: data, divided into subsamples, with what is known of how they were recorded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from tailreg._data.options import DataOptions, PerSubsample
+from tailreg._data.reader import Request, read_arrays, read_frame, variables_of_caller
+from tailreg._data.sample import Sample
+from tailreg._fitting import fit_sample
+from tailreg._path import checked_ks, paths
+from tailreg._report.frames import path_frame
+from tailreg.results import TailIndexResults
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class TailIndexModel:
+    """The tail of a distribution, in one subsample or many.
+
+    The tail index is xi throughout: larger is heavier, and the Pareto exponent is 1/xi.
+
+    Parameters
+    ----------
+    endog : array_like
+        The values.
+    groups : array_like, optional
+        A label for each value. Each group is fitted on its own.
+    tail : {"right", "left"}
+        Results are on the data's own scale either way: `quantile(0.01)` for a left tail.
+    origin : float, default 0
+        Methods that take logs use `y - origin`, or `origin - y` for a left tail. Values on the
+        wrong side of it stay in n.
+    support : (float or None, float or None)
+        Quantiles and tail means, with their intervals, are clipped to it.
+    censor_at : float, "max" or column, optional
+        The top code: one number, the most extreme value in the data, or each row's own cap.
+        Values at or beyond it are censored there, whatever they hold.
+    censored : column of bool, optional
+        Instead, the rows that are censored at their own value.
+    n_unobserved : int or dict, default 0
+        How many of the most extreme values are absent from the data, their cap unknown. They
+        count in n. With several subsamples, a dict by label.
+    nobs : int or dict, optional
+        The full sample size, when the data hold only the top values.
+    rounding : float or list of float, optional
+        The unit, or several, to which values were rounded.
+    weights : column, optional
+        Sampling weights. Their scale does not matter, and rows of weight zero are dropped.
+    cluster : column, optional
+        Labels of households, sampling units or blocks, within which rows may be dependent.
+    missing : {"drop", "raise"}
+        Rows with a missing value are dropped jointly, by position, and counted in the summary.
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> losses = tailreg.datasets.load("danish")["loss"]
+    >>> res = tailreg.TailIndexModel(losses).fit(threshold=10)
+    >>> res.params.round(3).to_dict()
+    {'all': 0.497}
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        *,
+        groups: Any = None,
+        tail: str = "right",
+        origin: float = 0,
+        support: tuple[float | None, float | None] = (None, None),
+        censor_at: Any = None,
+        censored: Any = None,
+        n_unobserved: PerSubsample = 0,
+        nobs: PerSubsample | None = None,
+        rounding: float | Iterable[float] | None = None,
+        weights: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        options = DataOptions.among(locals())
+        self._sample = Sample(read_arrays(endog, groups, options), options)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        subsamples: Mapping[Any, Any] | None = None,
+        tail: str = "right",
+        origin: float = 0,
+        support: tuple[float | None, float | None] = (None, None),
+        censor_at: Any = None,
+        censored: Any = None,
+        n_unobserved: PerSubsample = 0,
+        nobs: PerSubsample | None = None,
+        rounding: float | Iterable[float] | None = None,
+        weights: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+    ) -> Self:
+        """Build a model from a formula whose right side names strata.
+
+        Each term is one partition of the rows: `y ~ sex + sex:race` gives the whole sample, each
+        sex, and each cell that occurs. The other options are those of the class, and a column
+        may be given by name.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula. `censor_at`, `rounding` and thresholds are on the scale of its left
+            side.
+        data : DataFrame
+            A pandas, Polars or Dask frame. It is never changed.
+        subset : mask or str, optional
+            The rows to use, as a mask or a `DataFrame.query` string.
+        subsamples : dict, optional
+            Masks or query strings by label, in place of the right side. They may overlap.
+
+        Returns
+        -------
+        TailIndexModel
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> cps = tailreg.datasets.load("cps1988")
+        >>> tailreg.TailIndexModel.from_formula("wage ~ ethnicity", cps, censor_at=2374.15)
+        <TailIndexModel: right tail of wage in 3 subsamples>
+        """
+        options = DataOptions.among(locals())
+        request = Request.parse(formula, subset, subsamples, options, variables_of_caller())
+        model = cls.__new__(cls)
+        if type(data).__module__.startswith("dask"):
+            from tailreg._data.dask_rows import DaskRows
+
+            model._sample = Sample(DaskRows(request, data), options, formula)
+        else:
+            model._sample = Sample(read_frame(request, data), options, formula)
+        return model
+
+    def __repr__(self) -> str:
+        data, count = self._sample.description, len(self._sample.labels)
+        where = f" in {count} subsamples" if count > 1 else ""
+        return f"<TailIndexModel: {data.tail} tail of {data.endog_names}{where}>"
+
+    def fit(
+        self,
+        method: str = "gpd",
+        *,
+        k: int | str | None = None,
+        fraction: float | None = None,
+        threshold: float | None = None,
+        seed: int | None = None,
+        xi_bounds: tuple[float | None, float | None] | None = None,
+        cov_type: str | None = None,
+        bias: float | None = None,
+        k_ratio: float | None = None,
+        form: str | None = None,
+        window: tuple[float, float] | None = None,
+        order: int | None = None,
+        weight: Callable[[Any], Any] | None = None,
+    ) -> TailIndexResults:
+        """Estimate the tail of each subsample.
+
+        Give at most one of `k`, `fraction` and `threshold`. An option or a feature of the data
+        that the method cannot honour is an error.
+
+        Parameters
+        ----------
+        method : str, default "gpd"
+            "gpd", "fixed-k", "hill", "hill-reduced-bias", "moment", "rank", "pickands", "wls" or
+            "ols".
+        k : int or str, default "sqrt"
+            The number of uncensored tail values in each subsample, or the rule that chooses it:
+            "sqrt", "guillou-hall", "amse", "double-bootstrap" or "ks".
+        fraction : float, optional
+            k as a share of n, rounded down; with weights, a share of the total weight.
+        threshold : float, optional
+            The tail is the values strictly beyond it.
+        seed : int, default 0
+            For "double-bootstrap".
+        xi_bounds : (float, float), optional
+            For "gpd" and "fixed-k": the range of xi. The likelihood keeps xi >= -1. Fixed-k
+            intervals take (-0.5, 0.5), or (0, 1) if censoring is declared.
+        cov_type : {"observed", "expected"}
+            For "gpd": the information behind standard errors.
+        bias : float, default 0.1
+            For "hill": the bound on the relative bias in "honest" and "snooping" intervals.
+        k_ratio : float, default 0.5
+            For "hill": "snooping" intervals hold at once from `k_ratio` times k to k.
+        form : {"log", "linear"}
+            For "hill": quantile intervals on the log scale, or in Sasaki and Wang's linear form.
+        window : (float, float), default (0.001, 0.4)
+            For "wls" and "ols": the range of tail shares s in the regression.
+        order : int, default 1
+            For "wls" and "ols": the number of cosine terms.
+        weight : callable, optional
+            For "wls": weights as a function of an array of s. The default is s itself.
+
+        Returns
+        -------
+        TailIndexResults
+            A subsample that cannot be fitted has a row of NaN, with the reason in its note.
+
+        Raises
+        ------
+        ValueError
+            If no subsample can be fitted.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+        >>> model.fit("hill", k=109).params.round(4).to_dict()
+        {'all': 0.6312}
+        """
+        where = {"k": k, "fraction": fraction, "threshold": threshold, "seed": seed}
+        options = {
+            "xi_bounds": xi_bounds,
+            "cov_type": cov_type,
+            "bias": bias,
+            "k_ratio": k_ratio,
+            "form": form,
+            "window": window,
+            "order": order,
+            "weight": weight,
+        }
+        return TailIndexResults(fit_sample(self._sample, method, where, options))
+
+    def path(
+        self,
+        method: str = "gpd",
+        *,
+        k: Iterable[int] | None = None,
+        xi_bounds: tuple[float | None, float | None] | None = None,
+    ) -> pd.DataFrame:
+        """Estimate xi at every k.
+
+        Parameters
+        ----------
+        method : str, default "gpd"
+            Any method of `fit` that takes a k.
+        k : list of int, optional
+            The values to try. By default, every k at which the method works. Only Hill's path has
+            a closed form; the others, and Hill's with weights, go in steps of 1% above k = 2,500.
+        xi_bounds : (float, float), optional
+            As for `fit`.
+
+        Returns
+        -------
+        DataFrame
+            `threshold`, `estimate` and `std_error`, by subsample and k.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+        >>> model.path("hill").loc["all"].loc[[50, 500], "estimate"].round(3).to_dict()
+        {50: 0.536, 500: 0.704}
+        """
+        sample = self._sample
+        found = paths(
+            sample, method, [checked_ks(k)] * len(sample.labels), {"xi_bounds": xi_bounds}
+        )
+        return path_frame(found, sample.labels, sample.description.axis.sign)
+
+    def plot_stability(
+        self,
+        method: str = "gpd",
+        *,
+        k: int | str | None = None,
+        fraction: float | None = None,
+        threshold: float | None = None,
+        k_max: int | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+    ) -> Figure:
+        """Plot the estimate against k, with a pointwise Wald band and the chosen k marked.
+
+        Parameters
+        ----------
+        method : str, default "gpd"
+            Any method of `fit` that takes a k.
+        k, fraction, threshold : optional
+            The choice to mark, as for `fit`.
+        k_max : int, optional
+            Where the plot ends. By default at half the sample, or beyond the chosen k.
+        alpha : float, default 0.05
+            The significance level of the band.
+        ax : Axes or list of Axes, optional
+            One for each subsample. By default a new figure, with a panel for each.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+        >>> figure = model.plot_stability("hill", k="amse")
+        """
+        from tailreg._report.threshold_plots import plot_stability
+
+        where = {"k": k, "fraction": fraction, "threshold": threshold, "seed": None}
+        return plot_stability(self._sample, method, where, k_max, alpha, ax)
+
+    def plot_mean_excess(self, *, alpha: float = 0.05, ax: Any = None) -> Figure:
+        """Plot the mean excess against the threshold, with a pointwise band.
+
+        Above a threshold that suits a generalized Pareto law with xi < 1, the plot is a line with
+        slope xi / (1 - xi). Censored values count at their cap, which bends the line down; the
+        plot says so.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level of the band.
+        ax : Axes or list of Axes, optional
+            One for each subsample. By default a new figure, with a panel for each.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+        >>> figure = model.plot_mean_excess()
+        """
+        from tailreg._report.threshold_plots import plot_mean_excess
+
+        return plot_mean_excess(self._sample, alpha, ax)

@@ -1,0 +1,178 @@
+"""Tail regression: the log of the tail index is linear in covariates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from tailreg._cautions import cautions
+from tailreg._choice import Choice, read_tails
+from tailreg._data.covariates import Covariate, Design
+from tailreg._data.formula import Expression
+from tailreg._data.frame import Frame, Selection
+from tailreg._data.options import DataOptions
+from tailreg._data.reader import Request, gather, read_response, variables_of_caller
+from tailreg._data.sample import Sample
+from tailreg._errors import warn
+from tailreg._estimators import log_linear
+from tailreg._math import Bools
+from tailreg._methods import METHODS
+from tailreg._regression_results import RegressionFit, TailRegressionResults
+
+_NOT_HONOURED = {
+    "rounding": "fit TailIndexModel by subsample, or leave rounding out",
+    "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
+}
+
+
+class TailRegression:
+    """A power-law tail whose index depends on covariates: log xi = x'beta (Wang and Tsai, 2009).
+
+    Build it with `from_formula`. All rows share one threshold. A positive coefficient means a
+    heavier tail, and 0.1 means an index about 10% larger.
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> losses = tailreg.datasets.load("danish").assign(late=lambda d: d.index >= 1000)
+    >>> res = tailreg.TailRegression.from_formula("loss ~ late", losses).fit(threshold=10)
+    >>> res.params.round(2).to_dict()
+    {'Intercept': -0.5, 'late[T.True]': 0.03}
+    """
+
+    def __init__(self, request: Request, data: Any) -> None:
+        if not isinstance(request, Request):
+            raise ValueError("Build a regression with TailRegression.from_formula('y ~ x', data).")
+        for feature in sorted(request.options.features & _NOT_HONOURED.keys()):
+            raise ValueError(f"TailRegression cannot honour {feature}: {_NOT_HONOURED[feature]}.")
+        if type(data).__module__.startswith("dask"):
+            raise ValueError(
+                "TailRegression does not take a Dask frame: compute the rows beyond your "
+                "threshold, and fit those with threshold=."
+            )
+        variables = gather(request, Frame(data))
+        selection = Selection(variables.selection.n_kept, request.options.missing)
+        covariates, transforms = {}, {}
+        for expression in request.factors if selection.n_rows else ():
+            value, transforms[expression] = expression.run(variables.values)
+            covariates[expression] = Covariate.of(value, expression, selection.n_rows)
+            selection.require(covariates[expression].missing, repr(expression.code))
+        self._rows = read_response(request, variables, selection)
+        self._sample = Sample(self._rows, request.options, request.formula)
+        kept = selection.take(np.arange(selection.n_rows))
+        self._covariates = {e: covariate[kept] for e, covariate in covariates.items()}
+        self._design = Design.learn(request.terms, transforms, self._covariates, variables.values)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        tail: str = "right",
+        origin: float = 0,
+        support: tuple[float | None, float | None] = (None, None),
+        censor_at: Any = None,
+        censored: Any = None,
+        n_unobserved: int = 0,
+        nobs: int | None = None,
+        rounding: Any = None,
+        weights: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+    ) -> Self:
+        """Build a regression from a formula whose right side holds covariates, as in statsmodels.
+
+        The arguments are those of `TailIndexModel.from_formula`. `rounding` and `n_unobserved`
+        are refused, since the regression cannot honour them.
+
+        Returns
+        -------
+        TailRegression
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> cps = tailreg.datasets.load("cps1988")
+        >>> tailreg.TailRegression.from_formula("wage ~ education", cps, censor_at=2374.15)
+        <TailRegression: wage ~ education>
+        """
+        options = DataOptions.among(locals())
+        return cls(Request.parse(formula, subset, None, options, variables_of_caller()), data)
+
+    def __repr__(self) -> str:
+        return f"<TailRegression: {self._sample.description.formula}>"
+
+    def fit(
+        self,
+        *,
+        k: int | str | None = None,
+        fraction: float | None = None,
+        threshold: float | None = None,
+        seed: int | None = None,
+    ) -> TailRegressionResults:
+        """Fit by maximum likelihood to the values strictly beyond the threshold.
+
+        Parameters
+        ----------
+        k, fraction, threshold, seed : optional
+            Where the tail of the pooled sample starts, as for `TailIndexModel.fit`.
+
+        Returns
+        -------
+        TailRegressionResults
+
+        Raises
+        ------
+        ValueError
+            If columns are collinear in the tail, or a level has no uncensored value there.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish")
+        >>> tailreg.TailRegression.from_formula("loss ~ 1", losses).fit(threshold=10).k
+        109
+        """
+        sample, hill = self._sample, METHODS["hill"]
+        data = sample.description
+        choice = asked = Choice.of(k, fraction, threshold, seed, data)
+        if asked.reads_whole_sample:
+            choice = asked.apply_rule(next(sample.complete_tails("A rule for k")).logs, 1)
+        tail = read_tails(sample, [choice], hill)[0]
+        peaks = tail.above(choice.peaks(tail, hill).threshold)
+
+        # The rows of the tail once more, now in the order of the covariates.
+        rows = np.flatnonzero(self._rows.values >= peaks.top.values.min(initial=np.inf))
+        peaks_by_row = replace(peaks, top=self._rows.top(None, rows))
+        covariates = {e: covariate[rows] for e, covariate in self._covariates.items()}
+        self._check_levels(covariates, peaks_by_row.top.censored)
+        x = self._design.matrix(covariates, len(rows))
+        names = list(x.columns)
+        estimate = log_linear.fit(peaks_by_row, x.to_numpy(), names)
+        messages = cautions([("all", tail, peaks)], data)
+        for message in messages:
+            warn(message)
+        sizes = tail.nobs, tail.n_censored, peaks.k, data.axis.sign * peaks.threshold + 0.0
+        return TailRegressionResults(
+            RegressionFit(
+                estimate, names, self._design, data, asked.describe(data), messages, *sizes
+            )
+        )
+
+    def _check_levels(self, in_tail: dict[Expression, Covariate], censored: Bools) -> None:
+        for expression, levels in self._design.levels.items():
+            covariate = in_tail[expression]
+            for rows, lack in (
+                (np.arange(len(censored)), "no value"),
+                (np.flatnonzero(~censored), "only censored values"),
+            ):
+                present = covariate[rows].levels_in_use()
+                for level in (level for level in levels if level not in present):
+                    raise ValueError(
+                        f"The level {level!r} of {expression.code!r} has {lack} in the tail: "
+                        "merge it with another, leave it out with subset, or use a larger k."
+                    )

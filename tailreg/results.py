@@ -1,0 +1,494 @@
+"""The results of a fit, for one subsample or a thousand."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from tailreg import _inference
+from tailreg._checks import check_alpha, check_numbers, listed
+from tailreg._comparison import differences
+from tailreg._fitting import Fit
+from tailreg._math import normal_pvalue
+from tailreg._report import frames
+from tailreg._report.summary import Summary
+from tailreg._report.table_options import TableOptions
+from tailreg._report.tail_table import tail_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Numbers = float | Sequence[float]
+
+
+class TailIndexResults:
+    """What `TailIndexModel.fit` returns. Everything is indexed by the subsample's label.
+
+    `res[label]` is again a `TailIndexResults`, and so is `res[[label, ...]]`. Results hold the
+    tails only, never the data. They pickle for use across processes; a pickle is good for one
+    version of tailreg only.
+
+    Attributes
+    ----------
+    params : Series
+        The tail index xi. Larger is heavier.
+    bse, tvalues, pvalues : Series
+        Its standard error, and the Wald test of xi = 0. See `test` for any other.
+    scale : Series
+        The scale of the excesses over the threshold.
+    llf : Series
+        The log likelihood of the tail values, for "gpd", "fixed-k" and "hill".
+    k, threshold : Series
+        The number of uncensored tail values used, and where the tail starts.
+    nobs, n_censored : Series
+        The size of the subsample, and how many of its values are censored or unobserved.
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+    >>> res.k.to_dict(), res.bse.round(3).to_dict()
+    ({'all': 109}, {'all': 0.136})
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+
+    @cached_property
+    def _labels(self) -> pd.Index:
+        return frames.subsample_index([outcome.label for outcome in self._fit.outcomes])
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._labels.copy()  # the user may rename it
+
+    def _series(self, values: Sequence[float], name: str) -> pd.Series:
+        return pd.Series(values, index=self._index, name=name)
+
+    def _position(self, label: Hashable) -> int:
+        labels = [outcome.label for outcome in self._fit.outcomes]
+        for position, known in enumerate(labels):
+            if label in (known, str(known)):
+                return position
+        raise KeyError(f"{label!r} is no subsample: choose from {listed(labels[:20])}.")
+
+    def __getitem__(self, label: Hashable | list[Hashable]) -> TailIndexResults:
+        labels = dict.fromkeys(label) if isinstance(label, list) else [label]
+        outcomes = [self._fit.outcomes[self._position(one)] for one in labels]
+        return TailIndexResults(replace(self._fit, outcomes=outcomes))
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return (outcome.label for outcome in self._fit.outcomes)
+
+    def __len__(self) -> int:
+        return len(self._fit.outcomes)
+
+    def __repr__(self) -> str:
+        where = f" in {len(self)} subsamples" if len(self) > 1 else ""
+        return f"<TailIndexResults: {self._fit.method} fit of {self._fit.data.endog_names}{where}>"
+
+    @property
+    def model(self) -> SimpleNamespace:
+        """The names that statsmodels' `summary_col` asks for; the model itself is not kept."""
+        return SimpleNamespace(endog_names=self._fit.data.endog_names, exog_names=list(self))
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "xi"), "xi")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "se"), "std_error")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return (self.params / self.bse).rename("z")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self.tvalues.map(normal_pvalue).rename("pvalue")
+
+    @property
+    def scale(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "scale"), "scale")
+
+    @property
+    def llf(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "llf"), "llf")
+
+    @property
+    def k(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "k"), "k")
+
+    @property
+    def threshold(self) -> pd.Series:
+        return self._series(frames.estimates(self._fit, "threshold"), "threshold")
+
+    @property
+    def nobs(self) -> pd.Series:
+        return self._series([outcome.nobs for outcome in self._fit.outcomes], "nobs")
+
+    @property
+    def n_censored(self) -> pd.Series:
+        return self._series([outcome.n_censored for outcome in self._fit.outcomes], "n_censored")
+
+    def conf_int(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Give confidence intervals for xi.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level.
+        method : str, optional
+            After a "gpd" fit: "profile" (the default), "wald", "fixed-k" or "hybrid". After
+            "hill": "honest" (the default), "snooping", "wald", "score", "lr", "bartlett" or
+            "exact". The other fits have one method each.
+
+        Returns
+        -------
+        DataFrame
+            `lower` and `upper`. `tidy` gives the notes that go with them.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.conf_int().round(2)
+                   lower  upper
+        subsample
+        all         0.27   0.82
+        """
+        found = _inference.index_intervals(self._fit, alpha, method)
+        ends = [[interval.lower, interval.upper] for interval in found]
+        return pd.DataFrame(ends, index=self._index, columns=["lower", "upper"], dtype=float)
+
+    def quantile(
+        self,
+        q: Numbers | None = None,
+        *,
+        h: Numbers | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate extreme quantiles, with intervals.
+
+        Parameters
+        ----------
+        q : float or list of float
+            Probabilities on the data's own scale: 0.999 in a right tail, 0.001 in a left one.
+        h : float or list of float
+            Instead, the number of values expected beyond the quantile: q = 1 - h/n in a right
+            tail. It works with n unknown.
+        alpha : float, default 0.05
+            The significance level.
+        method : str, optional
+            As for `conf_int`, with "fixed-k-lr" besides. After "hill": "honest", "snooping" or
+            "wald".
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower`, `upper`, `method` and `note`, by subsample and level.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.quantile(0.999)["estimate"].round(1).to_dict()
+        {('all', 0.999): 94.3}
+        """
+        return self._levels(q, h, alpha, method, mean=False)
+
+    def tail_mean(
+        self,
+        q: Numbers | None = None,
+        *,
+        h: Numbers | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the mean beyond a quantile (the expected shortfall), with intervals.
+
+        The arguments and the result are those of `quantile`. Where xi may reach 1, the far end of
+        the interval is infinite.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.tail_mean(0.999)["estimate"].round(1).to_dict()
+        {('all', 0.999): 191.5}
+        """
+        return self._levels(q, h, alpha, method, mean=True)
+
+    def _levels(
+        self, q: Any, h: Any, alpha: float, method: str | None, *, mean: bool
+    ) -> pd.DataFrame:
+        levels = _inference.Levels.from_either(q, h)
+        found = _inference.level_intervals(self._fit, levels, alpha, method, mean=mean)
+        return frames.leveled_frame(found, self._index, levels.by, levels.values)
+
+    def tail_probability(
+        self, x: Numbers, *, alpha: float = 0.05, method: str | None = None
+    ) -> pd.DataFrame:
+        """Estimate the chance of a value beyond x: above it in a right tail, below it in a left.
+
+        Parameters
+        ----------
+        x : float or list of float
+            Points at or beyond the threshold.
+        alpha, method
+            As for `quantile`, but for the fixed-k methods and "hybrid".
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample and x.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.tail_probability(94.34)["estimate"].round(5).to_dict()
+        {('all', 94.34): 0.001}
+        """
+        points = check_numbers("x", x)
+        if not points:
+            raise ValueError("x is empty: give at least one point.")
+        found = _inference.probability_intervals(self._fit, points, alpha, method)
+        return frames.leveled_frame(found, self._index, "x", points)
+
+    def exponent(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Give the Pareto exponent 1/xi, with the interval of `conf_int` inverted.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample. Where xi is 0 or less the exponent is infinite.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.exponent()["estimate"].round(2).to_dict()
+        {'all': 2.01}
+        """
+        found = _inference.exponent_intervals(self._fit, alpha, method)
+        return frames.interval_frame(found, self._index)
+
+    def test(self, value: float, *, method: str | None = None) -> pd.Series:
+        """Test that xi equals `value`.
+
+        Returns
+        -------
+        Series
+            Two-sided p-values, below alpha just where `conf_int(alpha, method=method)` leaves
+            `value` out.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.test(1).round(3).to_dict()
+        {'all': 0.005}
+        """
+        return self._series(_inference.pvalues(self._fit, value, method), "pvalue")
+
+    def compare(self, reference: Hashable | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Give differences in xi between subsamples, and test that those of a term are equal.
+
+        These are Wald intervals and tests. They allow for the rows and clusters that subsamples
+        share, but not for bias that differs between them.
+
+        Parameters
+        ----------
+        reference : label, optional
+            The subsample to compare all others with. By default, the first of each term.
+        alpha : float, default 0.05
+            The significance level.
+
+        Returns
+        -------
+        DataFrame
+            By subsample: its `term` and `reference`; the difference as `estimate`, `std_error`,
+            `lower`, `upper` and `pvalue`; and the test that all subsamples of the term have one
+            index as `joint_chi2`, `joint_df` and `joint_pvalue`.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish")["loss"]
+        >>> period = ["early"] * 1000 + ["late"] * 1167
+        >>> res = tailreg.TailIndexModel(losses, groups=period).fit("hill")
+        >>> res.compare()[["reference", "estimate", "pvalue"]].round(2)
+                  reference  estimate  pvalue
+        subsample
+        late          early     0.01    0.93
+        """
+        try:
+            position = None if reference is None else self._position(reference)
+        except KeyError as error:
+            raise ValueError(f"reference={error.args[0]}") from None
+        rows = differences(self._fit, position, check_alpha(alpha))
+        return pd.DataFrame([vars(row) for row in rows]).set_index("subsample")
+
+    def tidy(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        quantiles: Numbers = (),
+        tail_means: Numbers = (),
+        by: str = "q",
+    ) -> pd.DataFrame:
+        """Give everything as one flat frame, with a row for each subsample and parameter.
+
+        Parameters
+        ----------
+        alpha, method
+            As for `conf_int`.
+        quantiles, tail_means : float or list of float
+            The levels to add to the tail index.
+        by : {"q", "h"}
+            Whether those levels are probabilities or expected numbers of exceedances.
+
+        Returns
+        -------
+        DataFrame
+            `term`, `nobs`, `n_censored`, `k`, `threshold`, `parameter` ("xi", "quantile" or
+            "tail_mean"), `level`, `estimate`, `std_error`, `lower`, `upper`, `method` and `note`.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.tidy(quantiles=0.999)[["k", "parameter", "estimate"]].round(2)
+                     k parameter  estimate
+        subsample
+        all        109        xi      0.50
+        all        109  quantile     94.34
+        """
+        found = frames.parameters(self._fit, alpha, method, quantiles, tail_means, by)
+        return frames.tidy_frame(self._fit, found)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | Sequence[str] | None = None,
+        quantiles: Numbers = (),
+        tail_means: Numbers = (),
+        by: str = "q",
+        columns: Sequence[str] | None = None,
+        digits: int | None = None,
+        unit: float = 1,
+        unit_name: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        panels: bool | Mapping[str, str] = False,
+        title: str | None = None,
+        notes: str | Sequence[str] = (),
+    ) -> Summary:
+        """Make a table, with notes that say how it was computed and what it assumes.
+
+        Parameters
+        ----------
+        alpha, quantiles, tail_means, by
+            As for `tidy`.
+        method : str or list of str, optional
+            The interval method, or several to stand side by side.
+        columns : list of str, optional
+            Which to show, of "nobs", "n_censored", "percent_censored", "k", "threshold",
+            "estimate", "std_error", "interval", "method" and "shares" (of the rounding units).
+        digits : int, optional
+            Decimal places. By default 3 for xi, and enough to tell the other values apart.
+        unit : float, default 1
+            Thresholds, quantiles and tail means are divided by it.
+        unit_name : str, optional
+            What one unit is, such as "10,000 USD".
+        labels : dict, optional
+            Row labels to show in place of the subsamples' own.
+        panels : bool or dict, default False
+            Whether rows are grouped by formula term. A dict gives each term's heading, and terms
+            with the same heading share a panel.
+        title : str, optional
+            The title, which is also the LaTeX caption.
+        notes : str or list of str
+            Notes to add below the table.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> print(res.summary(quantiles=0.999))
+        Right tail of loss
+        ...
+        """
+        return tail_table({"": self._fit}, TableOptions.among(locals()))
+
+    def plot_fit(self, *, kind: str = "both", ax: Any = None) -> Figure:
+        """Plot the tail against the fitted law. Censored values are marked as such.
+
+        Parameters
+        ----------
+        kind : {"both", "survival", "qq"}
+            The chance of exceeding each value, on log scales; the QQ plot; or both.
+        ax : Axes or list of Axes, optional
+            One for each plot of each subsample. By default a new figure, with small panels.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> figure = res.plot_fit()
+        """
+        from tailreg._report.fit_plots import plot_fit
+
+        return plot_fit(self._fit, kind, ax)
+
+    def plot_intervals(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | Sequence[str] | None = None,
+        q: float | None = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Draw a forest plot of the subsamples.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level.
+        method : str or list of str, optional
+            The interval method, or several to draw together.
+        q : float, optional
+            Show this quantile instead of the tail index.
+        ax : Axes, optional
+            By default a new figure.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit("hill")
+        >>> figure = res.plot_intervals(method=["wald", "honest"])
+        """
+        from tailreg._report.forest_plot import plot_intervals
+
+        return plot_intervals(self._fit, alpha, method, q, ax)
