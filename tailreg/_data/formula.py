@@ -63,7 +63,7 @@ class Expression:
     def run(
         self, variables: Mapping[str, Any], transforms: Mapping[str, Any] | None = None
     ) -> tuple[Any, Mapping[str, Any]]:
-        """The value, and the transforms such as center() that were fitted, unless given."""
+        """The value, and what transforms such as center() learnt, unless that is given."""
         if isinstance(variables.get(self.code), pd.Series):
             return variables[self.code], {}
         import patsy
@@ -75,13 +75,15 @@ class Expression:
             # log(-1) is a missing value and 1/0 an infinite one; both are reported later.
             with np.errstate(all="ignore"):
                 passes = factor.memorize_passes_needed(state, scope)
-                state["transforms"].update(transforms or {})
+                for name, learnt in (transforms or {}).items():
+                    vars(state["transforms"][name]).update(learnt)
                 for step in range(passes if transforms is None else 0):
-                    factor.memorize_chunk(state, step, {})
+                    factor.memorize_chunk(state, step, variables)
                     factor.memorize_finish(state, step)
-                return factor.eval(state, {}), state["transforms"]
+                value = factor.eval(state, variables)
         except patsy.PatsyError as error:
             raise formula_error(self.code, error) from error
+        return value, {name: vars(transform) for name, transform in state["transforms"].items()}
 
     def check_length(self, length: int, n_rows: int) -> None:
         if length != n_rows:

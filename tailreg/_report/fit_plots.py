@@ -103,7 +103,7 @@ def _scatter(ax: Axes, x: Floats, y: Floats, censored: Bools, pointing: str) -> 
 
 def _survival(ax: Axes, estimate: Estimate, ruler: _Ruler, knows_nobs: bool) -> None:
     values, chances, censored = _points(estimate)
-    line = np.geomspace(estimate.rate, min(chances.min(), 1 / estimate.peaks.nobs), 200)
+    line = np.geomspace(estimate.rate, chances.min() / (3 if censored.any() else 1), 200)
     x, fitted_x = (
         ruler.distance(values, estimate),
         ruler.distance(_fitted(estimate, line), estimate),

@@ -1,6 +1,5 @@
 """Intervals by subsample, as a forest plot."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,15 @@ from tailreg._fitting import Fit
 from tailreg._inference import Levels, index_intervals, level_intervals
 from tailreg._math import Floats
 from tailreg._report.notes import percent
-from tailreg._report.panels import COLOURS, GREY, INDEX_LABEL, PLAIN, given_axes, new_figure
+from tailreg._report.panels import (
+    COLOURS,
+    GREY,
+    INDEX_LABEL,
+    PLAIN,
+    given_axes,
+    new_figure,
+    wrapped,
+)
 from tailreg._report.table import one_line
 
 _MARKERS = "osD^vPX"
@@ -46,7 +53,7 @@ def plot_intervals(fit: Fit, alpha: float, method: Any, q: float | None, ax: Any
             where = one.get_yaxis_transform()
             one.text(0.02, position, "not fitted", color=GREY, va="center", transform=where)
 
-    labels = [textwrap.fill(one_line(outcome.label), 40) for outcome in fit.outcomes]
+    labels = [wrapped(outcome.label, 45) for outcome in fit.outcomes]
     one.set_yticks(y, labels, **PLAIN)
     one.tick_params(axis="y", length=0)
     one.grid(axis="x", linewidth=0.4, alpha=0.5)

@@ -1,6 +1,7 @@
 """What the plots share: small panels, colours, and text that is never read as mathematics."""
 
 import math
+import re
 import textwrap
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -60,9 +61,7 @@ class Panels:
                 "with res[[label, ...]] or with the model's subset."
             )
         else:
-            columns = (
-                count if count <= 3 else 2 if count == 4 else 4 if each == 2 or count > 9 else 3
-            )
+            columns = _columns(count, each)
             rows = math.ceil(count / columns)
             width, height = {1: (5.2, 3.4), 2: (3.6, 3.0)}.get(columns, (2.5, 2.1))
             figure, axes = new_figure(rows, columns, (width * columns, height * rows + 0.4))
@@ -71,7 +70,8 @@ class Panels:
             panels = Panels(figure, axes[:count], True, columns)
         for one, label in zip(panels.axes, (x for x in labels for _ in range(each)), strict=True):
             if list(labels) != ["all"]:
-                one.set_title(textwrap.fill(one_line(label), 30), fontsize="medium", **PLAIN)
+                size = "small" if panels.columns > 2 else "medium"
+                one.set_title(wrapped(label, 26), fontsize=size, **PLAIN)
             if panels.columns > 2:
                 one.tick_params(labelsize="small")
                 one.locator_params(nbins=4)
@@ -97,9 +97,22 @@ class Panels:
         }
         style: dict[str, Any] = {"frameon": False, "fontsize": "small"}
         if self.is_own:
-            style |= {"loc": "outside lower center", "ncols": 2 if self.columns == 1 else 4}
+            style |= {"loc": "outside lower center", "ncols": 3}
         (self.figure if self.is_own else self.axes[0]).legend(entries.values(), entries, **style)
         return self.figure
+
+
+def _columns(count: int, each: int) -> int:
+    if each == 2:
+        return 2 if count <= 6 else 4
+    return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+
+
+def wrapped(label: Hashable, width: int) -> str:
+    """A long label on several lines, one for each factor if it has several."""
+    text = one_line(label)
+    parts = re.split(r"(?<=,) (?=[^,=]+=)", text) if len(text) > width else [text]
+    return "\n".join(textwrap.fill(part, width) for part in parts)
 
 
 def say_empty(ax: Axes, text: str) -> None:

@@ -35,7 +35,9 @@ def plot_stability(
         available = (counts.rows - counts.censored) // METHODS[method].span
         last = k_max or max(available // 2, 2 * estimate.k if estimate else 0)
         last = min(last, available, fixed_k.MOST_VALUES if method == "fixed-k" else available)
-        grids.append(_grid(min(_LOWEST_K, estimate.k if estimate else _LOWEST_K), last))
+        # With far fewer values than are censored, the estimates say nothing.
+        first = max(_LOWEST_K, estimate.peaks.m // 2) if estimate else _LOWEST_K
+        grids.append(_grid(min(first, estimate.k if estimate else first, last // 2 + 1), last))
     found = paths(sample, method, grids, {})
 
     panels = Panels.of(sample.labels, ax)
@@ -44,7 +46,8 @@ def plot_stability(
             say_empty(one, "too few values")
             continue
         _draw_path(one, path, z, f"{percent(alpha)} pointwise Wald band")
-        if estimate is not None:
+        if estimate is not None and path.k[0] <= estimate.k <= path.k[-1]:
+            one.set_ylim(min(one.get_ylim()[0], estimate.xi), max(one.get_ylim()[1], estimate.xi))
             one.axvline(estimate.k, color=ACCENT, linewidth=0.8, linestyle="--")
             one.plot(estimate.k, estimate.xi, "o", color=ACCENT, markersize=4, label="Chosen k")
     panels.label(("k, the number of tail values", INDEX_LABEL))
@@ -62,7 +65,7 @@ def _draw_path(ax: Axes, path: Path, z: float, band: str) -> None:
         ax.fill_between(path.k, lower, upper, color=DATA, alpha=0.18, linewidth=0, label=band)
     log_axis(ax, "x", [path.k[0], path.k[-1]])
     # The wild start of the path would flatten the part that matters.
-    settled = slice(len(path.k) // 6, None)
+    settled = slice(len(path.k) // 5, None)
     low = np.fmin(lower, path.estimate)[settled].min()
     high = np.fmax(upper, path.estimate)[settled].max()
     margin = 0.1 * (high - low) or 0.1
@@ -90,13 +93,16 @@ def plot_mean_excess(sample: Sample, alpha: float, ax: Any) -> Figure:
 
 
 def _mean_excesses(tail: Tail) -> Any:
-    """Rows of threshold, mean excess and its standard error, over the upper half of the sample."""
+    """Rows of threshold, mean excess and its standard error, over the upper half of the sample.
+
+    The plot stops where most excesses would be censored.
+    """
     top, rows = tail.top, []
     last = len(top) - 1 if tail.nobs > len(top) else len(top) // 2
     if last > _FEWEST_EXCESSES:
         for threshold in np.unique(top.values[_grid(_FEWEST_EXCESSES, last)]):
             above = top[: top.count_above(threshold)]
-            if np.count_nonzero(~above.censored) < _FEWEST_EXCESSES:
+            if np.count_nonzero(~above.censored) < max(_FEWEST_EXCESSES, len(above) / 2):
                 continue
             shares = np.ones(len(above)) if above.weights is None else above.weights
             shares = shares / shares.sum()

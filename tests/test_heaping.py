@@ -1,0 +1,118 @@
+"""The likelihood for rounded values."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from tailreg import TailIndexModel, TailregWarning
+from tests.helpers import as_groups, covers, ends, gpd, numbers, one
+
+UNITS, SHARES = [1000, 5000, 10_000], [0.3, 0.3, 0.3, 0.1]
+
+
+def earnings(shape, seed=0):
+    """Generalized Pareto with xi = 0.4, each value rounded to one of UNITS or not at all."""
+    true = 20_000 * gpd(shape, 0.4, seed)
+    unit = np.random.default_rng(seed + 1).choice([*UNITS, np.nan], shape, p=SHARES)
+    return np.where(np.isnan(unit), true, np.round(true / unit) * unit)
+
+
+Y = earnings(20_000)
+
+
+def heaped(y=Y, threshold=80_000, **options):
+    options = {"censor_at": 250_001, "rounding": UNITS, **options}
+    return TailIndexModel(y, **options).fit(threshold=threshold)
+
+
+def test_one_unit_is_interval_censoring():
+    y = np.round(gpd(3000, 0.3) * 3)
+    res = TailIndexModel(y, rounding=1, censor_at=30).fit(threshold=5)
+    seen = y[(y > 5) & (y < 30)] - 5.5
+    data = stats.CensoredData(
+        interval=np.column_stack([seen - 0.5, seen + 0.5]), right=np.full((y >= 30).sum(), 24)
+    )
+    xi, _, scale = stats.genpareto.fit(data, floc=0)
+    assert one(res.params) == pytest.approx(xi, abs=1e-4)
+    expected = 5.5 + stats.genpareto.isf(0.001 / (y > 5).mean(), xi, scale=scale)
+    assert one(res.quantile(0.999)["estimate"]) == pytest.approx(expected, rel=1e-4)
+
+
+def test_fit_and_profile_match_the_mixture_written_out():
+    res, units = heaped(), np.array(UNITS)
+    values, counts = np.unique(Y[(Y > 80_000) & (Y < 250_001)], return_counts=True)
+    divides, censored = values[:, None] % units == 0, (Y >= 250_001).sum()
+
+    def loglike(xi, log_scale, *logits):
+        shares = np.exp([*logits, 0]) / np.exp([*logits, 0]).sum()
+        law = stats.genpareto(xi, scale=1e4 * np.exp(log_scale))
+
+        def at_least(c):
+            return shares @ law.sf([*(np.ceil(c / units) * units - units / 2), c])
+
+        cells = (
+            law.sf(values[:, None] - units / 2) - law.sf(values[:, None] + units / 2)
+        ) * divides
+        chances = np.where(divides.any(axis=1), cells @ shares[:3], shares[3] * law.pdf(values))
+        chances = np.maximum(chances, 1e-300)  # the search may step outside the support
+        entering = (counts.sum() + censored) * np.log(at_least(80_000 + 1e-6) + 1e-200)
+        return counts @ np.log(chances) + censored * np.log(at_least(250_001) + 1e-300) - entering
+
+    best = optimize.minimize(lambda p: -loglike(*p), [0.4, 0.7, 1, 1, 1])
+    assert (one(res.params), one(res.llf)) == pytest.approx((best.x[0], -best.fun), abs=1e-3)
+    upper = ends(res.conf_int())[1]
+    at_end = optimize.minimize(lambda p: -loglike(upper, *p), best.x[1:])
+    assert 2 * (at_end.fun - best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-3)
+    shares = res.summary().as_frame().filter(like="Share rounded to").to_numpy()[0]
+    assert_allclose(shares[:3] / shares[3], np.exp(best.x[2:]), rtol=1e-3)
+
+
+def test_a_negligible_unit_gives_the_plain_fit():
+    y = np.round(gpd(20_000, 0.3), 4)
+    levels = {"quantiles": 0.9999, "tail_means": 0.999}
+    plain, fine = (TailIndexModel(y, rounding=unit).fit(k=200) for unit in (None, 1e-4))
+    assert_allclose(numbers(fine, **levels), numbers(plain, **levels), rtol=1e-3)
+    assert_allclose(ends(fine.tail_probability(20)), ends(plain.tail_probability(20)), rtol=3e-3)
+
+
+def test_scale_side_and_weights():
+    base = numbers(heaped(), quantiles=0.999)[:, 4:]
+    scaled = heaped(Y / 1e4, 8, censor_at=25.0001, rounding=[0.1, 0.5, 1])
+    assert_allclose(numbers(scaled, quantiles=0.999)[:, 4:] * [[1], [1e4]], base, rtol=1e-5)
+    left = heaped(-Y, -80_000, censor_at=-250_001, tail="left")
+    assert_allclose(numbers(left)[:, 4:], base[:1], rtol=1e-6)
+    weights = np.random.default_rng(0).integers(1, 4, len(Y))
+    weighted, repeated = heaped(weights=weights), heaped(np.repeat(Y, weights))
+    assert one(weighted.params) == pytest.approx(one(repeated.params), abs=1e-6)
+    assert_allclose(
+        numbers(heaped(weights=np.ones(len(Y))), quantiles=0.999)[:, 4:], base, rtol=0.05
+    )
+
+
+def test_coverage():
+    data = as_groups(earnings((100, 20_000)))
+    res = TailIndexModel(**data, censor_at=250_001, rounding=UNITS).fit(fraction=0.05)
+    assert covers(res.conf_int(method="wald"), 0.4) >= 0.89
+    truth = stats.genpareto.isf(0.001, 0.4, scale=20_000)
+    assert covers(res.quantile(0.999, method="wald"), truth) >= 0.89
+
+
+def test_the_warning_proposes_the_units():
+    with pytest.warns(TailregWarning, match=r"rounding=\[1000, 5000, 10000\]"):
+        heaped(rounding=None)
+
+
+def test_converted_units(cps):
+    """These wages are annual earnings over 52 at other prices, and stored to the cent."""
+    with pytest.warns(TailregWarning, match=r"rounding=\[.*118\.70"):
+        TailIndexModel(cps["wage"], censor_at=2374.15).fit()
+    ounces = np.round(gpd(3000, 0.1) * 10)
+    in_ounces = TailIndexModel(ounces, rounding=1).fit(k=300)
+    in_grams = TailIndexModel(np.round(ounces * 28.3495), rounding=28.3495).fit(k=300)
+    assert one(in_grams.params) == pytest.approx(one(in_ounces.params), abs=1e-3)
+
+
+def test_units_on_the_wrong_scale():
+    with pytest.raises(ValueError, match="no tail value is a multiple of rounding"):
+        heaped(Y / 1e4, 8, censor_at=25.0001)
