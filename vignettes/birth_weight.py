@@ -1,0 +1,163 @@
+# %% [markdown]
+# # Low birth weight
+#
+# How light are the lightest babies, and does that differ between mothers? This page follows Sasaki
+# and Wang (2022), whose intervals allow for the bias of Hill's estimator.
+#
+# **Data.** The paper uses the US birth records of 2002, about four million. We have 1,832 births
+# from a textbook data set, with no record of marriage or of when prenatal care began. None of the
+# numbers here are the paper's. The last section shows how to load its file.
+#
+# ## A left tail
+#
+# Hill's estimator needs large positive values, so the paper measures how far each weight falls
+# below 4 kg. `tail="left"` and `origin=4` do that, and the results come back in kilograms.
+# `support` keeps intervals from going below zero.
+
+# %%
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import tailreg
+from tailreg import TailIndexModel
+
+births = tailreg.datasets.load("births")
+left_tail = {"tail": "left", "origin": 4, "support": (0, None)}
+
+everyone = TailIndexModel.from_formula("weight ~ 1", births, **left_tail)
+overall = everyone.fit("hill", k="guillou-hall")
+methods = ["wald", "honest", "snooping"]
+print(overall.summary(method=methods, quantiles=0.01, columns=["k", "estimate", "interval"]))
+
+# %% [markdown]
+# - `wald` is the paper's **naive** interval. It assumes that Hill's estimate has no bias.
+# - `honest` is wider: it allows a bias of up to 10% of the index. Change that with `bias=`.
+# - `snooping` also allows for your having tried every k from half the chosen one upwards. It
+#   is the overlap of the intervals at all those k, so it need not be wider still.
+#
+# ## A benchmark, and one change at a time
+#
+# The paper's Table 4 fixes a benchmark group and changes one of its traits in each row. Our
+# benchmark is a boy whose mother is white, under 30, finished high school, did not smoke, and had
+# ten or more prenatal visits. The paper's had not finished high school; few mothers here did not.
+
+# %%
+subsamples = tailreg.benchmark_subsamples(
+    {
+        "no diploma": ("mother_education >= 12", "mother_education < 12"),
+        "girl": ("sex == 'male'", "sex == 'female'"),
+        "black": ("mother_race == 'white'", "mother_race == 'black'"),
+        "few visits": ("prenatal_visits >= 10", "prenatal_visits < 10"),
+        "smoker": ("smoker == 'no'", "smoker == 'yes'"),
+        "older": ("mother_age < 30", "mother_age >= 30"),
+    }
+)
+model = TailIndexModel.from_formula("weight ~ 1", births, subsamples=subsamples, **left_tail)
+res = model.fit("hill", k="guillou-hall")
+table = res.summary(
+    method=methods,
+    quantiles=0.01,
+    columns=["nobs", "k", "interval"],
+    digits=2,
+    title="The left tail of birth weight, in kilograms",
+)
+print(table)
+
+# %% alt="Three intervals for the first percentile of birth weight in each subsample"
+res.plot_intervals(method=methods, q=0.01)
+plt.show()
+
+# %% [markdown]
+# Every group's honest interval for the first percentile overlaps the benchmark's. The paper finds
+# a much lower first percentile where the mother had no prenatal care; a sample this small can
+# neither confirm nor dispute it. The quantile intervals here are formed on the log scale, and
+# `fit(..., form="linear")` gives the paper's.
+#
+# ## Where groups are small
+#
+# All three intervals assume that k is large, and some rows above have a handful of tail values.
+# In the two smallest, the estimated percentile is a negative weight, clipped to zero.
+# The intervals also assume a power law, which a weight, bounded by zero, can follow only over a
+# range. One symptom is that Hill's index depends on the origin we chose.
+
+# %%
+by_origin = {}
+for origin in (3.5, 4, 5):
+    shifted = TailIndexModel(births["weight"], tail="left", origin=origin)
+    by_origin[origin] = shifted.fit("hill", k=overall.k["all"]).params["all"]
+    print(f"origin {origin:.1f} kg: index {by_origin[origin]:.2f}")
+
+# %% [markdown]
+# A fixed-k interval needs no origin and no large k, and it allows a bounded tail. Here it is for
+# all the mothers who smoked, from their 20 lightest babies.
+
+# %%
+smokers = TailIndexModel.from_formula("weight ~ 1", births, "smoker == 'yes'", **left_tail)
+small = pd.concat(
+    {
+        "Hill, naive": smokers.fit("hill", k=20).tidy(method="wald", quantiles=0.01),
+        "fixed-k": smokers.fit("fixed-k", k=20).tidy(quantiles=0.01),
+    }
+)
+small = small.droplevel(1).set_index("parameter", append=True)
+print(small[["estimate", "lower", "upper"]].round(2))
+
+# %% [markdown]
+# The naive interval is sure that the index is positive, since Hill's estimate always is. The
+# fixed-k interval admits that 20 births cannot tell a bounded tail from a heavy one, and that the
+# first percentile could be lower still.
+#
+# ## With the paper's own data
+#
+# The National Center for Health Statistics (NCHS) publishes each year's births as a fixed-width
+# file. The layout below is for the years before 2003, when it changed.
+
+# %%
+NATALITY = {  # our name: first and last position, and the code for "not stated"
+    "mother_age": (70, 71, None),  # DMAGE
+    "race": (80, 81, None),  # MRACE: 1 white, 2 black
+    "education": (83, 84, 99),  # DMEDUC, in years
+    "marital": (87, 87, 9),  # DMAR: 1 married, 2 not
+    "care": (109, 109, 5),  # MPRE5: 1 to 3 the trimester when it began, 4 none
+    "sex": (189, 189, None),  # CSEX: 1 boy, 2 girl
+    "grams": (193, 196, 9999),  # DBIRWT
+    "tobacco": (242, 242, 9),  # TOBACCO: 1 yes, 2 no
+}
+
+
+def load_natality(path):
+    """Read an NCHS natality file from before 2003."""
+    records = pd.read_fwf(
+        path,
+        colspecs=[(first - 1, last) for first, last, _ in NATALITY.values()],
+        names=list(NATALITY),
+        na_values={name: [code] for name, (_, _, code) in NATALITY.items() if code},
+    )
+    return records.assign(weight=records["grams"] / 1000)
+
+
+def fit_natality(records):
+    """Fit the subsamples of Sasaki and Wang's Table 4."""
+    median = records["mother_age"].median()
+    subsamples = tailreg.benchmark_subsamples(
+        {
+            "high school": ("education < 12", "education >= 12"),
+            "girl": ("sex == 1", "sex == 2"),
+            "unmarried": ("marital == 1", "marital == 2"),
+            "black": ("race == 1", "race == 2"),
+            "no pre-visit": ("care == 1", "care == 4"),
+            "smoke": ("tobacco == 2", "tobacco == 1"),
+            "older": (f"mother_age < {median}", f"mother_age > {median}"),
+        }
+    )
+    model = TailIndexModel.from_formula("weight ~ 1", records, subsamples=subsamples, **left_tail)
+    return model.fit("hill", k="guillou-hall", form="linear")
+
+
+# %% [markdown]
+# Table 4 is then `fit_natality(load_natality(path)).summary(method=methods, quantiles=0.01)`.
+#
+# **Not verified.** The loader has run only on made-up rows. Its positions agree with public
+# scripts that read the 1992 and 2001 files, but were not checked against NCHS's documentation for
+# 2002, and neither was code 4 of `MPRE5`. The paper's smokers smoke ten cigarettes a day on
+# average; ours are all who smoked.
