@@ -1,6 +1,6 @@
 """The draws from the limit law on which everything is calibrated.
 
-Three things make about 20,000 of them enough, at a cost that hardly depends on k.
+Three things make about 25,000 of them enough, at a cost that hardly depends on k.
 
 * Only some order statistics are drawn. The values between two of them enter smooth sums alone,
   and are stood in for by two points with their mean and variance.
@@ -25,8 +25,8 @@ SEED = 2017
 # Critical values aim at this fraction of alpha, so that simulation error costs no coverage.
 SAFETY = 0.96
 # Wide bounds and a large k leave more values of xi to tell apart, and each needs its draws.
-_DRAWS_PER_NODE, _MAX_DRAWS = 1100, 48_000
-_SHARE_ON_EACH_BOUND = 0.12
+_DRAWS_PER_NODE, _MAX_DRAWS = 1400, 42_000
+_SHARE_ON_EACH_BOUND = 0.14
 _OVERDISPERSION = 1.4
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
 # Powers of the real root of x^4 = x + 1: their multiples fill a cube evenly.
@@ -49,22 +49,25 @@ class Draws:
         return target.excess(self.log_g, self.xi) / self.s
 
     def shares(self, grid: Grid) -> Floats:
-        """The share of the draws that each node of a grid stands for."""
+        """The share of the draws from `simulate` that each node of a grid stands for."""
         shares = grid.weights * np.interp(grid.nodes, *_xi_density(self.design))
         shares[[0, -1]] += _SHARE_ON_EACH_BOUND
         return shares
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def simulate(design: Design, seed: int) -> Draws:
     """Draws with xi spread over the bounds, in ascending order of xi."""
-    rng = np.random.default_rng(seed)
     size = min(_DRAWS_PER_NODE * len(Grid.resolving(design).nodes), _MAX_DRAWS)
-    order = np.arange(size) + 0.5
     mesh, density = _xi_density(design)
-    xi = np.interp(order / size, _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density), mesh)
+    below = _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density)
+    return simulate_at(design, np.interp((np.arange(size) + 0.5) / size, below, mesh), seed)
 
-    uniform = (rng.random((3, 1)) + _KRONECKER_STEPS[:, None] * order) % 1
+
+def simulate_at(design: Design, xi: Floats, seed: int) -> Draws:
+    """One draw at each of these values of xi."""
+    rng, size = np.random.default_rng(seed), len(xi)
+    uniform = (rng.random((3, 1)) + _KRONECKER_STEPS[:, None] * np.arange(size)) % 1
     leading = _OVERDISPERSION * ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
     log_weights = (_OVERDISPERSION**-2 - 1) * (leading**2).sum(axis=0) / 2
     weights = _OVERDISPERSION**3 * np.exp(log_weights) / size
@@ -73,7 +76,8 @@ def simulate(design: Design, seed: int) -> Draws:
     depths, counts = _fill_in(ranks, _gaps(ranks, xi, leading[:2], rng), rng)
     points = box(depths, xi)
     s = points[0].copy()
-    samples = Samples(points / s, counts, design.m, design.bounds[1])
+    points /= s
+    samples = Samples(points, counts, design.m, design.bounds[1])
     log_g_quantiles = np.log(gammaincinv(ranks[-1], ndtr(_NORMAL_SCORES)))
     return Draws(design, samples, xi, _at_scores(log_g_quantiles, leading[2]), s, weights)
 

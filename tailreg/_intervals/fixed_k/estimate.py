@@ -40,11 +40,11 @@ def maximise(values: Floats, design: Design) -> Fit:
     first, last = np.arcsinh(np.array([-30 * (low < 0), right * (high > 0)]) / unit)
     w = unit * np.sinh(np.linspace(first, last, 48))
     for _ in range(_ZOOMS):
-        best = _profile(w, points, design)[0].argmax()
+        best = int(_profile(w, points, design)[0].argmax())
         before, after = w[max(best - 1, 0)], w[min(best + 1, len(w) - 1)]
         w = before + (after - before) * _ZOOM_POINTS
     heights, xi, s = _profile(w, points, design)
-    best = heights.argmax()
+    best = int(heights.argmax())
 
     spread = values[0] - values[-1]
     constant = (m + k) * (np.log(m + k) - 1) - gammaln(m + 1) - k * np.log(spread)

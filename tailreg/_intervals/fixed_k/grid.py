@@ -9,7 +9,6 @@ from tailreg._math import Floats, box
 
 Bounds = tuple[float, float]
 
-_MIN_STEPS = 14
 _END_STEPS = 2.0
 _END_SHRINK = 0.7
 _NARROW_HATS = 8
@@ -62,14 +61,21 @@ class Grid:
     weights: Floats
 
     @classmethod
-    def resolving(cls, design: Design, target: Target | None = None, spacing: float = 1) -> "Grid":
+    def resolving(
+        cls,
+        design: Design,
+        target: Target | None = None,
+        *,
+        spacing: float = 1,
+        min_steps: int = 14,
+    ) -> "Grid":
         """Nodes at most `spacing` standard errors apart.
 
         At one standard error a sum over the nodes equals the integral, except where a bound cuts
         the likelihood off. So the nodes close up there.
         """
         mesh = design.mesh()
-        density = np.maximum(design.resolution(mesh, target) / spacing, _MIN_STEPS / np.ptp(mesh))
+        density = np.maximum(design.resolution(mesh, target) / spacing, min_steps / np.ptp(mesh))
         distance = cumulative_integral(mesh, density)
         steps = int(np.ceil(distance[-1] + 2 * _END_SHRINK * _END_STEPS))
         from_ends = np.arange(steps + 1) - np.array([[0], [steps]])

@@ -7,15 +7,16 @@ import numpy as np
 
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import Target, free_profile, target_profile
-from tailreg._intervals.fixed_k.draws import SAFETY, simulate
+from tailreg._intervals.fixed_k.draws import SAFETY, Draws, simulate, simulate_at
 from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.inversion import invert
 from tailreg._intervals.fixed_k.quadrature import grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan, upper_quantiles
-from tailreg._math import Floats
+from tailreg._math import Floats, Ints
 
 _GROUPS_BETWEEN_BOUNDS = 10
+_DRAWS_AT_WORST_XI = 20_000
 # Near the end of a bounded tail, the constrained likelihood is sharper in xi than is typical.
 _SPACING = 0.5
 
@@ -43,34 +44,49 @@ class LikelihoodRatioSet:
 
 @lru_cache(maxsize=2048)
 def calibrate(design: Design, target: Target, alpha: float, seed: int) -> LikelihoodRatioSet:
-    """The critical value is the largest, over xi, of the statistic's quantile."""
-    draws = simulate(design, seed)
-    nodes, statistics = _statistics(design, target, seed)
+    """The critical value is the statistic's quantile at the xi where that is largest."""
+    xi = np.full(_DRAWS_AT_WORST_XI, _worst_xi(design, target, alpha, seed))
+    draws = simulate_at(design, xi, seed + 1)
+    grid = Grid.resolving(design, target, spacing=_SPACING)
+    statistics = _free_maxima(draws) - _target_maxima(draws, target, grid)
+    critical = float(upper_quantiles(statistics, draws.weights, SAFETY * alpha))
+    return LikelihoodRatioSet(target, Grid.resolving(design).nodes, grid.nodes, critical)
+
+
+def _worst_xi(design: Design, target: Target, alpha: float, seed: int) -> float:
+    """Where the statistic runs highest: usually a bound, but not always."""
+    draws, statistics = simulate(design, seed), _spread_statistics(design, target, seed)
     on_low, on_high = (np.flatnonzero(draws.xi == bound) for bound in design.bounds)
     between = np.array_split(np.arange(on_low[-1] + 1, on_high[0]), _GROUPS_BETWEEN_BOUNDS)
-    critical = -np.inf
-    for group in [on_low, *between, on_high]:
-        level = SAFETY * alpha * len(group) / len(draws.xi)
-        quantile = upper_quantiles(statistics[group], draws.weights[group], level)
-        critical = max(critical, float(quantile))
-    return LikelihoodRatioSet(target, _free_maxima(design, seed)[0], nodes, critical)
+
+    def quantile(group: Ints) -> float:
+        level = alpha * len(group) / len(draws.xi)
+        return float(upper_quantiles(statistics[group], draws.weights[group], level))
+
+    return float(np.median(draws.xi[max([on_low, *between, on_high], key=quantile)]))
 
 
-@lru_cache(maxsize=16)
-def _free_maxima(design: Design, seed: int) -> tuple[Floats, Floats]:
-    draws, grid = simulate(design, seed), Grid.resolving(design)
-    return grid.nodes, scan(partial(free_profile, draws.samples), draws, grid, depth=1).maximum()
+@lru_cache(maxsize=8)
+def _spread_statistics(design: Design, target: Target, seed: int) -> Floats:
+    grid = Grid.resolving(design, target, spacing=_SPACING)
+    return _spread_free_maxima(design, seed) - _target_maxima(simulate(design, seed), target, grid)
 
 
-@lru_cache(maxsize=16)
-def _statistics(design: Design, target: Target, seed: int) -> tuple[Floats, Floats]:
-    """The nodes of the constrained search, and each draw's statistic at its true target."""
-    draws, grid = simulate(design, seed), Grid.resolving(design, target, _SPACING)
+@lru_cache(maxsize=8)
+def _spread_free_maxima(design: Design, seed: int) -> Floats:
+    return _free_maxima(simulate(design, seed))
+
+
+def _free_maxima(draws: Draws) -> Floats:
+    grid = Grid.resolving(draws.design)
+    return scan(partial(free_profile, draws.samples), draws, grid, depth=1).maximum()
+
+
+def _target_maxima(draws: Draws, target: Target, grid: Grid) -> Floats:
+    """Each draw's highest log likelihood with the target at its true value."""
     y = draws.targets(target)
-    profiles = scan(
-        lambda which, xi: target_profile(draws.samples, which, xi, y[which], target),
-        draws,
-        grid,
-        depth=1,
-    )
-    return grid.nodes, _free_maxima(design, seed)[1] - profiles.maximum()
+
+    def profile(which: Ints, xi: Floats) -> Floats:
+        return target_profile(draws.samples, which, xi, y[which], target)
+
+    return scan(profile, draws, grid, depth=1).maximum()

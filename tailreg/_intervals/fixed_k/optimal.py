@@ -19,8 +19,12 @@ from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import Scan, scan, upper_quantiles
 from tailreg._math import Floats
 
-_PIECES = 18
-_ITERATIONS = 400
+_PIECES = 14
+_ITERATIONS = 200
+# Neighbouring pieces nearly stand in for each other, and plain steps would part them too slowly.
+_MOMENTUM = 0.85
+# While Lambda is tuned, a draw this close (in logs) to the edge of the set is a partial miss.
+_SOFT_EDGE = 0.2
 # The final check is finer than Lambda and therefore noisier, so it gets some slack.
 _CHECKS, _CHECK_SLACK = 40, 1.04
 # Lengthens the set by about the 1% that Müller and Wang allow, to absorb simulation error.
@@ -87,11 +91,12 @@ def calibrate(
 
 @lru_cache(maxsize=2)
 def _range_densities(design: Design, seed: int) -> Scan:
-    draws = simulate(design, seed)
-    return scan(partial(log_range_density, draws.samples), draws, Grid.resolving(design), depth=6)
+    # This grid only sums a smooth function, so few nodes will do.
+    draws, grid = simulate(design, seed), Grid.resolving(design, min_steps=6)
+    return scan(partial(log_range_density, draws.samples), draws, grid, depth=6)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=3)
 def _joint_densities(design: Design, target: Target, seed: int) -> Scan:
     draws = simulate(design, seed)
     y = draws.targets(target)
@@ -138,7 +143,9 @@ def _balance(benefits: Floats, importance: Floats, alpha: float) -> Floats:
     overall = importance.mean(axis=1)
     start = float(upper_quantiles(-np.log(benefits.sum(axis=1)), overall, alpha))
     log_levels = np.full(benefits.shape[1], start)
-    for step in np.geomspace(0.5, 0.05, _ITERATIONS):
-        missed = (benefits @ np.exp(log_levels) < 1).astype(float)
-        log_levels += step * np.minimum(missed @ importance / alpha - 1, 1)
+    velocity = np.zeros_like(log_levels)
+    for step in np.geomspace(0.5, 0.02, _ITERATIONS):
+        missed = np.clip(0.5 - np.log(benefits @ np.exp(log_levels)) / (2 * _SOFT_EDGE), 0, 1)
+        velocity = _MOMENTUM * velocity + step * np.minimum(missed @ importance / alpha - 1, 1)
+        log_levels += velocity
     return np.exp(log_levels)

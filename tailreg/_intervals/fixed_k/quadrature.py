@@ -13,6 +13,7 @@ LogFunctions = Callable[[Floats], Floats]
 _MAX_NEWTON_STEPS = 12
 _MAX_STEP = 2.0
 _MAX_WIDTH = 4.0
+_SETTLED = 0.2
 _PROBE = 0.2
 _STENCIL = _PROBE * np.array([[-1.0], [0.0], [1.0]])
 
@@ -40,7 +41,7 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float) -> Peak:
         curvature = np.clip((2 * here - before - after) / spacing**2, _MAX_WIDTH**-2, 1e12)
         step = np.clip(slope / curvature, -_MAX_STEP, _MAX_STEP)
         location, widths = location + step, curvature**-0.5
-        settled = np.abs(step) < 0.2 * widths
+        settled = np.abs(step) < _SETTLED * widths
         if settled.all():
             break
     return Peak(location, here + settled * slope * step / 2, widths)

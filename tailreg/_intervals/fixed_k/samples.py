@@ -65,9 +65,9 @@ class Samples:
         step = max(1, _BLOCK_SIZE // (w.size * len(points)))
         for start in range(0, self.size, step):
             block = slice(start, start + step)
-            table[:, block] = log_sum(w, points[:, block], counts).transpose(0, 2, 1)
-        table /= w[:, None, :]
-        return _VALUES_TO_POWERS @ table.reshape(_ORDER, -1)
+            ratios = log_sum(w, points[:, block], counts) / w[..., None]
+            table[:, block] = np.tensordot(_VALUES_TO_POWERS, ratios, 1).transpose(0, 2, 1)
+        return table.reshape(_ORDER, -1)
 
     def log_sum(self, w: Floats, which: Ints) -> Floats:
         """A(w) for the samples `which`, continued along its tangents beyond the table."""
