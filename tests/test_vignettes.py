@@ -127,6 +127,10 @@ def test_birth_weights(run):
     naive, honest = (v.overall.conf_int(method=m).loc["all"] for m in ("wald", "honest"))
     assert honest["lower"] < naive["lower"] < naive["upper"] < honest["upper"]
 
+    for method, apart in (("wald", True), ("honest", False)):
+        index = v.res.conf_int(method=method)
+        assert (index.loc["smoker", "lower"] > index.loc["benchmark", "upper"]) == apart
+
     percentile = v.res.quantile(0.01, method="honest").droplevel(1)
     benchmark = percentile.loc["benchmark"]
     assert (percentile["lower"] < benchmark["upper"]).all()
@@ -171,19 +175,15 @@ def test_natality_loader(run, tmp_path):
 
 def test_hurricanes_agree_with_mueller_and_wang(run):
     v = run("hurricanes")
-    # Table 4: both ends of the weighted-length interval, then of the likelihood-ratio one.
-    printed = [
-        [33.9, 589.7, 40.2, 439.2],
-        [13.6, 139.1, 16.5, 116.3],
-        [8.1, 30.0, 7.1, 32.8],
-        [23.5, 337.6, 27.7, 266.4],
-    ]
-    gaps = np.abs(np.vstack([v.quantiles, v.tail_means]) / printed - 1)
+    printed = [[33.9, 589.7], [13.6, 139.1], [8.1, 30.0], [23.5, 337.6], [16.5, 116.3]]  # Table 4
+    gaps = np.abs(v.found.to_numpy() / printed - 1)
     assert np.argwhere(gaps > 0.04).tolist() == [[2, 0]]
 
     assert v.res.params["all"] == pytest.approx(0.5)
-    for method in v.methods:
-        assert all(contains(v.quantiles.loc[h, method], v.damage.max()) for h in (0.1, 1))
+    assert all(contains(v.quantiles.loc[h], v.damage.max()) for h in (0.1, 1))
+    change = v.worst.loc[0.1] / v.quantiles.loc[0.1]
+    assert change["lower"] == pytest.approx(1, abs=0.15)
+    assert change["upper"] > 3
 
 
 def test_disasters(run):

@@ -2,7 +2,8 @@
 # # Low birth weight
 #
 # How light are the lightest babies, and does that differ between mothers? This page follows Sasaki
-# and Wang (2022), whose intervals allow for the bias of Hill's estimator.
+# and Wang (2022), *On Uniform Confidence Intervals for the Tail Index and the Extreme Quantile*,
+# whose intervals allow for the bias of Hill's estimator.
 #
 # **Data.** The paper uses the US birth records of 2002, about four million. We have 1,832 births
 # from a textbook data set, with no record of marriage or of when prenatal care began. None of the
@@ -68,6 +69,9 @@ res.plot_intervals(method=methods, q=0.01)
 plt.show()
 
 # %% [markdown]
+# The naive intervals for the index set the smokers apart from the benchmark; the honest ones do
+# not.
+#
 # Every group's honest interval for the first percentile overlaps the benchmark's. The paper finds
 # a much lower first percentile where the mother had no prenatal care; a sample this small can
 # neither confirm nor dispute it. The quantile intervals here are formed on the log scale, and

@@ -42,7 +42,7 @@ k = len(size) - 1  # Hill's threshold is the one value left
 
 fits = {"Hill": complete.fit("hill", k=k), "Gabaix-Ibragimov": complete.fit("rank", k=k)}
 intervals = {name: fit.conf_int(method="wald") for name, fit in fits.items()}
-for m in (0, 1, 4):
+for m in (0, 4):
     res = TailIndexModel(size, n_unobserved=m).fit("fixed-k", k=k, xi_bounds=(0, 1))
     intervals[f"fixed-k, {m} missing"] = res.conf_int()
 index = pd.concat(intervals).droplevel(1)

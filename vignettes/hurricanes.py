@@ -32,33 +32,33 @@ print(table)
 # years long, so `h=1` is the 16-year storm and `h=0.1` the 160-year storm. The tail mean is the
 # average damage of the storms that exceed it.
 #
-# The paper has two intervals: `"fixed-k"` has the least expected length, averaged over the index,
-# and `"fixed-k-lr"` inverts a likelihood ratio. Each is calibrated by simulation when first asked
-# for, which takes a second or two.
+# Each interval is calibrated by simulation when first asked for, which takes a second or two.
 
 # %%
-hs = [0.1, 1, 5]
-methods = ["fixed-k", "fixed-k-lr"]
-
-
-def side_by_side(target, h):
-    ends = {method: target(h=h, method=method).loc["all", ["lower", "upper"]] for method in methods}
-    return pd.concat(ends, axis=1)
-
-
-quantiles = side_by_side(res.quantile, hs)
-tail_means = side_by_side(res.tail_mean, 1)
-print(pd.concat({"quantile": quantiles, "tail mean": tail_means}).round(1))
+ends = ["lower", "upper"]
+quantiles = res.quantile(h=[0.1, 1, 5]).loc["all", ends]
+found = pd.concat(
+    {
+        "quantile": quantiles,
+        "tail mean": res.tail_mean(h=1).loc["all", ends],
+        "quantile, LR": res.quantile(h=1, method="fixed-k-lr").loc["all", ends],
+    }
+)
+print(found.round(1))
 
 # %% [markdown]
+# The default interval has the least expected length, averaged over the index. The last row is the
+# paper's other interval, which inverts a likelihood ratio (LR).
+#
 # For comparison, the paper's Table 4 prints:
 #
-# | | h | fixed-k | fixed-k-lr |
+# | | h | lower | upper |
 # |---|--:|--:|--:|
-# | quantile | 0.1 | 33.9 to 589.7 | 40.2 to 439.2 |
-# | | 1 | 13.6 to 139.1 | 16.5 to 116.3 |
-# | | 5 | 8.1 to 30.0 | 7.1 to 32.8 |
-# | tail mean | 1 | 23.5 to 337.6 | 27.7 to 266.4 |
+# | quantile | 0.1 | 33.9 | 589.7 |
+# | | 1 | 13.6 | 139.1 |
+# | | 5 | 8.1 | 30.0 |
+# | tail mean | 1 | 23.5 | 337.6 |
+# | quantile, LR | 1 | 16.5 | 116.3 |
 #
 # All ends but one agree within a few percent. The exception is the paper's 8.1, which is the
 # smallest of the ten values; its interval seems to have been cut off there.
@@ -66,11 +66,9 @@ print(pd.concat({"quantile": quantiles, "tail mean": tail_means}).round(1))
 # %% alt="Intervals for hurricane damage by return period, with the ten storms"
 years = 16 / quantiles.index
 figure, ax = plt.subplots(figsize=(7, 3.8), layout="constrained")
-for method, shift, color in zip(methods, [0.97, 1.03], ["C0", "C1"], strict=True):
-    ends = quantiles[method]
-    ax.vlines(
-        years * shift, ends["lower"], ends["upper"], color, linewidth=3, label=f"95% {method}"
-    )
+ax.vlines(
+    years, quantiles["lower"], quantiles["upper"], linewidth=6, alpha=0.5, label="95% interval"
+)
 ax.plot(16 / damage.rank(ascending=False), damage, "k.", label="storms, at 16 years / rank")
 ax.set(xscale="log", yscale="log", xlabel="Return period, years", ylabel="Billions of 2010 dollars")
 ax.yaxis.set_major_formatter("{x:g}")
@@ -87,4 +85,13 @@ plt.show()
 # say which it was. The 160-year storm could cost a third as much as Katrina, or several times as
 # much. That is a wide range, and it still leans on two assumptions: that storms are drawn from one
 # unchanging distribution, and that the index is at most 1/2. Since the estimate sits on that bound,
-# a cautious reader should also try `fit("fixed-k", k=10, xi_bounds=(-0.5, 0.9))`.
+# see what a looser one does to the 160-year storm.
+
+# %%
+looser = tailreg.TailIndexModel(damage).fit("fixed-k", k=10, xi_bounds=(-0.5, 0.9))
+worst = looser.quantile(h=0.1).loc["all", ends]
+print(worst.round(1))
+
+# %% [markdown]
+# The lower end hardly moves, and the upper end more than triples. Ten storms can set a floor. The
+# ceiling comes largely from what you assume.

@@ -24,7 +24,7 @@ from tailreg import simulation as sim
 
 methods = ["wald", "score", "lr", "bartlett"]
 small_k = sim.monte_carlo(
-    sim.pareto(0.5), 50, "hill", k=10, intervals=methods, draws=4000, workers=1
+    sim.pareto(0.5), 50, "hill", k=10, intervals=methods, draws=3000, workers=1
 )
 small_k["predicted"] = [edgeworth.coverage(method, k=10) for method in methods]
 print(small_k[["predicted", "coverage", "coverage_se", "length"]].round(3))
@@ -44,7 +44,7 @@ n, ks = 500, [10, 20, 40, 60, 120, 180]
 burr = sim.burr(0.5, rho=-1)
 shown = ["wald", "score", "honest"]
 runs = {
-    k: sim.monte_carlo(burr, n, "hill", k=k, intervals=shown, draws=1500, workers=1) for k in ks
+    k: sim.monte_carlo(burr, n, "hill", k=k, intervals=shown, draws=1000, workers=1) for k in ks
 }
 coverage = pd.DataFrame({k: run["coverage"] for k, run in runs.items()}).T
 print(coverage.rename_axis(index="k", columns=None).round(2))
@@ -61,7 +61,7 @@ for method, color in {"wald": "C0", "score": "C1"}.items():
     margin = [2 * runs[k].loc[method, "coverage_se"] for k in counted.index]
     ax.errorbar(counted.index, counted, margin, fmt="o", color=color, label=f"{method}, simulated")
 ax.set(xlabel="k, of 500 values", ylabel="Coverage, ± 2 standard errors")
-ax.legend(ncols=2)
+ax.legend(ncols=2, loc="lower center")
 plt.show()
 
 # %% [markdown]
