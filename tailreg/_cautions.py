@@ -1,25 +1,40 @@
 """Signs in the tail of top-coding or rounding that the user has not declared."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tailreg._checks import listed
 from tailreg._data.options import Description
 from tailreg._data.tail import Peaks, Tail
+from tailreg._errors import warn
 from tailreg._estimators.heaped import propose_units
 from tailreg._math import Floats, Ints
 
 Fitted = tuple[Hashable, Tail, Peaks]
 
 
-def cautions(fitted: Sequence[Fitted], data: Description) -> list[str]:
-    """At most one message for each kind of trouble, about the subsample that has most of it."""
+@dataclass(frozen=True)
+class Caution:
+    """`remark` is for a table's reader, and `warning`, with its remedy, for the user."""
+
+    labels: Sequence[Hashable]
+    remark: str
+    warning: str
+
+
+def warn_of_cautions(fitted: Sequence[Fitted], data: Description) -> list[Caution]:
+    """At most one warning for each kind of trouble, about the subsample that has most of it."""
     found = [_pile_at_extreme(fitted), None if data.rounding else _heavy_ties(fitted)]
-    return [message for message in found if message]
+    cautions = [caution for caution in found if caution]
+    for caution in cautions:
+        warn(caution.warning)
+    return cautions
 
 
-def _pile_at_extreme(fitted: Sequence[Fitted]) -> str | None:
+def _pile_at_extreme(fitted: Sequence[Fitted]) -> Caution | None:
     piles = []
     for label, tail, _ in fitted:
         values = tail.top.values
@@ -34,41 +49,62 @@ def _pile_at_extreme(fitted: Sequence[Fitted]) -> str | None:
         return None
     count, label, tail = max(piles, key=lambda pile: pile[0])
     value = tail.axis.show(tail.top.values[0])
-    return (
-        f"{count} values sit at the {'maximum' if tail.axis.sign > 0 else 'minimum'}, {value}, "
-        f"{_where(label, len(piles), len(fitted))}. If that is a cap, declare censor_at={value}: "
-        "ignoring it makes the tail look too thin."
+    extreme = "maximum" if tail.axis.sign > 0 else "minimum"
+    return Caution(
+        [label for _, label, _ in piles],
+        f"Values pile up at the {extreme}, which may be a cap that the fit ignores",
+        f"{count} values sit at the {extreme}, {value}, {_where(label, len(piles), len(fitted))}. "
+        f"If that is a cap, declare censor_at={value}: ignoring it makes the tail look too thin.",
     )
 
 
-def _heavy_ties(fitted: Sequence[Fitted]) -> str | None:
-    heaps = []
-    for label, tail, peaks in fitted:
-        values = tail.top.values[tail.uncensored]
-        values = values[values >= peaks.threshold]
-        if 10 * np.count_nonzero(values[1:] == values[:-1]) < len(values):
-            continue
-        starts, runs = _runs(values)
-        if runs[0] == runs.max() and not tail.counts.censored:
-            runs[0] = 1  # a pile at the maximum has its own message
-        if runs.max() >= max(4, len(values) / 20):
-            heaps.append(
-                (int(runs.max()), values[starts[runs.argmax()]], label, len(values), peaks)
-            )
+class _Heap(NamedTuple):
+    """The most frequent value in a tail of `size` uncensored values, with `beyond` past it."""
+
+    copies: int
+    value: float
+    beyond: int
+    size: int
+    label: Hashable
+    peaks: Peaks
+
+
+def _heavy_ties(fitted: Sequence[Fitted]) -> Caution | None:
+    heaps = [heap for one in fitted if (heap := _largest_heap(*one))]
     if not heaps:
         return None
-    count, value, label, size, peaks = max(heaps, key=lambda heap: heap[0])
-    units = [int(unit) if unit.is_integer() else unit for unit in propose_units(peaks)]
+    heap = max(heaps, key=lambda heap: heap.copies)
+    value = heap.peaks.axis.show(heap.value)
+    units = [int(unit) if unit.is_integer() else unit for unit in propose_units(heap.peaks)]
     remedy = (
-        f"The values look rounded: try rounding=[{listed(units)}] with fit('gpd')."
+        f"The values look rounded: try rounding=[{listed(units)}] in a TailIndexModel with 'gpd'."
         if units
-        else "If the values were rounded, give the units as rounding= with fit('gpd')."
+        else "If they were rounded, give the units as rounding= in a TailIndexModel with 'gpd'."
     )
-    return (
-        f"The tail has heavy ties: {count} of the {size:,} most extreme uncensored values "
-        f"equal {peaks.axis.show(value)} {_where(label, len(heaps), len(fitted))}. Estimates may "
-        f"jump with k, and intervals may be too short. {remedy}"
+    if heap.beyond < heap.copies and heap.value > heap.peaks.threshold and not heap.peaks.m:
+        remedy += f" If {value} is a top code, declare censor_at={value}."
+    return Caution(
+        [heap.label for heap in heaps],
+        "The fit does not model the heavy ties in the tail, so intervals may be too short",
+        f"The tail has heavy ties: {heap.copies} of the {heap.size:,} most extreme uncensored "
+        f"values equal {value} {_where(heap.label, len(heaps), len(fitted))}. Estimates may "
+        f"jump with k, and intervals may be too short. {remedy}",
     )
+
+
+def _largest_heap(label: Hashable, tail: Tail, peaks: Peaks) -> _Heap | None:
+    """Ties are heavy if a tenth of the values are repeats, and one heap holds a twentieth."""
+    values = tail.top.values[tail.uncensored]
+    values = values[values >= peaks.threshold]
+    if 10 * np.count_nonzero(values[1:] == values[:-1]) < len(values):
+        return None
+    starts, runs = _runs(values)
+    if runs[0] == runs.max() and not tail.counts.censored:
+        runs[0] = 1  # a pile at the maximum has its own message
+    copies, start = int(runs.max()), int(starts[runs.argmax()])
+    if copies < max(4, len(values) / 20):
+        return None
+    return _Heap(copies, values[start], start, len(values), label, peaks)
 
 
 def _runs(values: Floats) -> tuple[Ints, Ints]:

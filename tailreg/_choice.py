@@ -136,10 +136,11 @@ class Choice:
         available = tail.counts.rows - tail.counts.censored - (not method.ends_at_k)
         in_top_quarter = int(tail.uncensored.searchsorted(tail.nobs // 4))
         k = min(_sqrt_rule(tail.nobs, m), in_top_quarter, available // method.span)
-        if k < 2:
+        if k < fixed_k.FEWEST_VALUES:
             raise SubsampleError(
-                f"k='sqrt' keeps the tail within a quarter of the {tail.nobs} values, of which "
-                f"{tail.n_censored} are censored, and that leaves k={max(k, 0)}: give k yourself"
+                f"the default k='sqrt' keeps the tail within a quarter of the {tail.nobs} values "
+                f"({tail.n_censored} censored), which leaves only k={max(k, 0)}: give k yourself, "
+                f"up to {max(available // method.span, 0)}"
             )
         return min(k, fixed_k.MOST_VALUES) if method is METHODS["fixed-k"] else k
 

@@ -51,7 +51,8 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
     for term, members in terms.items():
         usable = [i for i in members if np.isfinite(se[i])]
         base = (usable or members)[0] if reference is None else reference
-        joint = _joint_test(xi[usable], se[usable], _correlations(fit, influences, usable, usable))
+        errors = _errors_if_equal(xi[usable], se[usable]) if fit.method == "gpd" else se[usable]
+        joint = _joint_test(xi[usable], errors, _correlations(fit, influences, usable, usable))
         others = [i for i in members if i != base]
         with_base = _correlations(fit, influences, others, [base]).toarray()[:, 0]
         for i, correlation in zip(others, with_base, strict=True):
@@ -106,6 +107,16 @@ def _correlations(
                 "allow for that: compare disjoint subsamples, or fit 'gpd' or 'hill'."
             )
     return product
+
+
+def _errors_if_equal(xi: Floats, se: Floats) -> Floats:
+    """The likelihood's standard errors at the pooled xi; they are proportional to 1 + xi.
+
+    At each group's own xi, the low estimates would look too precise, and the test of five small
+    groups would reject twice as often as it should.
+    """
+    relative = se / (1 + xi)
+    return relative * (1 + np.average(xi, weights=relative**-2)) if len(xi) else se
 
 
 def _joint_test(

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tailreg._cautions import cautions
+from tailreg._cautions import Caution, warn_of_cautions
 from tailreg._choice import Choice, read_tails
 from tailreg._data.options import Description
 from tailreg._data.sample import Sample
@@ -46,7 +46,7 @@ class Fit:
     how_k: str
     data: Description
     outcomes: Sequence[Outcome]
-    cautions: Sequence[str] = ()
+    cautions: Sequence[Caution] = ()
 
 
 def fit_sample(
@@ -57,10 +57,8 @@ def fit_sample(
     report_failures(_failures(fit), len(tails), "could not be fitted")
     report_doubts([(o.label, o.note) for o in fit.outcomes if o.estimate and o.estimate.is_suspect])
     pairs = zip(fit.outcomes, tails, strict=True)
-    messages = cautions([(o.label, t, o.estimate.peaks) for o, t in pairs if o.estimate], fit.data)
-    for message in messages:
-        warn(message)
-    return replace(fit, cautions=messages)
+    fitted = [(o.label, tail, o.estimate.peaks) for o, tail in pairs if o.estimate]
+    return replace(fit, cautions=warn_of_cautions(fitted, fit.data))
 
 
 def fit_quietly(

@@ -60,9 +60,7 @@ def paths(
 def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     method = METHODS[name]
     if name == "hill" and ks is None and _has_running_hill(tail):
-        thresholds, xi = hill_path(tail)
-        errors = np.arange(1.0, len(xi) + 1)
-        np.divide(xi, np.sqrt(errors, out=errors), out=errors)
+        thresholds, xi, errors = hill_path(tail)
         return Path(range(1, len(xi) + 1), thresholds, xi, errors)
 
     second = None
@@ -85,7 +83,9 @@ def _has_running_hill(tail: Tail) -> bool:
     """Whether one cumulative sum gives the whole path: no weights, and no cap below a value."""
     m = tail.n_censored
     is_top_coded = bool(tail.top.censored[:m].all())
-    return tail.top.weights is None and is_top_coded and len(tail.logs) > m + 1
+    return (
+        tail.top.weights is None and is_top_coded and tail.top.count_above(tail.axis.origin) > m + 1
+    )
 
 
 def _all_k(tail: Tail, name: str) -> Ints:

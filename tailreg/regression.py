@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tailreg._cautions import cautions
+from tailreg._cautions import warn_of_cautions
 from tailreg._choice import Choice, read_tails
 from tailreg._data.covariates import Covariate, Design
 from tailreg._data.formula import Expression
@@ -15,7 +15,6 @@ from tailreg._data.frame import Frame, Selection
 from tailreg._data.options import DataOptions
 from tailreg._data.reader import Request, gather, read_response, variables_of_caller
 from tailreg._data.sample import Sample
-from tailreg._errors import warn
 from tailreg._estimators import log_linear
 from tailreg._math import Bools
 from tailreg._methods import METHODS
@@ -153,13 +152,11 @@ class TailRegression:
         x = self._design.matrix(covariates, len(rows))
         names = list(x.columns)
         estimate = log_linear.fit(peaks_by_row, x.to_numpy(), names)
-        messages = cautions([("all", tail, peaks)], data)
-        for message in messages:
-            warn(message)
+        remarks = [c.remark for c in warn_of_cautions([("all", tail, peaks)], data)]
         sizes = tail.nobs, tail.n_censored, peaks.k, data.axis.sign * peaks.threshold + 0.0
         return TailRegressionResults(
             RegressionFit(
-                estimate, names, self._design, data, asked.describe(data), messages, *sizes
+                estimate, names, self._design, data, asked.describe(data), remarks, *sizes
             )
         )
 

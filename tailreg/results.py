@@ -303,7 +303,8 @@ class TailIndexResults:
         """Give differences in xi between subsamples, and test that those of a term are equal.
 
         These are Wald intervals and tests. They allow for the rows and clusters that subsamples
-        share, but not for bias that differs between them.
+        share, but not for bias that differs between them. After a "gpd" fit the joint test takes
+        standard errors at the pooled xi, so for two subsamples its p-value differs a little.
 
         Parameters
         ----------

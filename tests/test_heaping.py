@@ -105,8 +105,9 @@ def test_the_warning_proposes_the_units():
 
 def test_converted_units(cps):
     """These wages are annual earnings over 52 at other prices, and stored to the cent."""
-    with pytest.warns(TailregWarning, match=r"rounding=\[.*118\.70"):
-        TailIndexModel(cps["wage"], censor_at=2374.15).fit()
+    for threshold in (1000, 1250, 1500):
+        with pytest.warns(TailregWarning, match=r"rounding=\[.*118\.70"):
+            TailIndexModel(cps["wage"], censor_at=2374.15).fit(threshold=threshold)
     ounces = np.round(gpd(3000, 0.1) * 10)
     in_ounces = TailIndexModel(ounces, rounding=1).fit(k=300)
     in_grams = TailIndexModel(np.round(ounces * 28.3495), rounding=28.3495).fit(k=300)

@@ -311,3 +311,8 @@ def test_intervals_are_clipped_to_the_support():
     assert ends(free)[0] < 0
     assert ends(clipped) == (0, ends(free)[1])
     assert one(clipped["note"]) == "clipped to the support"
+
+
+def test_a_top_code_below_the_maximum_is_suggested(cps):
+    with pytest.warns(TailregWarning, match="If 2374.15 is a top code, declare censor_at=2374.15"):
+        TailIndexModel(cps["wage"]).fit()

@@ -109,6 +109,12 @@ def test_hill_path_equals_the_fits(losses, options):
         assert_allclose(path.loc[k], [one(res.threshold), one(res.params), one(res.bse)])
 
 
+def test_a_long_hill_path_is_continuous_across_blocks():
+    logs = np.log(np.sort(pareto(20_000))[::-1])
+    expected = np.cumsum(logs)[:-1] / np.arange(1, 20_000) - logs[1:]
+    assert_allclose(TailIndexModel(np.exp(logs)).path("hill")["estimate"], expected)
+
+
 def test_path_has_every_k_of_every_group():
     model = TailIndexModel(-pareto(120), groups=np.repeat(["a", "b"], [50, 70]), tail="left")
     assert model.path("hill").groupby("subsample").size().to_dict() == {"a": 49, "b": 69}

@@ -125,6 +125,8 @@ def test_disjoint_subsamples_are_independent(method):
     assert list(found.index) == ["g=b", "g=c"]
     assert_allclose(found["estimate"], xi[1:] - xi["g=a"])
     assert_allclose(found["std_error"], np.hypot(se[1:], se["g=a"]))
+    if method == "gpd":
+        se = se / (1 + xi) * (1 + np.average(xi, weights=(se / (1 + xi)) ** -2))
     chi2 = (((xi - np.average(xi, weights=se**-2)) / se) ** 2).sum()
     assert_allclose(found["joint_pvalue"], stats.chi2.sf(chi2, 2))
     assert ((found["pvalue"] < 0.05) == (found["lower"] * found["upper"] > 0)).all()
@@ -141,7 +143,7 @@ def test_a_part_against_the_whole_allows_for_the_overlap(method):
 
 def test_identical_subsamples_have_no_test():
     subsamples = {"one": "row < 3000", "again": "row < 3000", "rest": "row >= 3000"}
-    found = TailIndexModel.from_formula("y ~ 1", FRAME, subsamples=subsamples).fit().compare()
+    found = TailIndexModel.from_formula("y ~ 1", FRAME, subsamples=subsamples).fit("hill").compare()
     assert np.isnan(found.loc["again", "pvalue"])
     assert found.loc["rest", "joint_df"] == 1
     assert found.loc["rest", "joint_pvalue"] == pytest.approx(found.loc["rest", "pvalue"])

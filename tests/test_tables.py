@@ -47,8 +47,8 @@ def test_a_referee_can_read_the_summary(model):
         "2 sqrt(n)",
         "at or above 200,000 are censored",
         "outside the subset",
-        "95% intervals (profile)",
-        "valid if",
+        "The 95% profile intervals",
+        "hold if",
         "Quantile 0.999",
     ]:
         assert phrase in text
@@ -208,3 +208,11 @@ def test_summary_col(model):
 def test_bad_options(model, options, message):
     with pytest.raises(ValueError, match=message):
         model.fit().summary(**options)
+
+
+def test_a_caution_names_only_rows_of_the_table():
+    y = np.append(pareto(500), np.round(pareto(500)))
+    with pytest.warns(TailregWarning, match="heavy ties"):
+        res = TailIndexModel(y, groups=np.repeat(["exact", "rounded"], 500)).fit()
+    assert "may be too short (Rounded)." in flat(res.summary(labels={"rounded": "Rounded"}))
+    assert "ties" not in flat(res["exact"].summary())

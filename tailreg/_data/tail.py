@@ -78,9 +78,10 @@ class Top:
 
     def ordered(self) -> "Top":
         """Descending, and among ties the censored first, since they truly lie higher."""
-        if self.censored.any():
-            return self[np.lexsort((self.censored, self.values))[::-1]]
-        return self[np.argsort(self.values)[::-1]]
+        top = self[np.argsort(self.values)[::-1]]
+        if np.any((top.censored[1:] > top.censored[:-1]) & (top.values[1:] == top.values[:-1])):
+            return top[np.lexsort((top.censored, top.values))[::-1]]
+        return top
 
     def count_above(self, value: float) -> int:
         """How many rows lie strictly above `value`."""
@@ -116,7 +117,8 @@ class Tail:
     def logs(self) -> Floats:
         """Logs of the distances from the origin, for the values beyond it."""
         origin = self.axis.origin
-        return np.log(self.top.values[: self.top.count_above(origin)] - origin)
+        distances = self.top.values[: self.top.count_above(origin)] - origin
+        return np.log(distances, out=distances)
 
     def largest(self, k: int) -> "Peaks":
         """The k largest uncensored values, with the next one as the threshold."""

@@ -15,12 +15,13 @@ def fit(peaks: Peaks, settings: Settings) -> Estimate:
     peaks = with_untied_end(peaks)
     low, high = settings.fixed_k_bounds
     best = fixed_k.fit(peaks.observed, peaks.m, (low, high))
+    note = "the estimate is on a bound of xi" * (best.xi in (low, high))
     return Estimate(
         peaks=peaks,
         xi=best.xi,
         scale=best.scale,
         llf=best.llf,
-        note=f"the data reject xi_bounds=({low:g}, {high:g})" if best.bounds_rejected else "",
+        note=f"the data reject xi_bounds=({low:g}, {high:g})" if best.bounds_rejected else note,
         is_suspect=best.bounds_rejected,
     )
 

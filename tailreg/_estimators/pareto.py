@@ -10,7 +10,9 @@ from tailreg._errors import SubsampleError
 from tailreg._estimators.estimate import Estimate, Settings, require_values
 from tailreg._estimators.sandwich import sandwich
 from tailreg._estimators.second_order import SecondOrder
-from tailreg._math import Floats, box
+from tailreg._math import Floats, Ints, box
+
+_BLOCK = 2**13
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,27 +78,33 @@ def rank(peaks: Peaks, settings: Settings) -> ParetoEstimate:
     return _power_law(peaks, xi, xi * math.sqrt(2 / peaks.k))
 
 
-def hill_path(tail: Tail) -> tuple[Floats, Floats]:
-    """The threshold and Hill's estimate for k = 1, 2, ..., while the threshold is positive."""
-    return _running_hill(tail.top.values, tail.logs, tail.top.censored)
+def hill_path(tail: Tail) -> tuple[Floats, Floats, Floats]:
+    """Threshold, estimate and standard error for k = 1, 2, ..., while the threshold is positive.
+
+    The censored values must all be on top. The work is done in blocks that fit the cache.
+    """
+    m, origin = tail.n_censored, tail.axis.origin
+    values = tail.top.values[: tail.top.count_above(origin)]
+    thresholds = values[m + 1 :]
+    xi, errors = np.empty(len(thresholds)), np.empty(len(thresholds))
+    total = float(np.log(values[:m] - origin).sum())
+    for start in range(0, len(xi), _BLOCK):
+        logs = np.log(values[m + start : m + start + _BLOCK + 1] - origin)
+        k = np.arange(start + 1.0, start + len(logs))
+        totals = total + np.cumsum(logs[:-1])
+        block = slice(start, start + len(k))
+        np.divide(totals - (m + k) * logs[1:], k, out=xi[block])
+        np.divide(xi[block], np.sqrt(k), out=errors[block])
+        total = totals[-1]
+    return thresholds, xi, errors
 
 
-def hill_within(peaks: Peaks) -> tuple[Floats, Floats]:
-    """The same for k = 1 to that of a fit, whose own threshold ends the path."""
-    values = np.append(peaks.top.values, peaks.threshold)
-    censored = np.append(peaks.top.censored, False)
-    return _running_hill(values, np.append(peaks.log_excesses, 0.0), censored)
-
-
-def _running_hill(values: Floats, logs: Floats, censored: np.ndarray) -> tuple[Floats, Floats]:
-    totals = np.cumsum(logs)
-    if not censored.any():
-        means = totals[:-1]
-        means /= np.arange(1.0, len(logs))
-        means -= logs[1:]
-        return values[1 : len(logs)], means
-    ends = np.flatnonzero(~censored[: len(logs)])[1:]
-    return values[ends], (totals[ends - 1] - ends * logs[ends]) / np.arange(1, len(ends) + 1)
+def hill_within(peaks: Peaks, k: Ints) -> tuple[Floats, Floats, Ints]:
+    """For each `k` up to that of a fit: the threshold, the estimate, and the rows above it."""
+    above = np.append(np.flatnonzero(~peaks.top.censored), len(peaks.top))[k]
+    logs = np.append(peaks.log_excesses, 0.0)
+    xi = (np.cumsum(logs)[above - 1] - above * logs[above]) / k
+    return np.append(peaks.top.values, peaks.threshold)[above], np.maximum(xi, 0), above
 
 
 def _power_law(peaks: Peaks, xi: float, se: float) -> ParetoEstimate:

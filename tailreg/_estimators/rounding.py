@@ -53,7 +53,7 @@ def candidate_units(values: Floats, threshold: float) -> tuple[float, ...]:
     units = [float(f"{lead}e{power}") for power in powers for lead in (1, 2.5, 5)]
     spacing = _spacing_of_heaps(values)
     if spacing and not any(math.isclose(spacing, unit, rel_tol=1e-3) for unit in units):
-        units += [float(f"{spacing * times:.7g}") for times in (0.2, 1, 2)]
+        units += [float(f"{spacing * times:.7g}") for times in (0.2, 1, 2, 5, 10)]
     return tuple(sorted({unit for unit in units if finest <= unit <= coarsest}))
 
 
@@ -64,11 +64,11 @@ def _spacing_of_heaps(values: Floats) -> float | None:
     heaps = np.sort(distinct[largest[counts[largest] > 1]])
     if len(heaps) < 4:
         return None
-    guess = float(np.sort(np.diff(heaps))[len(heaps) // 2 - 1])
-    for _ in range(2):  # the second pass starts from a far better step
-        steps = np.round(heaps / guess)
-        fits = np.abs(heaps / guess - steps) < 0.02
-        if fits.sum() < 4:
-            return None
-        guess = float(heaps[fits] @ steps[fits] / (steps[fits] @ steps[fits]))
-    return guess
+    # The closest two heaps are a whole number of steps apart. Take the longest step that serves.
+    for parts in range(1, 6):
+        step = float(np.diff(heaps).min()) / parts
+        counts = np.round(heaps / step)
+        fits = np.abs(heaps / step - counts) < 0.03
+        if fits.sum() >= max(len(heaps) - 1, 4):
+            return float(heaps[fits] @ counts[fits] / (counts[fits] @ counts[fits]))
+    return None

@@ -16,7 +16,7 @@ from tailreg._intervals.targets import Target
 from tailreg._math import Bools, Floats, gamma_roots
 
 _GRID = np.linspace(-1, 1, 21)
-_ROUNDS = 6
+_ROUNDS_IF_SMOOTH, _ROUNDS_AT_A_BOUND = 4, 6
 _ZOOM = 5
 _LADDER = np.sinh(np.linspace(-7, 7, 57))
 # The lower and the upper end are sought together, along the first axis.
@@ -38,22 +38,22 @@ class GpdRegion:
 
     def extremes(self, target: Target, drop: float) -> tuple[float, float]:
         span, meets_bound = self._span_of_w(drop)
-        found = [self._search(target, drop, span, 0.0, np.pi / 2)]
-        if meets_bound:
-            # Between close bounds the target has a long, narrow ridge that ends on one of them.
-            found += [
-                self._search(target, drop, span, edge, 0.0) for edge in (-np.pi / 2, np.pi / 2)
-            ]
+        if not meets_bound:
+            return self._search(target, drop, span, (0.0, np.pi / 2), _ROUNDS_IF_SMOOTH)
+        # Between close bounds the target has a long, narrow ridge, so each edge is searched too.
+        starts = (0.0, np.pi / 2), (-np.pi / 2, 0.0), (np.pi / 2, 0.0)
+        found = [self._search(target, drop, span, start, _ROUNDS_AT_A_BOUND) for start in starts]
         return min(lower for lower, _ in found), max(upper for _, upper in found)
 
     def _search(
-        self, target: Target, drop: float, span: Floats, first_angle: float, angle_reach: float
+        self, target: Target, drop: float, span: Floats, angles: tuple[float, float], rounds: int
     ) -> tuple[float, float]:
-        centres = np.tile([span.mean(), first_angle], (2, 1))
-        half_widths = np.array([(span[1] - span[0]) / 2, angle_reach])
+        """`angles` gives the centre and the half-width of the first grid over the scale."""
+        centres = np.tile([span.mean(), angles[0]], (2, 1))
+        half_widths = np.array([(span[1] - span[0]) / 2, angles[1]])
         best = np.tile([self._xi, 1.0, 0.0], (2, 1))
         best_ranks = np.full(2, -np.inf)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             w = np.maximum(centres[:, :1] + half_widths[0] * _GRID, LOWEST_W)
             angle = np.clip(centres[:, 1:] + half_widths[1] * _GRID, -np.pi / 2, np.pi / 2)
             point, fits = self._boundary(np.expm1(w)[:, :, None], angle[:, None, :], drop)

@@ -49,7 +49,7 @@ def _exact_pvalue(k: float, ratio: float) -> float:
 
 
 def _method(
-    name: str,
+    how: str,
     ends: Callable[[float, float], tuple[float, float]],
     pvalue_of_ratio: Callable[[float, float], float],
     refuses: frozenset[str] = frozenset(),
@@ -67,20 +67,23 @@ def _method(
         return pvalue_of_ratio((estimate.xi / estimate.se) ** 2, estimate.xi / value)
 
     def assumption(settings: Settings) -> str:
-        return f"{name}, valid if the values beyond the threshold follow a Pareto law"
+        return f"{how}, and hold if the values beyond the threshold follow a Pareto law"
 
     return IntervalMethod(assumption, index, pvalue, refuses=refuses)
 
 
-SCORE = _method("inverted score test", _score_ends, _score_pvalue)
-LIKELIHOOD_RATIO = _method("inverted likelihood-ratio test", _lr_ends, _lr_pvalue)
+SCORE = _method("invert the score test", _score_ends, _score_pvalue)
+LIKELIHOOD_RATIO = _method("invert the likelihood ratio", _lr_ends, _lr_pvalue)
 BARTLETT = _method(
-    "inverted likelihood-ratio test with Bartlett's correction",
+    "invert the likelihood ratio with Bartlett's correction",
     lambda k, alpha: _lr_ends(_bartlett(k), alpha),
     lambda k, ratio: _lr_pvalue(_bartlett(k), ratio),
     _SURVEY,
 )
 # Unobserved values leave the Gamma law exact; a known cap does not.
 EXACT = _method(
-    "exact Gamma interval", _exact_ends, _exact_pvalue, _SURVEY | {"censor_at", "censored"}
+    "use the Gamma law of the estimate",
+    _exact_ends,
+    _exact_pvalue,
+    _SURVEY | {"censor_at", "censored"},
 )

@@ -54,8 +54,7 @@ class _Fits:
             one = np.array([[estimate.xi, estimate.base, 0.0, cov[0, 0], cov[1, 1]]]).T
             return _Fits(estimate, one[0], one[1], one[2], one[3], one[4], cov[0, 1], bias, 1.0)
         k = np.arange(max(math.ceil(k_ratio * peaks.k - 1e-9), 1), peaks.k + 1)
-        thresholds, xi = (path[k - 1] for path in hill_within(peaks))
-        above = np.append(np.flatnonzero(~peaks.top.censored), len(peaks.top))[k]
+        thresholds, xi, above = hill_within(peaks, k)
         base, log_rate = thresholds - peaks.axis.origin, np.log(above / len(peaks.top))
         return _Fits(estimate, xi, base, log_rate, xi**2 / k, 1 / above, 0.0, bias, k_ratio)
 
@@ -169,6 +168,8 @@ class _Band:
         note = MEAN_MAY_BE_INFINITE * (asked.mean and found.upper == np.inf)
         if settings.form == "linear" and asked.log_d(estimate) < 0.5:
             note = joined(note, "form='linear' is too short this near the threshold")
+        if found.lower < 0:
+            note = joined(note, "form='linear' reaches past the origin")
         ends = found.estimate + origin, found.lower + origin, found.upper + origin
         return Interval(*ends, joined(found.note, note), found.is_suspect)
 
@@ -183,13 +184,15 @@ class _Band:
 
     def assumption(self, settings: Settings) -> str:
         if not self.allows_bias:
-            return "normal approximation, valid if the tail is a power law and the bias negligible"
-        valid = f"valid if the bias of Hill's estimate is at most {100 * settings.bias:g}% of xi"
-        if self.snoops:
             return (
-                f"{valid}, at once for every k from {settings.k_ratio:g} k to k (Sasaki and Wang)"
+                "use the normal approximation, and hold if the tail is a power law "
+                "and the bias is negligible"
             )
-        return f"{valid} (Sasaki and Wang)"
+        over_k = f"at once for every k from {settings.k_ratio:g} k to k " * self.snoops
+        return (
+            f"(Sasaki and Wang) hold {over_k}if the bias of Hill's estimate is at most "
+            f"{100 * settings.bias:g}% of xi"
+        )
 
     def method(self) -> IntervalMethod:
         refuses = frozenset({"weights", "cluster"} if self.snoops else ())

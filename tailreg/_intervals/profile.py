@@ -137,8 +137,8 @@ def _end(estimate: LikelihoodEstimate, region: Region, z: float, bound: float) -
 
 def _assumption(settings: Settings) -> str:
     return (
-        "profile likelihood, valid if the values beyond the threshold follow a generalized "
-        "Pareto law"
+        "invert the likelihood ratio, and hold if the values beyond the threshold follow a "
+        "generalized Pareto law"
     )
 
 

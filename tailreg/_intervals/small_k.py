@@ -20,8 +20,10 @@ def _as_fixed_k(estimate: Estimate, settings: Settings) -> Estimate:
         return replace(estimate, note="", is_suspect=False)  # the fit has said it already
     refit = fixed_k_estimator.fit(estimate.ranked, settings)
     low, high = settings.fixed_k_bounds
-    if refit.note or low <= estimate.xi <= high:
+    if refit.is_suspect:
         return refit
+    if low <= estimate.xi <= high:
+        return replace(refit, note="")
     return replace(refit, note=f"the estimate of xi is outside xi_bounds=({low:g}, {high:g})")
 
 
@@ -89,27 +91,27 @@ def _hybrid_level(estimate: Estimate, asked: Level, alpha: float, settings: Sett
 def _validity(settings: Settings) -> str:
     low, high = settings.fixed_k_bounds
     return (
-        "valid at any k if the k largest values follow the extreme-value limit, "
+        "hold at any k if the k most extreme values follow the extreme-value limit, "
         f"with xi from {low:g} to {high:g}"
-    )
+    ) + "; they use the number censored, and not the cap" * settings.is_censored
 
 
 FIXED_K = IntervalMethod(
-    lambda settings: f"Müller and Wang's intervals, {_validity(settings)}",
+    lambda settings: f"(Müller and Wang) {_validity(settings)}",
     index,
     pvalue,
     level,
     refuses=_REFUSES,
 )
 FIXED_K_LR = IntervalMethod(
-    lambda settings: f"Müller and Wang's likelihood-ratio intervals, {_validity(settings)}",
+    lambda settings: f"(Müller and Wang's likelihood-ratio form) {_validity(settings)}",
     level=partial(level, likelihood_ratio=True),
     refuses=_REFUSES,
 )
 HYBRID = IntervalMethod(
     lambda settings: (
-        f"wald (normal approximation) where k is above {_SWITCH}, else fixed-k, "
-        f"{_validity(settings)} (Wang and Xiao)"
+        f"(Wang and Xiao) use the normal approximation where k is above {_SWITCH}, and elsewhere "
+        f"fixed-k intervals, which {_validity(settings)}"
     ),
     _hybrid_index,
     _hybrid_pvalue,

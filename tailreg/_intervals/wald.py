@@ -71,7 +71,7 @@ def _bounds(estimate: Estimate, settings: Settings) -> tuple[float, float]:
 
 
 def _assumption(settings: Settings) -> str:
-    return "normal approximation, valid if k is large and the estimate's bias is negligible"
+    return "use the normal approximation, and hold if k is large and the bias is negligible"
 
 
 WALD = IntervalMethod(_assumption, index, pvalue, level, probability)

@@ -30,19 +30,25 @@ def on_method(fit: Fit) -> str:
         parts.append("with standard errors from the expected information")
     text = f"{', '.join(parts)}; {fit.how_k}."
     if fit.method == "gpd":
-        text += f" The table's k counts the {'uncensored ' * data.is_censored}values strictly"
+        text += f" Here k counts the {'uncensored ' * data.is_censored}values strictly"
         text += " beyond the threshold."
     return own_words(text)
 
 
 def on_intervals(fit: Fit, names: Sequence[str], alpha: float) -> list[str]:
     intervals = METHODS[fit.method].intervals
+    claims = {name: intervals[name].assumption(fit.settings) for name in names}
     return [
-        own_words(
-            f"{percent(alpha)} intervals ({name}): {intervals[name].assumption(fit.settings)}."
-        )
-        for name in names
+        own_words(f"The {percent(alpha)} {n} intervals {claim}.") for n, claim in claims.items()
     ]
+
+
+def in_rows(rows: Sequence[str], n_rows: int) -> str:
+    """The end of a sentence that holds for some of the rows."""
+    if len(rows) == n_rows:
+        return "."
+    more = f"; and {len(rows) - 3} more rows" if len(rows) > 3 else ""
+    return f" ({'; '.join(rows[:3])}{more})."
 
 
 def on_data(data: Description) -> str:
@@ -96,7 +102,7 @@ class Footnotes:
         for note in notes:
             rounds, letter = divmod(len(self._marks), 26)
             self._marks.setdefault(note, chr(ord("a") + letter) + str(rounds or ""))
-        return tuple(dict.fromkeys(self._marks[note] for note in notes))
+        return tuple(sorted({self._marks[note] for note in notes}))
 
     def by_mark(self) -> dict[str, str]:
         return {mark: note for note, mark in self._marks.items()}

@@ -59,11 +59,12 @@ def regression_table(
         f"Estimated by maximum likelihood on the values beyond {fit.threshold:,.6g}{origin}: "
         f"k = {fit.k:,} uncensored, of n = {fit.nobs:,}{censored}; {fit.how_k}.",
         own_words(
-            f"{level} intervals (wald): normal approximation, valid if beyond the threshold the "
-            "tail is a power law with log xi linear in the covariates."
+            f"The {level} intervals use the normal approximation, and hold if beyond the threshold "
+            "the tail is a power law with log xi linear in the covariates."
         ),
         notes.on_data(data),
-        *(one_line(note) for note in (*fit.cautions, *several(own_notes)) if note),
+        *(f"{remark}." for remark in fit.cautions),
+        *(one_line(note) for note in several(own_notes) if note),
     ]
     rows = [Row(one_line((labels or {}).get(name, name))) for name in fit.names]
     title = one_line(title or f"Regression for the {data.tail} tail of {data.endog_names}")

@@ -46,10 +46,11 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     columns = _columns(parts)
     if not columns:
         raise ValueError(f"columns={options.columns!r} leaves nothing to show: add 'estimate'.")
-    lines = [notes.WHAT_XI_IS, *notes.merged({part.name: part.notes() for part in parts})]
+    lines = [notes.WHAT_XI_IS]
     if options.unit != 1 or options.unit_name:
         unit = options.unit_name or f"{options.unit:,.10g}"
         lines.append(f"Values on the data's scale are in units of {one_line(unit)}.")
+    lines += notes.merged({part.name: part.notes() for part in parts})
     lines += [one_line(note) for note in several(options.notes) if note]
     subjects = dict.fromkeys(f"{f.data.tail} tail of {f.data.endog_names}" for f in fits.values())
     subject = "; ".join(subjects)
@@ -189,13 +190,15 @@ class _Part:
         for name, found in zip(self._methods, self.found, strict=True):
             for parameter in found if outcome.estimate else ():
                 for note in filter(None, parameter.intervals[i].note.split("; ")):
-                    places.setdefault(note, []).append((_title(parameter), name))
+                    places.setdefault(note, []).append((_mention(parameter), name))
         lines = [notes.sentence(outcome.note)] if outcome.note else []
         for note, where in places.items():
             titles, names = (list(dict.fromkeys(part)) for part in zip(*where, strict=True))
             scope = titles * (len(titles) < len(self.found[0]))
             scope += names * (len(names) < len(self._methods))
-            lines.append(notes.sentence(note)[:-1] + (f" ({', '.join(scope)})." if scope else "."))
+            lines.append(
+                notes.sentence(note)[:-1] + (f" (for {', '.join(scope)})." if scope else ".")
+            )
         return [f"{self.name}: {line}" if self.name else line for line in lines]
 
     def notes(self) -> list[str]:
@@ -207,7 +210,12 @@ class _Part:
             lines.append("h is the number of values expected beyond the quantile in such a sample.")
         if not all(outcome.knows_nobs for outcome in fit.outcomes):
             lines.append("n is unknown where the data hold only the k most extreme values.")
-        return [*lines, notes.on_data(fit.data), *map(one_line, fit.cautions)]
+        lines.append(notes.on_data(fit.data))
+        for caution in fit.cautions:
+            rows = [self._options.row_label(x) for x in caution.labels if x in self._position]
+            if rows:
+                lines.append(caution.remark + notes.in_rows(rows, len(self._position)))
+        return lines
 
 
 def _title(parameter: frames.Parameter) -> str:
@@ -215,3 +223,7 @@ def _title(parameter: frames.Parameter) -> str:
         return f"Tail index {XI}"
     kind = "Quantile" if parameter.name == "quantile" else "Tail mean"
     return f"{kind} {'h = ' * (parameter.by == 'h')}{parameter.level:.10g}"
+
+
+def _mention(parameter: frames.Parameter) -> str:
+    return "the tail index" if parameter.name == "xi" else _title(parameter).lower()

@@ -50,7 +50,7 @@ def plot_stability(
             one.set_ylim(min(one.get_ylim()[0], estimate.xi), max(one.get_ylim()[1], estimate.xi))
             one.axvline(estimate.k, color=ACCENT, linewidth=0.8, linestyle="--")
             one.plot(estimate.k, estimate.xi, "o", color=ACCENT, markersize=4, label="Chosen k")
-    panels.label(("k, the number of tail values", INDEX_LABEL))
+    panels.label(("k, the number of tail values", f"{INDEX_LABEL} ({method})"))
     return panels.finish()
 
 

@@ -1,0 +1,1 @@
+"""Simulated coverage of the intervals: `make coverage [STUDY=name]`."""

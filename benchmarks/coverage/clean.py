@@ -1,0 +1,74 @@
+"""Coverage of 95% intervals in random samples."""
+
+from tailreg import simulation as sim
+
+DRAWS = 2000
+LAWS = {
+    "Pareto(0.5)": sim.pareto(0.5),
+    "Fréchet(0.5)": sim.frechet(0.5),
+    "Burr(0.5, -1)": sim.burr(0.5, -1),
+    "GPD(0.5)": sim.gpd(0.5),
+    "F(4, 4)": sim.f(4, 4),
+    "abs t(3)": sim.student_t(3, absolute=True),
+    "log-gamma(0.5, 2)": sim.log_gamma(0.5, 2),
+    "abs t(6)": sim.student_t(6, absolute=True),
+    "t(4)": sim.student_t(4),
+    "GPD(0.25)": sim.gpd(0.25),
+    "Burr(0.5, -0.25)": sim.burr(0.5, -0.25),
+    "Pareto(0.5) + 10": sim.pareto(0.5).shifted(10),
+    "normal": sim.normal(),
+    "log-normal": sim.lognormal(),
+}
+
+
+def coverage(law, n, method="gpd", **options):
+    return sim.monte_carlo(law, n, method, draws=DRAWS, **options)["coverage"]
+
+
+def default():
+    """The default fit and interval, for the 1 - 1/n quantile."""
+    for name, law in LAWS.items():
+        row = {"Law": name}
+        for n in (500, 5000):
+            for label, cap in (("", None), (", 0.5% censored", 0.995)):
+                row[f"n = {n:,}{label}"] = coverage(law, n, quantile=1 - 1 / n, censor_quantile=cap).item()
+        yield row
+
+
+def methods():
+    """The main methods at the default k, for xi and for the 1 - 1/n quantile."""
+    names = ["Pareto(0.5)", "abs t(3)", "GPD(0.25)", "Pareto(0.5) + 10", "log-normal"]
+    fits = {"gpd": ["profile", "wald", "fixed-k"], "hill": ["honest", "snooping", "wald"]}
+    for n in (100, 5000):
+        for method, intervals in fits.items():
+            found = {
+                name: [coverage(LAWS[name], n, method, intervals=intervals, quantile=q) for q in (None, 1 - 1 / n)]
+                for name in names
+            }
+            for interval in intervals:
+                cells = {name: " / ".join(f"{c[interval]:.2f}" for c in pair) for name, pair in found.items()}
+                yield {"n": f"{n:,}", "Fit, interval": f"{method}, {interval}", **cells}
+
+
+def standard_errors():
+    """The Wald interval of each other estimator, on a law where its assumptions hold."""
+    bounded = sim.gpd(-0.3).shifted(100)
+    for method, name, law, options in [
+        ("moment", "Pareto(0.5)", sim.pareto(0.5), {"k": 400}),
+        ("moment", "GPD(-0.3) + 100", bounded, {"k": 400}),
+        ("pickands", "Pareto(0.5)", sim.pareto(0.5), {"k": 200}),
+        ("pickands", "GPD(-0.3) + 100", bounded, {"k": 200}),
+        ("rank", "Pareto(0.5)", sim.pareto(0.5), {"k": 400}),
+        ("hill-reduced-bias", "Fréchet(0.5)", sim.frechet(0.5), {"k": 400}),
+        ("wls", "Pareto(0.5)", sim.pareto(0.5), {}),
+        ("ols", "Pareto(0.5)", sim.pareto(0.5), {}),
+        ("wls", "abs t(3)", LAWS["abs t(3)"], {}),
+    ]:
+        has_quantile = method in ("moment", "rank", "hill-reduced-bias")
+        yield {
+            "Fit": method,
+            "Law": name,
+            "k": options.get("k", "window"),
+            "xi": coverage(law, 5000, method, **options).item(),
+            "Quantile 0.999": coverage(law, 5000, method, quantile=0.999, **options).item() if has_quantile else "",
+        }

@@ -1,0 +1,1 @@
+"""Speed and memory, against peers and by size: `make bench [PART=name]`."""

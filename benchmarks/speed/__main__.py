@@ -1,0 +1,14 @@
+import warnings
+
+from benchmarks.output import run
+from benchmarks.speed import peers, scaling
+
+warnings.simplefilter("ignore")
+run(
+    {
+        "peers": peers.rows,
+        "profile": peers.profile_of_hill_path,
+        "scaling": scaling.in_memory,
+        "dask": scaling.beyond_memory,
+    }
+)

@@ -1,0 +1,139 @@
+"""Each piece of work by tailreg's public interface and by a peer, on the same data."""
+
+import contextlib
+import io
+import subprocess
+import sys
+
+import numpy as np
+import powerlaw
+from insurance_evt import GPDFitter, ReturnLevelCalculator
+from scipy import stats
+from tailestim import HillEstimator
+
+from benchmarks.speed import scaling
+from benchmarks.speed.measure import extra_memory, in_new_process, pareto, race, show
+from tailreg import TailIndexModel
+
+
+def row(work, peer, times, *, faster=None, within=None):
+    """The goal is to be `faster` by some factor, or `within` some multiple of the peer's time."""
+    ours, theirs = times
+    ratio = ours / theirs
+    return {
+        "Work": work,
+        "tailreg": show(ours),
+        "Peer": f"{peer}, {show(theirs)}",
+        "Result": f"{1 / ratio:,.1f} times faster" if faster else f"{ratio:.2f} times as long",
+        "Goal": f"{faster} times faster" if faster else f"{within} times as long",
+        "Met": "yes" if ratio <= (within or 1 / faster) else "**missed**",
+    }
+
+
+def memory_row(work, used, allowed, goal):
+    met = "yes" if used < allowed else "**missed**"
+    return {"Work": work, "tailreg": f"{used / 1e6:.0f} MB", "Peer": "", "Result": "", "Goal": goal, "Met": met}
+
+
+def rows():
+    for part in (hill_path, gpd_fits, profile_and_fixed_k, rules, grouped, importing):
+        yield from part()
+
+
+def hill_path():
+    y = pareto(1_000_000)
+    ours, peer, floor = race(
+        lambda: TailIndexModel(y).path("hill"),
+        lambda: HillEstimator(bootstrap=False).fit(y),
+        lambda: np.sort(y),
+    )
+    yield row("Hill path, n = 1e6", "tailestim", (ours, peer), faster=1)
+    yield row("The same", "`np.sort`", (ours, floor), within=1.3)
+
+
+def profile_of_hill_path():
+    """The numpy steps that the path cannot do without, each alone."""
+    y = pareto(1_000_000)
+    ordered, k = np.sort(y), np.arange(1.0, len(y) + 1)
+    steps = {
+        "The whole path": lambda: TailIndexModel(y).path("hill"),
+        "Sort": lambda: np.sort(y),
+        "Check and copy the input": lambda: TailIndexModel(y),
+        "Logs": lambda: np.log(ordered),
+        "Cumulative sum": lambda: np.cumsum(ordered),
+        "Divide by k and subtract the threshold": lambda: ordered / k - ordered,
+        "Standard errors": lambda: ordered / np.sqrt(k),
+    }
+    times = race(*steps.values())
+    for step, time in zip(steps, times, strict=True):
+        yield {"Step": step, "Time": show(time), "In sorts": f"{time / times[1]:.2f}"}
+
+
+def gpd_fits():
+    y = pareto(5000)
+    times = race(lambda: TailIndexModel(y).fit(threshold=1).bse, lambda: GPDFitter(y, 1).fit())
+    yield row("GPD fit with standard errors, 5,000 excesses", "insurance-evt", times, faster=3)
+    cap = np.quantile(y, 0.88)
+    censored = stats.CensoredData.right_censored(np.minimum(y, cap) - 1, y >= cap)
+    times = race(
+        lambda: TailIndexModel(y, censor_at=cap).fit(threshold=1).bse,
+        lambda: stats.genpareto.fit(censored, floc=0),
+    )
+    yield row("The same, 12% censored", "scipy `CensoredData`", times, faster=30)
+
+
+def profile_and_fixed_k():
+    y = pareto(5000)
+    threshold = np.sort(y)[-251]
+
+    def peer():
+        levels = ReturnLevelCalculator(GPDFitter(y, threshold).fit(), lambda_annual=250 / 5000)
+        return levels.attach_data(y[y > threshold] - threshold).return_level_ci(1000)
+
+    times = race(lambda: TailIndexModel(y).fit(k=250).quantile(0.999), peer)
+    yield row("Fit and profile interval of a 0.999 quantile, k = 250", "insurance-evt", times, faster=8)
+    peaks = []
+    for k, goal in ((50, 70), (250, 140)):
+        (first, later), peak = in_new_process(scaling.fixed_k_times, k)
+        peaks.append(peak)
+        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, times[1]), within=goal)
+        yield row("Another sample, same k, m and h", "that interval", (later, times[1]), within=1)
+    yield memory_row("Peak memory of those processes", max(peaks), 500e6, "500 MB")
+
+
+def rules():
+    def quietly(function):
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            function()
+
+    y = np.abs(np.random.default_rng(0).standard_t(3, 5_000_000))
+    medium, small = y[:100_000], y[:10_000]
+    times = race(
+        lambda: TailIndexModel(medium).fit("hill", k="double-bootstrap"),
+        lambda: HillEstimator(r_bootstrap=500, base_seed=0).fit(medium),
+    )
+    yield row('"double-bootstrap", n = 1e5, 500 resamples', "tailestim", times, faster=5)
+    times = race(
+        lambda: TailIndexModel(small).fit("hill", k="ks"),
+        lambda: quietly(lambda: powerlaw.Fit(small).xmin),
+    )
+    yield row('"ks", n = 1e4', "powerlaw", times, faster=100)
+    times = race(lambda: TailIndexModel(y).fit("hill", k="ks"), lambda: np.sort(y))
+    yield row('"ks", n = 5e6', "`np.sort`", times, within=20)
+
+
+def grouped():
+    frame = scaling.frame(10_000_000, 1000)
+    times = race(lambda: scaling.fit(frame), lambda: frame.groupby("g")["y"].nlargest(201))
+    work = "Formula, fit and default intervals: 1e7 rows, 1,000 groups"
+    yield row(work, "`groupby.nlargest`", times, faster=1)
+    columns = frame.memory_usage(index=False).sum()
+    goal = f"3 times the columns, {3 * columns / 1e6:.0f} MB"
+    yield memory_row("Its extra memory", extra_memory(lambda: scaling.fit(frame)), 3 * columns, goal)
+
+
+def importing():
+    def load(name):
+        return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
+
+    yield row("`import tailreg`", "`import pandas`", race(load("tailreg"), load("pandas"), budget=10), within=2)
