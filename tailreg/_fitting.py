@@ -101,6 +101,8 @@ class Plan:
         if self.failure:
             raise SubsampleError(self.failure)
         peaks = self.choice.peaks(tail, method)
+        if settings.rounding and self.choice.threshold is None:
+            peaks = tail.down_to(peaks.threshold)  # a heap is modelled, so it is kept whole
         if method.needs_second_order:
             return method.estimator(peaks, settings, self.second_order)
         return method.estimator(peaks, settings)

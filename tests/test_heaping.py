@@ -71,9 +71,17 @@ def test_fit_and_profile_match_the_mixture_written_out():
 def test_a_negligible_unit_gives_the_plain_fit():
     y = np.round(gpd(20_000, 0.3), 4)
     levels = {"quantiles": 0.9999, "tail_means": 0.999}
-    plain, fine = (TailIndexModel(y, rounding=unit).fit(k=200) for unit in (None, 1e-4))
+    plain, fine = (TailIndexModel(y, rounding=unit).fit(threshold=10) for unit in (None, 1e-4))
     assert_allclose(numbers(fine, **levels), numbers(plain, **levels), rtol=1e-3)
     assert_allclose(ends(fine.tail_probability(20)), ends(plain.tail_probability(20)), rtol=3e-3)
+
+
+def test_a_heap_in_which_k_falls_is_kept_whole():
+    model = TailIndexModel(Y, censor_at=250_001, rounding=UNITS)
+    res = model.fit(k=int(((Y > 80_000) & (Y < 250_001)).sum()) + 5)
+    assert (one(res.threshold), one(res.k)) == (80_000, ((Y >= 80_000) & (Y < 250_001)).sum())
+    same = model.fit(threshold=79_999.999)
+    assert_allclose(numbers(res, quantiles=0.999), numbers(same, quantiles=0.999), rtol=1e-5)
 
 
 def test_scale_side_and_weights():

@@ -139,6 +139,10 @@ class Tail:
         end = self.top.count_above(threshold + float(self.axis.slack(threshold)))
         return self._peaks(end, threshold)
 
+    def down_to(self, threshold: float) -> "Peaks":
+        """The values at or above `threshold`."""
+        return self._peaks(self.top.count_above(np.nextafter(threshold, -np.inf)), threshold)
+
     def _too_few(self, k: int, spare: int) -> SubsampleError:
         available = self.counts.rows - self.counts.censored
         return SubsampleError(

@@ -32,9 +32,9 @@ class HeapedEstimate(gpd.LikelihoodEstimate):
         return self.peaks.rate * math.exp(self.likelihood.at_threshold(self.theta)[2])
 
 
-def fit(ranked: Peaks, settings: Settings) -> HeapedEstimate:
-    require_values(ranked, gpd.FEWEST_VALUES)
-    peaks = gpd.strictly_above(ranked)
+def fit(peaks: Peaks, settings: Settings) -> HeapedEstimate:
+    """`peaks` holds all the values tied with its threshold, or none of them."""
+    require_values(peaks, gpd.FEWEST_VALUES)
     likelihood = HeapedLikelihood.of(peaks, settings.rounding)
     _check_units(peaks, likelihood, settings)
     theta, llf = max(
@@ -47,7 +47,7 @@ def fit(ranked: Peaks, settings: Settings) -> HeapedEstimate:
     unrounded = likelihood.counts[likelihood.value[likelihood.exact]].sum()
     return HeapedEstimate(
         peaks=peaks,
-        ranked=ranked,
+        ranked=peaks,
         xi=xi,
         se=np.nan if cov is None else math.sqrt(cov[0, 0]),
         scale=math.exp(log_scale) * likelihood.length,

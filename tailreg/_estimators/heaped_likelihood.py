@@ -58,7 +58,10 @@ class HeapedLikelihood:
         v, g, capped = values[value], used[way], censored[value]
         lower = np.where(capped, grid.round_up(v, g), v) - g / 2
         upper = np.where(capped, np.inf, v + g / 2)
-        entry = -grid.round_up(-u, used) + used / 2
+        takes_ties = values[-1] == u
+        entry = (
+            grid.round_up(u, used) if takes_ties else used - grid.round_up(-u, used)
+        ) - used / 2
         start, length = min(float(entry.min()), u), float(top.values.mean()) - u
         value_of_row = np.cumsum(is_new) - 1
         return HeapedLikelihood(

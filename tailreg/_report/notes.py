@@ -30,8 +30,10 @@ def on_method(fit: Fit) -> str:
         parts.append("with standard errors from the expected information")
     text = f"{', '.join(parts)}; {fit.how_k}."
     if fit.method == "gpd":
-        text += f" Here k counts the {'uncensored ' * data.is_censored}values strictly"
-        text += " beyond the threshold."
+        text += f" Here k counts the {'uncensored ' * data.is_censored}values "
+        text += (
+            "in the tail, in whole heaps." if data.rounding else "strictly beyond the threshold."
+        )
     return own_words(text)
 
 
