@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from tailreg._checks import listed
 from tailreg._estimators.estimate import Estimate
 from tailreg._estimators.sandwich import sum_by_unit
 from tailreg._fitting import Fit
-from tailreg._math import Floats, normal_critical, normal_pvalue
+from tailreg._math import Floats, t_critical, t_pvalue
 
 # A direction with less of the variance than this is one estimate repeating the others.
 _LEAST_EIGENVALUE = 0.01
@@ -45,6 +45,7 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
         terms.setdefault(outcome.term, []).append(i)
     xi = np.array([o.estimate.xi if o.estimate else np.nan for o in outcomes])
     se = np.array([o.estimate.se if o.estimate else np.nan for o in outcomes])
+    df = np.array([o.estimate.df if o.estimate else np.nan for o in outcomes])
     influences = _unit_influences([o.estimate for o in outcomes])
 
     rows = []
@@ -52,15 +53,17 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
         usable = [i for i in members if np.isfinite(se[i])]
         base = (usable or members)[0] if reference is None else reference
         errors = _errors_if_equal(xi[usable], se[usable]) if fit.method == "gpd" else se[usable]
-        joint = _joint_test(xi[usable], errors, _correlations(fit, influences, usable, usable))
+        within = _correlations(fit, influences, usable, usable)
+        joint = _joint_test(xi[usable], errors, within, float(df[usable].sum()))
         others = [i for i in members if i != base]
         with_base = _correlations(fit, influences, others, [base]).toarray()[:, 0]
         for i, correlation in zip(others, with_base, strict=True):
             gap = float(xi[i] - xi[base])
             variance = se[i] ** 2 + se[base] ** 2 - 2 * correlation * se[i] * se[base]
             error = math.sqrt(variance) if variance > 1e-10 * se[i] ** 2 else np.nan
-            margin = normal_critical(alpha) * error
-            test = gap, error, gap - margin, gap + margin, normal_pvalue(gap / error)
+            pair_df = _welch(se[[i, base]] ** 2, df[[i, base]])
+            margin = t_critical(alpha, pair_df) * error
+            test = gap, error, gap - margin, gap + margin, t_pvalue(gap / error, pair_df)
             rows.append(Difference(outcomes[i].label, term, outcomes[base].label, *test, *joint))
     if not rows:
         raise ValueError(
@@ -109,6 +112,12 @@ def _correlations(
     return product
 
 
+def _welch(variances: Floats, df: Floats) -> float:
+    """The degrees of freedom of a sum of two estimated variances."""
+    spread = float((variances**2 / df).sum())
+    return float(variances.sum() ** 2) / spread if spread else np.inf
+
+
 def _errors_if_equal(xi: Floats, se: Floats) -> Floats:
     """The likelihood's standard errors at the pooled xi; they are proportional to 1 + xi.
 
@@ -120,7 +129,7 @@ def _errors_if_equal(xi: Floats, se: Floats) -> Floats:
 
 
 def _joint_test(
-    xi: Floats, se: Floats, correlations: "scipy.sparse.coo_array"
+    xi: Floats, se: Floats, correlations: "scipy.sparse.coo_array", df: float
 ) -> tuple[float, float, float]:
     """Wald's test that all are equal: the statistic, its degrees of freedom and its p-value."""
     scores, ones = xi / se, 1 / se
@@ -133,4 +142,5 @@ def _joint_test(
         return np.nan, np.nan, np.nan
     residuals = scores - ones * (ones @ scores) / (ones @ ones)
     statistic, freedom = float(residuals @ residuals), len(scores) - 1
-    return statistic, freedom, float(chdtrc(freedom, statistic))
+    pvalue = chdtrc(freedom, statistic) if df == np.inf else fdtrc(freedom, df, statistic / freedom)
+    return statistic, freedom, float(pvalue)

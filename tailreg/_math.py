@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import exprel, ndtr, ndtri
+from scipy.special import exprel, ndtr, ndtri, stdtr, stdtrit
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -25,6 +25,15 @@ def normal_critical(alpha: float) -> float:
 def normal_pvalue(z: float) -> float:
     """The two-sided p-value of a standard normal statistic."""
     return float(2 * ndtr(-abs(z)))
+
+
+def t_critical(alpha: float, df: float) -> float:
+    """The two-sided critical value of Student's law, which is normal at infinite `df`."""
+    return normal_critical(alpha) if df == np.inf else float(-stdtrit(df, alpha / 2))
+
+
+def t_pvalue(t: float, df: float) -> float:
+    return normal_pvalue(t) if df == np.inf else float(2 * stdtr(df, -abs(t)))
 
 
 def gamma_roots(drop: Any) -> tuple[Any, Any]:

@@ -14,7 +14,7 @@ from tailreg import _inference
 from tailreg._checks import check_alpha, check_numbers, listed
 from tailreg._comparison import differences
 from tailreg._fitting import Fit
-from tailreg._math import normal_pvalue
+from tailreg._math import t_pvalue
 from tailreg._report import frames
 from tailreg._report.summary import Summary
 from tailreg._report.table_options import TableOptions
@@ -111,7 +111,9 @@ class TailIndexResults:
 
     @property
     def pvalues(self) -> pd.Series:
-        return self.tvalues.map(normal_pvalue).rename("pvalue")
+        return self._series(
+            list(map(t_pvalue, self.tvalues, frames.estimates(self._fit, "df"))), "pvalue"
+        )
 
     @property
     def scale(self) -> pd.Series:

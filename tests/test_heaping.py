@@ -93,9 +93,8 @@ def test_scale_side_and_weights():
     weights = np.random.default_rng(0).integers(1, 4, len(Y))
     weighted, repeated = heaped(weights=weights), heaped(np.repeat(Y, weights))
     assert one(weighted.params) == pytest.approx(one(repeated.params), abs=1e-6)
-    assert_allclose(
-        numbers(heaped(weights=np.ones(len(Y))), quantiles=0.999)[:, 4:], base, rtol=0.05
-    )
+    equal = heaped(weights=np.ones(len(Y)))._fit.outcomes[0].estimate
+    assert_allclose(np.diag(equal.cov), np.diag(equal.model_cov), rtol=0.15)
 
 
 def test_coverage():

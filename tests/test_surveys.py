@@ -110,6 +110,14 @@ def test_methods_refuse_by_name(option):
             model.fit(**options)
 
 
+@pytest.mark.parametrize("method", ["profile", "wald"])
+def test_pvalues_agree_with_intervals_under_clusters(method):
+    res = TailIndexModel(Y, weights=WEIGHTS, cluster=np.arange(2000) // 4).fit()
+    for end in ends(res.conf_int(method=method)):
+        assert one(res.test(end, method=method)) == pytest.approx(0.05)
+    assert one(res.pvalues) == one(res.test(0, method="wald"))
+
+
 def test_too_few_clusters():
     with pytest.raises(ValueError, match="from 3 clusters"):
         TailIndexModel(Y, cluster=np.arange(2000) % 3).fit()

@@ -13,7 +13,7 @@ from tailreg._estimators.gpd_likelihood import (
     expected_information,
     scores_and_information,
 )
-from tailreg._estimators.sandwich import sandwich, with_rate
+from tailreg._estimators.sandwich import effective_units, sandwich, with_rate
 from tailreg._math import Floats
 
 FEWEST_VALUES = 5
@@ -43,9 +43,10 @@ def fit(ranked: Peaks, settings: Settings) -> LikelihoodEstimate:
             cap = (_common_cap(peaks) - peaks.threshold) / (unit * scale)
             information = len(peaks.top) * expected_information(xi, cap)
         if (inverse := _inverse(information)) is not None:
-            influence = scores @ inverse
+            influences = scores @ inverse
+            influence = influences[:, 0]
             model_cov = with_rate(inverse, peaks)
-            cov = sandwich(influence, peaks) if peaks.is_survey else model_cov
+            cov = sandwich(influences, peaks) if peaks.is_survey else model_cov
     return LikelihoodEstimate(
         peaks=peaks,
         ranked=ranked,
@@ -55,7 +56,8 @@ def fit(ranked: Peaks, settings: Settings) -> LikelihoodEstimate:
         llf=llf - likelihood.count * math.log(unit),
         cov=cov,
         model_cov=model_cov,
-        influence=None if influence is None else influence[:, 0],
+        influence=influence,
+        df=effective_units(influence, peaks),
         note=irregularity(xi, settings, has_cov=cov is not None),
     )
 

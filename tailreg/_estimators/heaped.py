@@ -11,7 +11,7 @@ from tailreg._estimators import gpd
 from tailreg._estimators.estimate import Settings, require_values
 from tailreg._estimators.heaped_likelihood import HeapedLikelihood
 from tailreg._estimators.rounding import candidate_units
-from tailreg._estimators.sandwich import sandwich
+from tailreg._estimators.sandwich import effective_units, sandwich
 from tailreg._math import Floats, jacobian
 
 _FEWEST_DISTINCT = 3
@@ -55,6 +55,7 @@ def fit(peaks: Peaks, settings: Settings) -> HeapedEstimate:
         cov=cov,
         model_cov=model_cov,
         influence=influence,
+        df=effective_units(influence, peaks),
         note=gpd.irregularity(xi, settings, has_cov=cov is not None),
         likelihood=likelihood,
         theta=theta,

@@ -46,6 +46,18 @@ def sandwich(influence: Floats, peaks: Peaks) -> Floats:
     return cov
 
 
+def effective_units(influence: Floats | None, peaks: Peaks) -> float:
+    """How many equally influential units would make as steady a sandwich: its degrees of freedom.
+
+    A few top values carry most of the likelihood's information on xi, so this is far below k.
+    With normal critical values, 95% intervals on clustered data would cover 0.86 to 0.92.
+    """
+    if influence is None or peaks.top.units is None or not peaks.is_survey:
+        return np.inf
+    squares = sum_by_unit(peaks.top.units, influence)[1] ** 2
+    return max(float(squares.sum() ** 2 / (squares @ squares)), _FEWEST_CLUSTERS - 1)
+
+
 def require_clusters(count: int) -> None:
     if count < _FEWEST_CLUSTERS:
         raise SubsampleError(

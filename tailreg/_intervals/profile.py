@@ -26,7 +26,7 @@ from tailreg._intervals.interval import (
     require_beyond_threshold,
 )
 from tailreg._intervals.targets import LogProbability, Target, target_of
-from tailreg._math import Floats, normal_critical, normal_pvalue
+from tailreg._math import Floats, t_critical, t_pvalue
 
 _XI_ALONE = np.array([1.0, 0.0, 0.0])
 _FARTHEST_XI = 1e3
@@ -41,7 +41,7 @@ class Region(Protocol):
 
 def index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Interval:
     region = _region(estimate, settings)
-    z = normal_critical(alpha) * math.sqrt(_design_effect(estimate, _XI_ALONE))
+    z = t_critical(alpha, estimate.df) * math.sqrt(_design_effect(estimate, _XI_ALONE))
     low, high = settings.likelihood_bounds
     ends = [_end(estimate, region, z, bound) for bound in (low, high)]
     on_bound = ends[0] == low or ends[1] == high < np.inf
@@ -58,7 +58,8 @@ def pvalue(estimate: LikelihoodEstimate, value: float, settings: Settings) -> fl
     bound = low if value < estimate.xi else high
     if _may_rise_again(estimate, bound):
         drop = min(drop, region.drop(bound))
-    return normal_pvalue(math.sqrt(2 * max(drop, 0.0) / _design_effect(estimate, _XI_ALONE)))
+    deviance = 2 * max(drop, 0.0) / _design_effect(estimate, _XI_ALONE)
+    return t_pvalue(math.sqrt(deviance), estimate.df)
 
 
 def level(estimate: LikelihoodEstimate, asked: Level, alpha: float, settings: Settings) -> Interval:
@@ -78,10 +79,10 @@ def probability(
 def _range(
     target: Target, estimate: LikelihoodEstimate, alpha: float, settings: Settings
 ) -> Interval:
-    effect = (
-        _design_effect(estimate, target.gradient(of_rank=True)) if estimate.peaks.is_survey else 1
-    )
-    ends = _region(estimate, settings).extremes(target, effect * normal_critical(alpha) ** 2 / 2)
+    drop = t_critical(alpha, estimate.df) ** 2 / 2
+    if estimate.peaks.is_survey:
+        drop *= _design_effect(estimate, target.gradient(of_rank=True))
+    ends = _region(estimate, settings).extremes(target, drop)
     centre, lower, upper = map(target.on_data_scale, (target.fitted, *ends))
     return Interval(centre, lower, upper)
 

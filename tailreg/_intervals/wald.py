@@ -15,7 +15,7 @@ from tailreg._intervals.interval import (
     require_beyond_threshold,
 )
 from tailreg._intervals.targets import LogProbability, Target, target_of
-from tailreg._math import normal_critical, normal_pvalue
+from tailreg._math import t_critical, t_pvalue
 
 _NO_STANDARD_ERROR = "no Wald interval without a standard error: use method='profile'"
 
@@ -23,14 +23,15 @@ _NO_STANDARD_ERROR = "no Wald interval without a standard error: use method='pro
 def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
     if math.isnan(estimate.se):
         return Interval(estimate.xi, note=_NO_STANDARD_ERROR, is_suspect=True)
-    margin = normal_critical(alpha) * estimate.se
+    margin = t_critical(alpha, estimate.df) * estimate.se
     low, high = _bounds(estimate, settings)
     return Interval(estimate.xi, max(estimate.xi - margin, low), min(estimate.xi + margin, high))
 
 
 def pvalue(estimate: Estimate, value: float, settings: Settings) -> float:
     low, high = _bounds(estimate, settings)
-    return normal_pvalue((estimate.xi - value) / estimate.se) if low <= value <= high else 0.0
+    t = (estimate.xi - value) / estimate.se
+    return t_pvalue(t, estimate.df) if low <= value <= high else 0.0
 
 
 def level(estimate: Estimate, asked: Level, alpha: float, settings: Settings) -> Interval:
@@ -60,7 +61,7 @@ def _delta_method(target: Target, alpha: float, *, of_rank: bool = False) -> Int
     if cov is None:
         return Interval(target.on_data_scale(centre), note=_NO_STANDARD_ERROR, is_suspect=True)
     gradient = target.gradient(of_rank=of_rank)
-    margin = normal_critical(alpha) * math.sqrt(gradient @ cov @ gradient)
+    margin = t_critical(alpha, target.estimate.df) * math.sqrt(gradient @ cov @ gradient)
     estimate, lower, upper = map(target.on_data_scale, (centre, centre - margin, centre + margin))
     return Interval(estimate, lower, upper)
 

@@ -34,6 +34,8 @@ def on_method(fit: Fit) -> str:
         text += (
             "in the tail, in whole heaps." if data.rounding else "strictly beyond the threshold."
         )
+    if fit.method == "gpd" and data.features & {"weights", "cluster"}:
+        text += " Critical values are Student's, at the effective number of sampling units."
     return own_words(text)
 
 
