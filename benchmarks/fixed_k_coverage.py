@@ -1,6 +1,6 @@
 """Validate the fixed-k intervals: coverage on fresh draws, seed sensitivity and peak memory.
 
-    python benchmarks/fixed_k_coverage.py coverage [--draws 10000] [--alpha 0.05]
+    python benchmarks/fixed_k_coverage.py coverage [--draws 10000] [--alpha 0.05] [--k 5 7]
     python benchmarks/fixed_k_coverage.py seeds
 
 The fresh draws are plain, complete samples from the limit law. They share none of the
@@ -147,7 +147,7 @@ def coverage(options):
     error = np.sqrt(options.alpha * (1 - options.alpha) / options.draws)
     print(f"Lowest coverage over {len(POSITIONS)} values of xi; standard error {error:.4f}")
     print_header("accepted but outside the interval")
-    for design, h in CASES:
+    for design, h in options.cases:
         rng = np.random.default_rng([design.k, design.m])
         found = [coverage_at(design, h, p, options.draws, options.alpha, rng) for p in POSITIONS]
         lowest = np.min([shares for shares, _ in found], axis=0)
@@ -158,7 +158,7 @@ def coverage(options):
 def seeds(options):
     print("Move of an end under another seed, in % of the length: median (95th percentile)")
     print_header()
-    for design, h in CASES:
+    for design, h in options.cases:
         rng = np.random.default_rng([design.k, design.m])
         indices = rng.uniform(*for_mean(design).bounds, 40)
         samples = limit_draws(design, indices, len(indices), rng).T
@@ -173,7 +173,7 @@ def seeds(options):
         print_row(design, h, [f"{a:.1f} ({b:.1f})" for a, b in zip(median, high, strict=True)])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    print(f"Peak memory after every calibration of {len(CASES)} designs: {megabytes:.0f} MB")
+    print(f"Peak memory after every calibration of these designs: {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":
@@ -182,5 +182,7 @@ if __name__ == "__main__":
     parser.add_argument("check", choices=checks)
     parser.add_argument("--draws", type=int, default=10_000, help=f"a multiple of {BATCH}")
     parser.add_argument("--alpha", type=float, default=0.05)
+    parser.add_argument("--k", type=int, nargs="+", help="run only the cases with these k")
     arguments = parser.parse_args()
+    arguments.cases = [case for case in CASES if not arguments.k or case[0].k in arguments.k]
     checks[arguments.check](arguments)
