@@ -7,7 +7,7 @@ from typing import Any
 from tailreg._checks import check_choice, check_count, check_number, check_range, is_number, listed
 from tailreg._data.options import Description
 from tailreg._data.tail import Peaks
-from tailreg._estimators import any_sign, fixed_k, gpd, heaped, pareto, quantile_regression
+from tailreg._estimators import any_sign, gpd, heaped, pareto, quantile_regression
 from tailreg._estimators.estimate import Estimate, Settings
 from tailreg._intervals import hill_family, honest, profile, small_k, wald
 from tailreg._intervals.interval import IntervalMethod
@@ -57,7 +57,7 @@ METHODS = {
     ),
     "fixed-k": Method(
         "maximum likelihood on the k most extreme values",
-        fixed_k.fit,
+        small_k.checked_fit,
         _FIXED_K,
         options=("xi_bounds",),
         honours=(*_CENSORING, "nobs"),

@@ -1,29 +1,31 @@
 """The point estimate that goes with fixed-k intervals (Müller and Wang)."""
 
+import math
+
 import numpy as np
 
 from tailreg._data.tail import Peaks
 from tailreg._errors import SubsampleError
-from tailreg._estimators.estimate import Estimate, Settings
-from tailreg._intervals import fixed_k
+from tailreg._estimators.estimate import Estimate
+from tailreg._estimators.gpd_likelihood import Likelihood
 
 FEWEST_VALUES = 5
 MOST_VALUES = 2000
 
 
-def fit(peaks: Peaks, settings: Settings) -> Estimate:
-    peaks = with_untied_end(peaks)
-    low, high = settings.fixed_k_bounds
-    best = fixed_k.fit(peaks.observed, peaks.m, (low, high))
-    note = "the estimate is on a bound of xi" * (best.xi in (low, high))
-    return Estimate(
-        peaks=peaks,
-        xi=best.xi,
-        scale=best.scale,
-        llf=best.llf,
-        note=f"the data reject xi_bounds=({low:g}, {high:g})" if best.bounds_rejected else note,
-        is_suspect=best.bounds_rejected,
+def fit(peaks: Peaks, bounds: tuple[float, float]) -> Estimate:
+    """Maximize the limit law's density of the k values, the lowest of which is untied.
+
+    It is the generalized Pareto likelihood of their excesses over the lowest, with the m above
+    them censored at the highest, times a Poisson factor that is free of xi.
+    """
+    spread, size = float(peaks.observed[0] - peaks.threshold), len(peaks.top)
+    x = np.minimum((peaks.top.values - peaks.threshold) / spread, 1.0)
+    xi, scale, llf = Likelihood(x, np.ones(size), np.where(peaks.top.censored, 0.0, 1.0)).maximum(
+        bounds
     )
+    llf += size * (math.log(size) - 1) - math.lgamma(peaks.m + 1) - peaks.k * math.log(spread)
+    return Estimate(peaks=peaks, xi=xi, scale=scale * spread, llf=llf)
 
 
 def with_untied_end(peaks: Peaks) -> Peaks:

@@ -58,10 +58,9 @@ class HeapedLikelihood:
         v, g, capped = values[value], used[way], censored[value]
         lower = np.where(capped, grid.round_up(v, g), v) - g / 2
         upper = np.where(capped, np.inf, v + g / 2)
-        takes_ties = values[-1] == u
-        entry = (
-            grid.round_up(u, used) if takes_ties else used - grid.round_up(-u, used)
-        ) - used / 2
+        # The first multiple past the threshold, or the one on it if the tail takes those ties.
+        first = np.minimum(used - grid.round_up(-u, used), grid.round_up(values[-1], used))
+        entry = first - used / 2
         start, length = min(float(entry.min()), u), float(top.values.mean()) - u
         value_of_row = np.cumsum(is_new) - 1
         return HeapedLikelihood(
@@ -103,7 +102,8 @@ class HeapedLikelihood:
         by_way[:, self.value, self.way] = chance
         total = by_way @ masses
         mixed = np.maximum(total[0], _TINY)
-        scores = np.column_stack([total[1], total[2], by_way[0]]) / mixed[:, None]
+        with np.errstate(over="ignore"):  # far outside the support; clipped below
+            scores = np.column_stack([total[1], total[2], by_way[0]]) / mixed[:, None]
         scores[:, 2:] -= 1
         return np.log(mixed) + 1 - masses.sum(), np.clip(scores, -1e12, 1e12)
 

@@ -18,6 +18,7 @@ from tailreg._math import Bools, Floats, gamma_roots
 _GRID = np.linspace(-1, 1, 21)
 _ROUNDS_IF_SMOOTH, _ROUNDS_AT_A_BOUND = 4, 6
 _ZOOM = 5
+_HIGHEST_W = 600.0
 _LADDER = np.sinh(np.linspace(-7, 7, 57))
 # The lower and the upper end are sought together, along the first axis.
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
@@ -54,7 +55,7 @@ class GpdRegion:
         best = np.tile([self._xi, 1.0, 0.0], (2, 1))
         best_ranks = np.full(2, -np.inf)
         for _ in range(rounds):
-            w = np.maximum(centres[:, :1] + half_widths[0] * _GRID, LOWEST_W)
+            w = np.clip(centres[:, :1] + half_widths[0] * _GRID, LOWEST_W, _HIGHEST_W)
             angle = np.clip(centres[:, 1:] + half_widths[1] * _GRID, -np.pi / 2, np.pi / 2)
             point, fits = self._boundary(np.expm1(w)[:, :, None], angle[:, None, :], drop)
             ranks = np.where(fits, _SIDES * target.rank(*point), -np.inf)
@@ -74,7 +75,7 @@ class GpdRegion:
         """A range of w that holds the region, and whether the region meets a bound of xi."""
         fitted = math.log(max(1 + self._xi / self._scale, math.exp(LOWEST_W)))
         step = math.sqrt(drop / self._likelihood.count) / 4
-        w = np.clip(fitted + step * _LADDER, LOWEST_W, 690.0)
+        w = np.clip(fitted + step * _LADDER, LOWEST_W, _HIGHEST_W)
         if self._likelihood.count <= 100:
             # A second summit, or a first one on the wall at xi = -1, can lie between the rungs.
             w = np.sort(np.concatenate([w, np.linspace(-8, 8, 33), [LOWEST_W]]))

@@ -58,7 +58,7 @@ class HeapedRegion:
                 constraints={"type": "ineq", "fun": spare, "jac": spare_slope},
                 options={"ftol": 1e-9, "maxiter": 200},
             )
-            if best.success and spare(best.x) > -1e-5:
+            if best.success and spare(best.x) > -1e-5 and rank(best.x) <= rank(0 * best.x):
                 return float(target.value(*self._arguments(self._theta + size * best.x)))
         raise SubsampleError(
             "the search for the profile interval did not converge: use a larger k or method='wald'"

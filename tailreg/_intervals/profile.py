@@ -82,9 +82,11 @@ def _range(
     drop = t_critical(alpha, estimate.df) ** 2 / 2
     if estimate.peaks.is_survey:
         drop *= _design_effect(estimate, target.gradient(of_rank=True))
-    ends = _region(estimate, settings).extremes(target, drop)
+    with np.errstate(over="ignore"):  # an end beyond all floats is infinite
+        ends = _region(estimate, settings).extremes(target, drop)
     centre, lower, upper = map(target.on_data_scale, (target.fitted, *ends))
-    return Interval(centre, lower, upper)
+    # The estimate lies in the region, also where rounding at an endpoint says otherwise.
+    return Interval(centre, min(lower, centre), max(upper, centre))
 
 
 def _region(estimate: LikelihoodEstimate, settings: Settings) -> Region:

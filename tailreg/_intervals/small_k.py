@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from tailreg._data.tail import Peaks
 from tailreg._estimators import fixed_k as fixed_k_estimator
 from tailreg._estimators.estimate import Estimate, Settings
 from tailreg._estimators.gpd import LikelihoodEstimate
@@ -14,11 +15,24 @@ _SWITCH = 250
 _REFUSES = frozenset({"weights", "cluster", "rounding"})
 
 
+def checked_fit(peaks: Peaks, settings: Settings) -> Estimate:
+    """The fixed-k estimate, if intervals can follow it, with a test of the bounds of xi."""
+    peaks = fixed_k_estimator.with_untied_end(peaks)
+    design = fixed_k.limits.checked_design(peaks.observed, peaks.m, settings.fixed_k_bounds)
+    estimate = fixed_k_estimator.fit(peaks, design.bounds)
+    if estimate.xi not in design.bounds:
+        return estimate
+    if fixed_k.rejects_bound(peaks.observed, design, estimate.xi):
+        note = "the data reject xi_bounds=({:g}, {:g}): widen them".format(*design.bounds)
+        return replace(estimate, note=note, is_suspect=True)
+    return replace(estimate, note="the estimate is on a bound of xi")
+
+
 def _as_fixed_k(estimate: Estimate, settings: Settings) -> Estimate:
     """The fixed-k fit to the same k values, noting where its bounds and the estimate disagree."""
     if not isinstance(estimate, LikelihoodEstimate):
         return replace(estimate, note="", is_suspect=False)  # the fit has said it already
-    refit = fixed_k_estimator.fit(estimate.ranked, settings)
+    refit = checked_fit(estimate.ranked, settings)
     low, high = settings.fixed_k_bounds
     if refit.is_suspect:
         return refit

@@ -79,7 +79,7 @@ class LogProbability(Target):
         self._excess = (x - estimate.peaks.threshold) / estimate.scale
 
     def value(self, xi: Any, scale: Any, shift: Any) -> Any:
-        is_inside = xi * self._excess / scale > -1
+        is_inside = xi * self._excess / scale > 1e-9 - 1
         return np.where(is_inside, self.rank(xi, scale, shift), -np.inf)
 
     def rank(self, xi: Any, scale: Any, shift: Any) -> Any:

@@ -5,8 +5,15 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-from tailreg._intervals import fixed_k
+from tailreg import TailIndexModel
 from tailreg._math import box
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*the data reject")
+
+
+def estimate(values, m, bounds):
+    res = TailIndexModel(values, n_unobserved=m).fit("fixed-k", k=len(values), xi_bounds=bounds)
+    return res._fit.outcomes[0].estimate
 
 
 def limit_draw(k, m, xi, rng):
@@ -37,7 +44,7 @@ def printed_log_likelihood(values, m, xi, location, scale):
 )
 def test_fit_maximises_the_printed_likelihood(k, m, xi, bounds):
     values = limit_draw(k, m, xi, np.random.default_rng(k))
-    fit = fixed_k.fit(values, m, bounds)
+    fit = estimate(values, m, bounds)
     location = values[-1] + fit.scale * box(np.log(m + k), fit.xi)
     scale = fit.scale * (m + k) ** fit.xi
     assert fit.llf == pytest.approx(printed_log_likelihood(values, m, fit.xi, location, scale))
@@ -55,7 +62,7 @@ def test_fit_maximises_the_printed_likelihood(k, m, xi, bounds):
 
 def test_fit_on_a_bound_of_zero_is_exponential():
     values = np.linspace(9, 2, 30)
-    fit = fixed_k.fit(values, 4, (0, 1))
+    fit = estimate(values, 4, (0, 1))
     assert fit.xi == 0
     assert fit.scale == pytest.approx(((values - 2).sum() + 4 * 7) / 30)
 
@@ -63,7 +70,7 @@ def test_fit_on_a_bound_of_zero_is_exponential():
 @pytest.mark.parametrize(("factor", "shift"), [(1e9, 0), (1e-9, 0), (1, 1e4)])
 def test_fit_is_equivariant(factor, shift):
     values = limit_draw(80, 3, 0.3, np.random.default_rng(1))
-    plain, moved = (fixed_k.fit(v, 3, (-1, 2)) for v in (values, factor * values + shift))
+    plain, moved = (estimate(v, 3, (-1, 2)) for v in (values, factor * values + shift))
     assert moved.xi == pytest.approx(plain.xi, abs=1e-6)
     assert moved.scale == pytest.approx(factor * plain.scale, rel=1e-6)
 
@@ -71,11 +78,11 @@ def test_fit_is_equivariant(factor, shift):
 @pytest.mark.parametrize(("k", "xi"), [(5, -0.5), (10, 0.5), (100, -0.5)])
 def test_true_bounds_are_seldom_rejected(k, xi):
     rng = np.random.default_rng(2)
-    fits = [fixed_k.fit(limit_draw(k, 0, xi, rng), 0, (-0.5, 0.5)) for _ in range(400)]
-    assert np.mean([fit.bounds_rejected for fit in fits]) <= 0.05
+    fits = [estimate(limit_draw(k, 0, xi, rng), 0, (-0.5, 0.5)) for _ in range(400)]
+    assert np.mean([fit.is_suspect for fit in fits]) <= 0.05
 
 
 @pytest.mark.parametrize("xi", [-1, 1.2])
 def test_false_bounds_are_rejected(xi):
     values = limit_draw(200, 0, xi, np.random.default_rng(3))
-    assert fixed_k.fit(values, 0, (-0.5, 0.5)).bounds_rejected
+    assert estimate(values, 0, (-0.5, 0.5)).is_suspect

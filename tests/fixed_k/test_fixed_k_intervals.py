@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tailreg import TailIndexModel
 from tailreg._errors import SubsampleError
 from tailreg._intervals import fixed_k
 from tailreg._intervals.fixed_k import ConfidenceSet, draws, optimal
@@ -61,9 +62,10 @@ def test_a_higher_level_gives_a_longer_interval():
     ],
     ids=["tied at the top", "all but one tied", "heaped low", "far outlier"],
 )
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
 def test_awkward_samples_give_finite_results(values):
     values = np.array(values, float)
-    fit = fixed_k.fit(values, 0, BOUNDS)
+    fit = TailIndexModel(values).fit("fixed-k", k=len(values))._fit.outcomes[0].estimate
     index = fixed_k.index_interval(values, 0, BOUNDS, 0.05)
     ratio = interval(values, lr=True)
     for found in (index, ratio, interval(values)):

@@ -6,19 +6,21 @@ Throughout, `values` are the k largest uncensored values in descending order, th
 
 from tailreg._intervals.fixed_k import index, limits, optimal
 from tailreg._intervals.fixed_k import likelihood_ratio as ratio
+from tailreg._intervals.fixed_k.bounds_check import rejects_bound
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.draws import SEED
-from tailreg._intervals.fixed_k.estimate import Fit, maximise
 from tailreg._intervals.fixed_k.grid import Bounds
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._math import Floats
 
-__all__ = ["ConfidenceSet", "Fit", "fit", "index_interval", "index_pvalue", "target_interval"]
-
-
-def fit(values: Floats, m: int, bounds: Bounds) -> Fit:
-    """Maximum likelihood. The quantile at h is values[-1] + scale * box(log((m + k) / h), xi)."""
-    return maximise(values, limits.checked_design(values, m, bounds))
+__all__ = [
+    "ConfidenceSet",
+    "index_interval",
+    "index_pvalue",
+    "limits",
+    "rejects_bound",
+    "target_interval",
+]
 
 
 def index_interval(values: Floats, m: int, bounds: Bounds, alpha: float) -> ConfidenceSet:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tailreg._errors import SubsampleError
+from tailreg._estimators.fixed_k import FEWEST_VALUES, MOST_VALUES
 from tailreg._intervals.fixed_k.density import Target
 from tailreg._intervals.fixed_k.grid import Bounds, Design
 from tailreg._math import Floats
 
-MIN_K, MAX_K = 5, 2000
 MAX_M = 1000
 MIN_H, MAX_H_PER_VALUE = 0.005, 3
 MIN_ALPHA, MAX_ALPHA = 0.01, 0.2
@@ -27,11 +27,13 @@ def checked_design(values: Floats, m: int, bounds: Bounds) -> Design:
             f"bounds between {MIN_XI:g} and {MAX_XI:g}, at least {MIN_BOUNDS_WIDTH:g} apart"
         )
     k = len(values)
-    if k < MIN_K:
-        raise SubsampleError(f"k={k} is too small for fixed-k inference; use k of {MIN_K} or more")
-    if k > MAX_K:
+    if k < FEWEST_VALUES:
         raise SubsampleError(
-            f"k={k} is too large for fixed-k inference; use k of at most {MAX_K}, "
+            f"k={k} is too small for fixed-k inference; use k of {FEWEST_VALUES} or more"
+        )
+    if k > MOST_VALUES:
+        raise SubsampleError(
+            f"k={k} is too large for fixed-k inference; use k of at most {MOST_VALUES}, "
             "or a profile or Wald interval"
         )
     if m > MAX_M:
