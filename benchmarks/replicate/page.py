@@ -102,7 +102,7 @@ def _section(table, described):
 
 
 def _misses(verdict, text, missed):
-    lead = f"**{verdict[0].upper()}{verdict[1:]}** ({len(missed)}). {text}"
+    lead = f"**Cause: {verdict}** ({len(missed)}). {text}"
     if len(missed) > MOST_CELLS_LISTED and verdict != "unknown":
         counts = missed.groupby(["column", "statistic"], sort=False).size()
         where = ", ".join(f"{count} of {' '.join(names)}" for names, count in counts.items())
