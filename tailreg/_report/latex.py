@@ -57,7 +57,7 @@ def render(table: Table, caption: str, label: str | None) -> str:
     lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{escape(caption)}}}"]
     if label is not None:
         lines.append(rf"\label{{{label}}}")
-    lines += [size, r"\setlength{\tabcolsep}{4pt}"]
+    lines += [r"\smallskip", size, r"\setlength{\tabcolsep}{4pt}"]
     for block in table.blocks(_ROOM[size] - stub):
         lines += [*_tabular(table, block), r"\par\medskip"]
     notes = [escape(note) for note in table.notes]

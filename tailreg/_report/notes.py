@@ -17,7 +17,7 @@ def sentence(phrase: str) -> str:
     return own_words(phrase if keep else phrase[0].upper() + phrase[1:]) + "."
 
 
-def on_method(fit: Fit) -> str:
+def on_method(fit: Fit) -> list[str]:
     method, data, settings = METHODS[fit.method], fit.data, fit.settings
     parts = [f"Estimated by {method.title}"]
     if method.takes_logs and data.axis.origin:
@@ -28,15 +28,15 @@ def on_method(fit: Fit) -> str:
         parts.append("with xi from {:g} to {:g}".format(*settings.likelihood_bounds))
     if settings.cov_type == "expected":
         parts.append("with standard errors from the expected information")
-    text = f"{', '.join(parts)}; {fit.how_k}."
+    text = f"{', '.join(parts)}."
     if fit.method == "gpd":
-        text += f" Here k counts the {'uncensored ' * data.is_censored}values "
+        text += f" Its k counts the {'uncensored ' * data.is_censored}values "
         text += (
             "in the tail, in whole heaps." if data.rounding else "strictly beyond the threshold."
         )
     if fit.method == "gpd" and data.features & {"weights", "cluster"}:
         text += " Critical values are Student's, at the effective number of sampling units."
-    return own_words(text)
+    return [own_words(text), sentence(fit.how_k)]
 
 
 def on_intervals(fit: Fit, names: Sequence[str], alpha: float) -> list[str]:
@@ -88,12 +88,13 @@ def percent(alpha: float) -> str:
 
 def merged(notes_by_fit: Mapping[str, Sequence[str]]) -> list[str]:
     """Notes that hold for every fit stand once; the others name their fits."""
-    every = [note for notes in notes_by_fit.values() for note in notes]
-    lines = []
-    for note in dict.fromkeys(every):
-        names = [name for name, notes in notes_by_fit.items() if note in notes]
-        lines.append(note if len(names) == len(notes_by_fit) else f"{', '.join(names)}: {note}")
-    return lines
+    holders = {
+        note: [name for name, own in notes_by_fit.items() if note in own]
+        for notes in notes_by_fit.values()
+        for note in notes
+    }
+    shared = [note for note, names in holders.items() if len(names) == len(notes_by_fit)]
+    return [f"{', '.join(holders[n])}: {n}" for n in holders if n not in shared] + shared
 
 
 class Footnotes:

@@ -52,12 +52,13 @@ def regression_table(
         interval_column("", f"{level} interval", values["lower"], values["upper"], spec),
     ]
     data = fit.data
-    censored = f" and {fit.n_censored:,} censored" if data.is_censored else ""
+    censored = f", with {fit.n_censored:,} censored" if data.is_censored else ""
     origin = f", measured from {data.axis.show(data.axis.origin)}" if data.axis.origin else ""
     lines = [
         notes.WHAT_XI_IS,
         f"Estimated by maximum likelihood on the values beyond {fit.threshold:,.6g}{origin}: "
-        f"k = {fit.k:,} uncensored, of n = {fit.nobs:,}{censored}; {fit.how_k}.",
+        f"k = {fit.k:,} of n = {fit.nobs:,}{censored}.",
+        notes.sentence(fit.how_k),
         own_words(
             f"The {level} intervals use the normal approximation, and hold if beyond the threshold "
             "the tail is a power law with log xi linear in the covariates."

@@ -203,7 +203,7 @@ class _Part:
 
     def notes(self) -> list[str]:
         fit = self._fit
-        lines = [notes.on_method(fit)]
+        lines = notes.on_method(fit)
         if "interval" in self._shown:
             lines += notes.on_intervals(fit, self._methods, self._options.alpha)
         if self._options.by == "h":
