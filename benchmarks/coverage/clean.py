@@ -31,7 +31,9 @@ def default():
         row = {"Law": name}
         for n in (500, 5000):
             for label, cap in (("", None), (", 0.5% censored", 0.995)):
-                row[f"n = {n:,}{label}"] = coverage(law, n, quantile=1 - 1 / n, censor_quantile=cap).item()
+                row[f"n = {n:,}{label}"] = coverage(
+                    law, n, quantile=1 - 1 / n, censor_quantile=cap
+                ).item()
         yield row
 
 
@@ -42,11 +44,17 @@ def methods():
     for n in (100, 5000):
         for method, intervals in fits.items():
             found = {
-                name: [coverage(LAWS[name], n, method, intervals=intervals, quantile=q) for q in (None, 1 - 1 / n)]
+                name: [
+                    coverage(LAWS[name], n, method, intervals=intervals, quantile=q)
+                    for q in (None, 1 - 1 / n)
+                ]
                 for name in names
             }
             for interval in intervals:
-                cells = {name: " / ".join(f"{c[interval]:.2f}" for c in pair) for name, pair in found.items()}
+                cells = {
+                    name: " / ".join(f"{c[interval]:.2f}" for c in pair)
+                    for name, pair in found.items()
+                }
                 yield {"n": f"{n:,}", "Fit, interval": f"{method}, {interval}", **cells}
 
 
@@ -70,5 +78,7 @@ def standard_errors():
             "Law": name,
             "k": options.get("k", "window"),
             "xi": coverage(law, 5000, method, **options).item(),
-            "Quantile 0.999": coverage(law, 5000, method, quantile=0.999, **options).item() if has_quantile else "",
+            "Quantile 0.999": coverage(law, 5000, method, quantile=0.999, **options).item()
+            if has_quantile
+            else "",
         }

@@ -57,7 +57,9 @@ def heaping():
 
 def correlated_pareto(rng, clusters, size):
     """Pareto(0.5) values whose normal scores have correlation 0.8 within a cluster."""
-    scores = 0.8**0.5 * rng.normal(size=(clusters, 1)) + 0.2**0.5 * rng.normal(size=(clusters, size))
+    scores = 0.8**0.5 * rng.normal(size=(clusters, 1)) + 0.2**0.5 * rng.normal(
+        size=(clusters, size)
+    )
     return ndtr(scores.ravel()) ** -0.5, np.repeat(np.arange(clusters), size)
 
 
@@ -92,13 +94,19 @@ def compare():
             model = TailIndexModel.from_formula("y ~ g", data)
             for fit in ("gpd", "hill"):
                 res, size = model.fit(fit), f"{n:,}"
-                found[f"{groups} disjoint groups", size, fit] = res.compare()["joint_pvalue"].iloc[0] < 0.05
+                found[f"{groups} disjoint groups", size, fit] = (
+                    res.compare()["joint_pvalue"].iloc[0] < 0.05
+                )
                 if groups == 2:
-                    found["A half against the whole", size, fit] = res.compare("all")["pvalue"].iloc[0] < 0.05
+                    found["A half against the whole", size, fit] = (
+                        res.compare("all")["pvalue"].iloc[0] < 0.05
+                    )
         y, couple = correlated_pareto(rng, 5000, 2)
         model = TailIndexModel(y, groups=np.arange(10_000) % 2, cluster=couple)
         for fit in ("gpd", "hill"):
-            found["Spouses, with `cluster`", "5,000", fit] = model.fit(fit).compare()["pvalue"].item() < 0.05
+            found["Spouses, with `cluster`", "5,000", fit] = (
+                model.fit(fit).compare()["pvalue"].item() < 0.05
+            )
         return found
 
     return as_rows(rates(trial), "Comparison", "Rows in a group")
@@ -111,7 +119,10 @@ def regression():
     def trial(rng):
         x, d = np.repeat(rng.normal(size=1000), 5), np.repeat(rng.integers(2, size=1000), 5)
         power = 2 * np.exp(truth["Intercept"] + truth["x"] * x + truth["d"] * d)
-        independent, (clustered, cluster) = rng.random(5000) ** -0.5, correlated_pareto(rng, 1000, 5)
+        independent, (clustered, cluster) = (
+            rng.random(5000) ** -0.5,
+            correlated_pareto(rng, 1000, 5),
+        )
         found = {}
         for label, base, options in [
             ("Random sample", independent, {}),
@@ -121,7 +132,11 @@ def regression():
             ("Clusters, ignored", clustered, {}),
         ]:
             data = {"y": base**power, "x": x, "d": d}
-            ends = TailRegression.from_formula("y ~ x + d", data, **options).fit(threshold=2).conf_int()
+            ends = (
+                TailRegression.from_formula("y ~ x + d", data, **options)
+                .fit(threshold=2)
+                .conf_int()
+            )
             inside = (ends["lower"] <= truth) & (truth <= ends["upper"])
             found |= {(label, name): value for name, value in inside.items()}
         return found

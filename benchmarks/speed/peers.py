@@ -32,7 +32,14 @@ def row(work, peer, times, *, faster=None, within=None):
 
 def memory_row(work, used, allowed, goal):
     met = "yes" if used < allowed else "**missed**"
-    return {"Work": work, "tailreg": f"{used / 1e6:.0f} MB", "Peer": "", "Result": "", "Goal": goal, "Met": met}
+    return {
+        "Work": work,
+        "tailreg": f"{used / 1e6:.0f} MB",
+        "Peer": "",
+        "Result": "",
+        "Goal": goal,
+        "Met": met,
+    }
 
 
 def rows():
@@ -91,12 +98,16 @@ def profile_and_fixed_k():
         return levels.attach_data(y[y > threshold] - threshold).return_level_ci(1000)
 
     times = race(lambda: TailIndexModel(y).fit(k=250).quantile(0.999), peer)
-    yield row("Fit and profile interval of a 0.999 quantile, k = 250", "insurance-evt", times, faster=8)
+    yield row(
+        "Fit and profile interval of a 0.999 quantile, k = 250", "insurance-evt", times, faster=8
+    )
     peaks = []
     for k, goal in ((50, 70), (250, 140)):
         (first, later), peak = in_new_process(scaling.fixed_k_times, k)
         peaks.append(peak)
-        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, times[1]), within=goal)
+        yield row(
+            f"First fixed-k interval, k = {k}", "that interval", (first, times[1]), within=goal
+        )
         yield row("Another sample, same k, m and h", "that interval", (later, times[1]), within=1)
     yield memory_row("Peak memory of those processes", max(peaks), 500e6, "500 MB")
 
@@ -129,11 +140,18 @@ def grouped():
     yield row(work, "`groupby.nlargest`", times, faster=1)
     columns = frame.memory_usage(index=False).sum()
     goal = f"3 times the columns, {3 * columns / 1e6:.0f} MB"
-    yield memory_row("Its extra memory", extra_memory(lambda: scaling.fit(frame)), 3 * columns, goal)
+    yield memory_row(
+        "Its extra memory", extra_memory(lambda: scaling.fit(frame)), 3 * columns, goal
+    )
 
 
 def importing():
     def load(name):
         return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
 
-    yield row("`import tailreg`", "`import pandas`", race(load("tailreg"), load("pandas"), budget=10), within=2)
+    yield row(
+        "`import tailreg`",
+        "`import pandas`",
+        race(load("tailreg"), load("pandas"), budget=10),
+        within=2,
+    )

@@ -37,7 +37,12 @@ def beyond_memory():
         for part in range(100):
             frame(2_000_000, 100, part).to_parquet(Path(folder) / f"{part:03}.parquet")
         time, peak = in_new_process(_fit_parquet, folder)
-    yield {"Rows": "200,000,000", "Groups": 100, "Time": show(time), "Peak memory": f"{peak / 1e6:,.0f} MB"}
+    yield {
+        "Rows": "200,000,000",
+        "Groups": 100,
+        "Time": show(time),
+        "Peak memory": f"{peak / 1e6:,.0f} MB",
+    }
 
 
 def _fit_parquet(folder):
