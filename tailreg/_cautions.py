@@ -1,6 +1,6 @@
-"""Signs in the tail of top-coding or rounding that the user has not declared."""
+"""Signs in a fitted tail that the data are not what the user has declared."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,16 @@ from tailreg._errors import warn
 from tailreg._estimators.heaped import propose_units
 from tailreg._math import Floats, Ints
 
-Fitted = tuple[Hashable, Tail, Peaks]
+_ENOUGH_CLUSTERS = 30
+
+
+class Fitted(NamedTuple):
+    """`shares` is the fitted share of the tail at each heap, if rounding is modelled."""
+
+    label: Hashable
+    tail: Tail
+    peaks: Peaks
+    shares: Mapping[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -27,16 +36,56 @@ class Caution:
 
 def warn_of_cautions(fitted: Sequence[Fitted], data: Description) -> list[Caution]:
     """At most one warning for each kind of trouble, about the subsample that has most of it."""
-    found = [_pile_at_extreme(fitted), None if data.rounding else _heavy_ties(fitted)]
+    found = [_pile_at_extreme(fitted), _heavy_ties(fitted)]
+    if "nobs" in data.features:
+        found.append(_threshold_below_data(fitted))
+    if "cluster" in data.features:
+        found.append(_few_clusters(fitted))
     cautions = [caution for caution in found if caution]
     for caution in cautions:
         warn(caution.warning)
     return cautions
 
 
+def _few_clusters(fitted: Sequence[Fitted]) -> Caution | None:
+    sizes = {one.label: len(np.unique(np.asarray(one.peaks.top.units))) for one in fitted}
+    few = [label for label, size in sizes.items() if size < _ENOUGH_CLUSTERS]
+    if not few:
+        return None
+    label = min(few, key=sizes.__getitem__)
+    return Caution(
+        few,
+        f"The tail has rows from fewer than {_ENOUGH_CLUSTERS} clusters, so intervals may be short",
+        f"The tail has rows from only {sizes[label]} clusters "
+        f"{_where(label, len(few), len(fitted))}, so intervals may be too short. "
+        "Use a larger k, or a finer cluster.",
+    )
+
+
+def _threshold_below_data(fitted: Sequence[Fitted]) -> Caution | None:
+    """The top values of a larger sample may start at the threshold, but not well beyond it."""
+    gaps = []
+    for label, tail, peaks, _ in fitted:
+        lowest = np.unique(peaks.top.values)[:21]
+        if len(peaks.top) == tail.counts.rows + tail.n_unobserved < tail.nobs and len(lowest) > 1:
+            spacing = np.ptp(lowest) / (len(lowest) - 1)
+            gaps += [(label, peaks)] * bool(lowest[0] - peaks.threshold > 10 * spacing)
+    if not gaps:
+        return None
+    label, peaks = gaps[0]
+    threshold, first = peaks.axis.show(peaks.threshold), peaks.axis.show(peaks.top.values[-1])
+    return Caution(
+        [label for label, _ in gaps],
+        "The data seem to lack the values just beyond the threshold, which would bias the fit",
+        f"The data start at {first} {_where(label, len(gaps), len(fitted))}, well beyond "
+        f"threshold={threshold}. If nobs counts absent values between the two, the fit is wrong: "
+        "set the threshold where the data start.",
+    )
+
+
 def _pile_at_extreme(fitted: Sequence[Fitted]) -> Caution | None:
     piles = []
-    for label, tail, _ in fitted:
+    for label, tail, *_ in fitted:
         values = tail.top.values
         if tail.counts.censored or len(values) < tail.n_unobserved + 3:
             continue
@@ -81,19 +130,26 @@ def _heavy_ties(fitted: Sequence[Fitted]) -> Caution | None:
         if units
         else "If they were rounded, give the units as rounding= in a TailIndexModel with 'gpd'."
     )
-    if heap.beyond < heap.copies and heap.value > heap.peaks.threshold and not heap.peaks.m:
+    unexplained = " that the declared rounding does not explain" * (fitted[0].shares is not None)
+    is_near_top = heap.beyond < heap.copies / (10 if heap.peaks.m else 1)
+    if is_near_top and heap.value > heap.peaks.threshold:
         remedy += f" If {value} is a top code, declare censor_at={value}."
     return Caution(
         [heap.label for heap in heaps],
         "The fit does not model the heavy ties in the tail, so intervals may be too short",
-        f"The tail has heavy ties: {heap.copies} of the {heap.size:,} most extreme uncensored "
-        f"values equal {value} {_where(heap.label, len(heaps), len(fitted))}. Estimates may "
-        f"jump with k, and intervals may be too short. {remedy}",
+        f"The tail has heavy ties{unexplained}: {heap.copies} of the {heap.size:,} most extreme "
+        f"uncensored values equal {value} {_where(heap.label, len(heaps), len(fitted))}. "
+        f"Estimates may jump with k, and intervals may be too short. {remedy}",
     )
 
 
-def _largest_heap(label: Hashable, tail: Tail, peaks: Peaks) -> _Heap | None:
-    """Ties are heavy if a tenth of the values are repeats, and one heap holds a twentieth."""
+def _largest_heap(
+    label: Hashable, tail: Tail, peaks: Peaks, shares: Mapping[float, float] | None
+) -> _Heap | None:
+    """Ties are heavy if a tenth of the values are repeats, and one heap holds a twentieth.
+
+    A heap is explained by the declared rounding unless it is twice as large as fitted.
+    """
     values = tail.top.values[tail.uncensored]
     values = values[values >= peaks.threshold]
     if 10 * np.count_nonzero(values[1:] == values[:-1]) < len(values):
@@ -101,6 +157,9 @@ def _largest_heap(label: Hashable, tail: Tail, peaks: Peaks) -> _Heap | None:
     starts, runs = _runs(values)
     if runs[0] == runs.max() and not tail.counts.censored:
         runs[0] = 1  # a pile at the maximum has its own message
+    if shares is not None:
+        expected = len(peaks.top) * np.array([shares.get(v, np.inf) for v in values[starts]])
+        runs[runs < np.maximum(2 * expected, expected + 4 * np.sqrt(expected))] = 1
     copies, start = int(runs.max()), int(starts[runs.argmax()])
     if copies < max(4, len(values) / 20):
         return None

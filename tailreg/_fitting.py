@@ -4,13 +4,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tailreg._cautions import Caution, warn_of_cautions
+from tailreg._cautions import Caution, Fitted, warn_of_cautions
 from tailreg._choice import Choice, read_tails
 from tailreg._data.options import Description
 from tailreg._data.sample import Sample
 from tailreg._data.tail import Tail
 from tailreg._errors import SubsampleError, warn
 from tailreg._estimators.estimate import Estimate, Settings
+from tailreg._estimators.heaped import HeapedEstimate
 from tailreg._estimators.quantile_regression import last_rank
 from tailreg._estimators.second_order import SecondOrder, second_order
 from tailreg._math import Floats
@@ -57,7 +58,11 @@ def fit_sample(
     report_failures(_failures(fit), len(tails), "could not be fitted")
     report_doubts([(o.label, o.note) for o in fit.outcomes if o.estimate and o.estimate.is_suspect])
     pairs = zip(fit.outcomes, tails, strict=True)
-    fitted = [(o.label, tail, o.estimate.peaks) for o, tail in pairs if o.estimate]
+    fitted = [
+        Fitted(o.label, tail, e.peaks, e.heap_shares if isinstance(e, HeapedEstimate) else None)
+        for o, tail in pairs
+        if (e := o.estimate)
+    ]
     return replace(fit, cautions=warn_of_cautions(fitted, fit.data))
 
 
@@ -127,6 +132,12 @@ def _windows(
     for argument in (argument for argument, value in where.items() if value is not None):
         raise ValueError(f"method={name!r} takes no {argument}: set its range with window=(a, b).")
     low, high = settings.window
+    for label, nobs, counts in zip(sample.labels, sample.nobs, sample.counts, strict=True):
+        if last_rank(nobs, settings) >= counts.rows > 1:
+            raise ValueError(
+                f"window={settings.window} reaches past the {counts.rows} values that {label!r} "
+                f"holds of its nobs={nobs}: end it below {(counts.rows - 1) / nobs:.4g}."
+            )
     weights = (
         "the given weights"
         if settings.weight

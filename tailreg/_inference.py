@@ -129,9 +129,12 @@ def _on_data_scale(interval: Interval, fit: Fit) -> Interval:
     ends = (interval.lower, interval.upper)[::sign]
     values = [sign * value + 0.0 for value in (interval.estimate, *ends)]
     estimate, lower, upper = (min(max(value, low), high) for value in values)
-    is_clipped = any(value < low or value > high for value in values)
-    note = joined(interval.note, "clipped to the support" * is_clipped)
-    return replace(interval, estimate=estimate, lower=lower, upper=upper, note=note)
+    clipped = replace(interval, estimate=estimate, lower=lower, upper=upper)
+    if values[0] < low or values[0] > high:
+        note = "the fitted tail passes the support, so it is unfit for this level"
+        return replace(clipped, note=joined(interval.note, note), is_suspect=True)
+    is_clipped = values[1] < low or values[2] > high
+    return replace(clipped, note=joined(interval.note, "clipped to the support" * is_clipped))
 
 
 def _for_each(

@@ -61,7 +61,13 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     method = METHODS[name]
     if name == "hill" and ks is None and _has_running_hill(tail):
         thresholds, xi, errors = hill_path(tail)
-        return Path(range(1, len(xi) + 1), thresholds, xi, errors)
+        # While the threshold ties with the largest observed value, there is nothing to go on.
+        tied = tail.top.count_above(np.nextafter(tail.top.values[tail.n_censored], -np.inf))
+        first = tied - tail.n_censored
+        if first <= len(xi):
+            return Path(
+                range(first, len(xi) + 1), *(a[first - 1 :] for a in (thresholds, xi, errors))
+            )
 
     second = None
     if method.needs_second_order:

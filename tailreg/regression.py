@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tailreg._cautions import warn_of_cautions
+from tailreg._cautions import Fitted, warn_of_cautions
 from tailreg._choice import Choice, read_tails
 from tailreg._data.covariates import Covariate, Design
 from tailreg._data.formula import Expression
@@ -16,6 +16,7 @@ from tailreg._data.options import DataOptions
 from tailreg._data.reader import Request, gather, read_response, variables_of_caller
 from tailreg._data.sample import Sample
 from tailreg._estimators import log_linear
+from tailreg._fitting import positive_logs
 from tailreg._math import Bools
 from tailreg._methods import METHODS
 from tailreg._regression_results import RegressionFit, TailRegressionResults
@@ -62,7 +63,7 @@ class TailRegression:
         self._sample = Sample(self._rows, request.options, request.formula)
         kept = selection.take(np.arange(selection.n_rows))
         self._covariates = {e: covariate[kept] for e, covariate in covariates.items()}
-        self._design = Design.learn(request.terms, transforms, self._covariates, variables.values)
+        self._design = Design.learn(request.terms, transforms, covariates, variables.values, kept)
 
     @classmethod
     def from_formula(
@@ -140,7 +141,10 @@ class TailRegression:
         data = sample.description
         choice = asked = Choice.of(k, fraction, threshold, seed, data)
         if asked.reads_whole_sample:
-            choice = asked.apply_rule(next(sample.complete_tails("A rule for k")).logs, 1)
+            purpose = f"k={k!r}"
+            choice = asked.apply_rule(
+                positive_logs(next(sample.complete_tails(purpose)), purpose), 1
+            )
         tail = read_tails(sample, [choice], hill)[0]
         peaks = tail.above(choice.peaks(tail, hill).threshold)
 
@@ -152,7 +156,7 @@ class TailRegression:
         x = self._design.matrix(covariates, len(rows))
         names = list(x.columns)
         estimate = log_linear.fit(peaks_by_row, x.to_numpy(), names)
-        remarks = [c.remark for c in warn_of_cautions([("all", tail, peaks)], data)]
+        remarks = [c.remark for c in warn_of_cautions([Fitted("all", tail, peaks)], data)]
         sizes = tail.nobs, tail.n_censored, peaks.k, data.axis.sign * peaks.threshold + 0.0
         return TailRegressionResults(
             RegressionFit(

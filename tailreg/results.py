@@ -79,6 +79,8 @@ class TailIndexResults:
 
     def __getitem__(self, label: Hashable | list[Hashable]) -> TailIndexResults:
         labels = dict.fromkeys(label) if isinstance(label, list) else [label]
+        if not labels:
+            raise KeyError("The list of labels is empty: give at least one.")
         outcomes = [self._fit.outcomes[self._position(one)] for one in labels]
         return TailIndexResults(replace(self._fit, outcomes=outcomes))
 

@@ -154,3 +154,19 @@ def test_benchmark_subsamples_change_one_condition_each():
 def test_bad_formula(formula, options, message):
     with pytest.raises(ValueError, match=message):
         TailIndexModel.from_formula(formula, DATA, **options)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "Int8", "int8[pyarrow]", "object"])
+def test_queries_do_not_depend_on_dtypes(dtype):
+    age = DATA["age"].mask(DATA.index < 100)
+    data = DATA.assign(age=age.astype(dtype), small=DATA["age"].astype("int8"))
+    assert fit("y ~ 1", data, "small * small < 900").nobs["all"] == (DATA["age"] < 30).sum()
+    assert fit("y ~ 1", data, "age * age < 900").nobs["all"] == (age < 30).sum()
+    with pytest.warns(TailregWarning, match=r"'age' is missing \(100 of them\)"):
+        assert fit("y ~ 1", data, "age != 20").nobs["all"] == (age != 20).sum()
+    assert fit("y ~ 1", data, "age != 20 and age.notna()").nobs["all"] == (age != 20).sum() - 100
+
+
+def test_rows_outside_the_bins_are_reported_as_such():
+    text = " ".join(str(fit("y ~ pd.cut(age, [17, 30, 50])").summary()).split())
+    assert f"{(DATA['age'] > 50).sum():,} for which the formula gives no value" in text

@@ -124,3 +124,10 @@ def test_converted_units(cps):
 def test_units_on_the_wrong_scale():
     with pytest.raises(ValueError, match="no tail value is a multiple of rounding"):
         heaped(Y / 1e4, 8, censor_at=25.0001)
+
+
+def test_heaps_that_the_units_do_not_explain_are_still_reported(cps):
+    with pytest.warns(TailregWarning, match=r"does not explain.*rounding=\[1000, 5000, 10000\]"):
+        heaped(rounding=1000)
+    with pytest.warns(TailregWarning, match="does not explain"):
+        TailIndexModel(cps["wage"], censor_at=2374.15, rounding=0.01).fit(k=900)

@@ -203,6 +203,8 @@ Y = pareto(400)
         (Y, {"n_unobserved": -1}, "n_unobserved=-1"),
         (Y, {"n_unobserved": 2, "groups": Y > 2}, "give a dict"),
         (Y, {"nobs": {False: 900}, "groups": Y > 2}, "nobs lacks the subsample True"),
+        (Y, {"n_unobserved": {False: 2}, "groups": Y > 2}, "n_unobserved lacks the subsample"),
+        (Y, {"censor_at": {"a": 1}}, "censor_at is a single dict"),
         (Y, {"nobs": 100}, "nobs=100 is below the 400"),
         (Y, {"support": (2, None)}, "outside support"),
         (Y, {"support": 0}, "give a pair"),
@@ -316,3 +318,23 @@ def test_intervals_are_clipped_to_the_support():
 def test_a_top_code_below_the_maximum_is_suggested(cps):
     with pytest.warns(TailregWarning, match="If 2374.15 is a top code, declare censor_at=2374.15"):
         TailIndexModel(cps["wage"]).fit()
+
+
+def test_a_cap_set_just_too_high_is_questioned(cps):
+    with pytest.warns(TailregWarning, match="declare censor_at=2374.15"):
+        TailIndexModel(cps["wage"], censor_at=2375).fit()
+
+
+def test_top_values_must_reach_down_to_the_threshold(danish, losses):
+    model = TailIndexModel(losses[losses > 10], nobs=2167)
+    assert_array_equal(numbers(model.fit(threshold=10)), numbers(danish.fit(threshold=10)))
+    with pytest.warns(TailregWarning, match="well beyond threshold=5"):
+        model.fit(threshold=5)
+    with pytest.raises(ValueError, match=r"window=.* reaches past the 109 values"):
+        model.fit("wls")
+
+
+def test_an_estimate_beyond_the_support_is_a_warning():
+    res = TailIndexModel(100 - Y, tail="left", support=(0, None)).fit()
+    with pytest.warns(TailregWarning, match="passes the support"):
+        assert one(res.quantile(1e-12)["estimate"]) == 0

@@ -115,6 +115,12 @@ def test_a_long_hill_path_is_continuous_across_blocks():
     assert_allclose(TailIndexModel(np.exp(logs)).path("hill")["estimate"], expected)
 
 
+def test_hill_path_starts_below_a_tied_maximum():
+    path = TailIndexModel([*pareto(50), 99, 99, 99]).path("hill").loc["all"]
+    assert path.index[0] == 3
+    assert path.loc[3, "estimate"] == pytest.approx(np.log(99 / pareto(50).max()))
+
+
 def test_path_has_every_k_of_every_group():
     model = TailIndexModel(-pareto(120), groups=np.repeat(["a", "b"], [50, 70]), tail="left")
     assert model.path("hill").groupby("subsample").size().to_dict() == {"a": 49, "b": 69}

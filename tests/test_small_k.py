@@ -74,3 +74,13 @@ def test_caps_among_the_observed_values_are_refused():
     model = TailIndexModel(y, censor_at=np.tile([8, 100], 500))
     with pytest.raises(ValueError, match="every censored value beyond every observed one"):
         model.fit("fixed-k", k=50)
+
+
+def test_rows_censored_short_of_the_threshold_count_as_absent():
+    y, is_limited = pareto(20_000), np.arange(20_000) % 5 > 0
+    limit = np.where(is_limited, 1, np.inf)
+    thinned = TailIndexModel(np.minimum(y, limit), censored=is_limited).fit(k=20)
+    rest = TailIndexModel(y[~is_limited], censor_at=1e9).fit(k=20)
+    assert ends(thinned.quantile(0.99975, method="hybrid")) == ends(
+        rest.quantile(h=1, method="hybrid")
+    )

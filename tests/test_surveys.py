@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tailreg import TailIndexModel
+from tailreg import TailIndexModel, TailregWarning
 from tests.helpers import HEAVY_TIES, as_groups, covers, ends, numbers, one, pareto
 
 Y = pareto(2000)
@@ -95,7 +95,8 @@ def test_per_row_caps(method):
 
 @pytest.mark.parametrize("option", ["weights", "cluster", "rounding"])
 def test_methods_refuse_by_name(option):
-    model = TailIndexModel(np.round(Y, 3), **{option: 0.001 if option == "rounding" else WEIGHTS})
+    given = {"weights": WEIGHTS, "cluster": np.arange(2000) // 2, "rounding": 0.001}
+    model = TailIndexModel(np.round(Y, 3), **{option: given[option]})
     others = ["fixed-k", "moment", "rank", "pickands", "wls", "ols", "hill-reduced-bias"]
     for method in others + ["hill"] * (option == "rounding"):
         with pytest.raises(ValueError, match=f"'{method}' cannot honour {option}: fit with 'gpd'"):
@@ -121,6 +122,8 @@ def test_pvalues_agree_with_intervals_under_clusters(method):
 def test_too_few_clusters():
     with pytest.raises(ValueError, match="from 3 clusters"):
         TailIndexModel(Y, cluster=np.arange(2000) % 3).fit()
+    with pytest.warns(TailregWarning, match="only 10 clusters"):
+        TailIndexModel(Y, cluster=np.arange(2000) % 10).fit("hill")
 
 
 FRAME = pd.DataFrame({"y": pareto(6000), "g": np.tile(list("abc"), 2000), "row": np.arange(6000)})

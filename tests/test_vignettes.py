@@ -49,7 +49,8 @@ def test_builds_a_page(name, run, folder):
     assert all((folder / figure).exists() for figure in figures)
     assert "```text" in page
     assert str(HERE.parent) not in page
-    assert ("**TailregWarning:**" in page) == (name in ("top_coded_earnings", "covariates"))
+    warns = name in ("top_coded_earnings", "birth_weight", "covariates")
+    assert ("**TailregWarning:**" in page) == warns
     assert set(re.findall(r"(\w+)\.md\b", page)) <= set(NAMES)
 
 
@@ -89,7 +90,10 @@ def test_men_earn_more_but_no_tail_is_shown_heavier(run):
 
     plain, heaped = v.res.params, v.heaped.params
     assert plain["sex=female"] - plain["sex=male"] > 0.2
-    assert abs(heaped["sex=female"] - heaped["sex=male"]) < 0.05
+    assert (
+        abs(heaped["sex=female"] - heaped["sex=male"])
+        < (plain["sex=female"] - plain["sex=male"]) / 2
+    )
     assert plain["age=18-39"] < plain["age=40+"]
     assert heaped["age=18-39"] > heaped["age=40+"]
     assert (v.heaped.compare()["joint_pvalue"] > 0.05).all()
@@ -131,7 +135,8 @@ def test_birth_weights(run):
         index = v.res.conf_int(method=method)
         assert (index.loc["smoker", "lower"] > index.loc["benchmark", "upper"]) == apart
 
-    percentile = v.res.quantile(0.01, method="honest").droplevel(1)
+    with pytest.warns(UserWarning, match="passes the support"):
+        percentile = v.res.quantile(0.01, method="honest").droplevel(1)
     benchmark = percentile.loc["benchmark"]
     assert (percentile["lower"] < benchmark["upper"]).all()
     assert (percentile["upper"] > benchmark["lower"]).all()

@@ -16,6 +16,8 @@
 # `support` keeps intervals from going below zero.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import pandas as pd
 
@@ -65,6 +67,7 @@ table = res.summary(
 print(table)
 
 # %% alt="Three intervals for the first percentile of birth weight in each subsample"
+warnings.filterwarnings("ignore", ".*passes the support")  # once is enough
 res.plot_intervals(method=methods, q=0.01)
 plt.show()
 

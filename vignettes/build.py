@@ -51,7 +51,7 @@ def run(source: str, variables: dict, caught: list[warnings.WarningMessage]) -> 
     with contextlib.redirect_stdout(io.StringIO()) as stdout:
         exec(source, variables)
     blocks = [f"```python\n{source}\n```"]
-    for warning in caught:
+    for warning in {str(warning.message): warning for warning in caught}.values():
         if issubclass(warning.category, TailregWarning):
             text = textwrap.fill(f"**TailregWarning:** {warning.message}", 98)
             blocks.append(textwrap.indent(text, "> "))

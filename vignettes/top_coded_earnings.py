@@ -134,9 +134,9 @@ check = tailreg.summary_table(
 print(check)
 
 # %% [markdown]
-# With heaping modelled, the gap between the sexes' indices closes and the age groups change
-# places. These data show that men's top earnings are higher. They do not show that any group's
-# tail is heavier.
+# With heaping modelled, the gap between the sexes' indices more than halves, and the age groups
+# change places. These data show that men's top earnings are higher. They do not show that any
+# group's tail is heavier.
 #
 # ## The table in LaTeX
 

@@ -35,6 +35,11 @@ def as_series(values: Any, name: str) -> pd.Series:
         values = np.asarray(values, dtype=object)
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
+    if values.ndim == 0:
+        raise ValueError(
+            f"{name} is a single {type(values.item()).__name__}: give a list, an array or a Series "
+            "with one value a row."
+        )
     if values.ndim != 1:
         raise ValueError(f"{name} has shape {values.shape}: give one column of values.")
     series = pd.Series(values, copy=False)
@@ -46,17 +51,25 @@ def with_numpy_dtype(series: pd.Series) -> pd.Series:
     if series.dtype == object:
         series = series.infer_objects()
     dtype = series.dtype
-    if dtype in (np.float64, np.int64, np.bool_) or not types.is_numeric_dtype(dtype):
-        if types.is_bool_dtype(dtype) and not isinstance(dtype, pd.CategoricalDtype):
-            return series if dtype == np.bool_ or series.hasnans else series.astype(bool)
+    if dtype in (np.float64, np.int64, np.bool_) or isinstance(dtype, pd.CategoricalDtype):
         return series
     if types.is_bool_dtype(dtype):
         return series if series.hasnans else series.astype(bool)
-    if types.is_complex_dtype(dtype):
+    if not types.is_numeric_dtype(dtype) or types.is_complex_dtype(dtype):
         return series
     if types.is_integer_dtype(dtype) and not series.hasnans:
         return series.astype(np.int64)
     return pd.Series(series.to_numpy(dtype=np.float64, na_value=np.nan), index=series.index)
+
+
+def with_plain_nan(series: pd.Series) -> pd.Series:
+    """`with_numpy_dtype`, and NaN for None and pd.NA, which compare differently."""
+    series = with_numpy_dtype(series)
+    has_own_marker = series.dtype == object or getattr(series.dtype, "na_value", None) is pd.NA
+    if not (has_own_marker and series.hasnans) or series.dtype.kind in "mM":
+        return series
+    values = series.to_numpy(dtype=object, na_value=np.nan)
+    return pd.Series(values, index=series.index, dtype=object).infer_objects()
 
 
 def is_single_precision(series: pd.Series) -> bool:
@@ -71,8 +84,8 @@ def to_floats(series: pd.Series, name: str, *, infinite: bool = False) -> Floats
     if not infinite and np.isinf(values).any():
         bad = values[np.isinf(values)]
         raise ValueError(
-            f"{name} holds {bad[0]} in {len(bad)} of its rows: drop them, or set them to the "
-            "cap and declare it with censor_at."
+            f"{name} holds {bad[0]} in {len(bad)} of its rows: drop them, or replace them. "
+            "(A top-coded response takes the cap, declared with censor_at.)"
         )
     return values
 

@@ -59,9 +59,45 @@ class Covariate:
         assert self.numbers is not None
         return Covariate(self.numbers[rows])
 
+    def at(self, row: int) -> Any:
+        """One row's level or numbers."""
+        if self.factor is None:
+            return np.asarray(self.numbers)[row]
+        return self.factor.levels[self.factor.codes[row]]
+
+    def depends_on_other_rows(
+        self, expression: Expression, transforms: Mapping[str, Any], variables: Mapping[str, Any]
+    ) -> bool:
+        """Whether some telling rows come out differently alone, as under x - x.mean()."""
+        rows = np.flatnonzero(~self.missing)
+        if expression.code in variables or not len(rows):
+            return False
+        if self.factor is None:
+            first = np.asarray(self.numbers)[rows, 0]
+            telling = rows[[first.argmin(), first.argmax()]]
+        else:
+            telling = rows[np.unique(self.factor.codes[rows], return_index=True)[1][:5]]
+        for row in telling:
+            alone = {
+                name: value.iloc[[row]] if _is_column(value, len(self.missing)) else value
+                for name, value in variables.items()
+            }
+            try:
+                again = Covariate.of(expression.run(alone, transforms)[0], expression, 1).at(0)
+            except (ValueError, IndexError):
+                return True
+            own = self.at(row)
+            if not (again == own if self.factor else np.allclose(again, own, rtol=1e-9, atol=0)):
+                return True
+        return False
+
     def levels_in_use(self) -> list[Any]:
         assert self.factor is not None
         return [plain_level(self.factor.levels[code]) for code in np.unique(self.factor.codes)]
+
+
+def _is_column(value: Any, n_rows: int) -> bool:
+    return isinstance(value, pd.Series) and len(value) == n_rows
 
 
 @dataclass(frozen=True)
@@ -79,6 +115,7 @@ class Design:
     transforms: Mapping[Expression, Mapping[str, Any]]
     levels: Mapping[Expression, list[Any]]
     outside: Mapping[str, Any]
+    unrepeatable: Sequence[str]
 
     @staticmethod
     def learn(
@@ -86,15 +123,22 @@ class Design:
         transforms: Mapping[Expression, Mapping[str, Any]],
         covariates: Mapping[Expression, Covariate],
         variables: Mapping[str, Any],
+        kept: Ints,
     ) -> "Design":
-        levels = {e: c.levels_in_use() for e, c in covariates.items() if c.factor is not None}
+        """From the covariates as evaluated, of which the rows `kept` are in the fit."""
+        levels = {e: c[kept].levels_in_use() for e, c in covariates.items() if c.factor}
+        unrepeatable = [
+            e.code
+            for e, c in covariates.items()
+            if c.depends_on_other_rows(e, transforms[e], variables)
+        ]
         outside = {
             name: _Module(value.__name__) if isinstance(value, ModuleType) else value
             for name, value in variables.items()
             if not isinstance(value, pd.Series | pd.DataFrame)
             and any(name in expression.names for expression in covariates)
         }
-        return Design(terms, transforms, levels, outside)
+        return Design(terms, transforms, levels, outside, unrepeatable)
 
     def matrix(self, covariates: Mapping[Expression, Covariate], n_rows: int) -> pd.DataFrame:
         import patsy
@@ -111,6 +155,11 @@ class Design:
 
     def new_matrix(self, data: Any) -> tuple[Floats, Ints, pd.Index]:
         """The columns for the complete rows of a new frame, their positions, and its index."""
+        for code in self.unrepeatable:
+            raise ValueError(
+                f"{code!r} depends on the other rows, so it would mean something else in a new "
+                "frame. Refit with center(), standardize() or constants, or with it as a column."
+            )
         frame = Frame(data)
         selection = Selection(len(frame), "drop")
         columns = columns_used(list(self.transforms), frame, {}, selection)

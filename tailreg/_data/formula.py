@@ -13,7 +13,7 @@ import pandas as pd
 from tailreg._data.columns import as_series
 
 # An expression that calls one of these decides for itself what a missing value means.
-_HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
+HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
 _LABELLED_BY_ARGUMENT = {"C", "I", "cut", "qcut"}
 
 
@@ -35,7 +35,7 @@ class Expression:
 
     @property
     def handles_missing(self) -> bool:
-        return any(getattr(node, "attr", None) in _HANDLES_MISSING for node in ast.walk(self.tree))
+        return any(getattr(node, "attr", None) in HANDLES_MISSING for node in ast.walk(self.tree))
 
     @property
     def is_marked_categorical(self) -> bool:
@@ -128,10 +128,11 @@ def parse(formula: str) -> tuple[Expression, list[Term]]:
 
 def formula_error(code: str, error: Exception) -> ValueError:
     reason = str(error).splitlines()[0].removeprefix("Error evaluating factor: ")
-    return ValueError(
-        f"Cannot evaluate {code!r}: {reason}. Check the columns' names; "
-        'one with spaces or signs is written Q("my column").'
-    )
+    if "outermost knots" in reason:
+        reason = "some values lie outside the range of the spline; give it wider bounds"
+    elif "NameError" in reason or not isinstance(error.__cause__, ValueError | TypeError):
+        reason += """. Check the names; a column with spaces or signs is written Q("my column")"""
+    return ValueError(f"Cannot evaluate {code!r}: {reason}.")
 
 
 def called_name(node: ast.AST) -> str | None:

@@ -10,7 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from tailreg._checks import listed
-from tailreg._data.columns import as_series, is_polars, to_flags, with_numpy_dtype
+from tailreg._data.columns import as_series, is_polars, to_flags, with_numpy_dtype, with_plain_nan
+from tailreg._data.formula import HANDLES_MISSING
 from tailreg._errors import warn
 from tailreg._math import Bools
 
@@ -64,15 +65,27 @@ class Frame:
         return to_flags(series, role)
 
     def _evaluate_query(self, query: str, role: str, outside: Mapping[str, Any]) -> Any:
-        data = self._data
-        if not isinstance(data, pd.DataFrame):
-            data = pd.DataFrame({name: self.column(name) for name in self.names if name in query})
+        """On 64-bit columns with NaN for missing, so that no dtype changes the rows chosen."""
+        used = [
+            name for name in self.names if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", query)
+        ]
+        data = pd.DataFrame({name: with_plain_nan(self.column(name)).array for name in used})
+        data = data.reindex(range(len(self))) if not used else data
+        data.index = data.index if self.index is None else self.index
         try:
             result = data.eval(query, engine="python", local_dict=dict(outside))
         except Exception as error:  # pandas raises whatever the expression does
             raise ValueError(f"Cannot evaluate {role}, {query!r}: {error}.") from error
         if isinstance(result, pd.DataFrame):
             raise ValueError(f"{role}, {query!r}, is an assignment: compare with == instead of =.")
+        if isinstance(result, pd.Series) and not any(word in query for word in HANDLES_MISSING):
+            for name in used:
+                count = int((data[name].isna().to_numpy() & (result.to_numpy() == 1)).sum())
+                if count:
+                    warn(
+                        f"{role}, {query!r}, takes in rows where {name!r} is missing ({count} of "
+                        f"them). To leave them out, add 'and {name}.notna()'."
+                    )
         return result
 
 

@@ -113,9 +113,8 @@ def per_subsample(
             raise ValueError(
                 f"{name} names {unknown[0]!r}, which is no subsample: use {listed(labels[:10])}."
             )
-        if name == "nobs" and len(given) < len(labels):
-            absent = next(label for label in labels if label not in given)
-            raise ValueError(f"nobs lacks the subsample {absent!r}: give the size of each.")
+        for absent in (label for label in labels if label not in given):
+            raise ValueError(f"{name} lacks the subsample {absent!r}: give a number for each.")
         return {label: check_count(name, count) for label, count in given.items()}
     if given is None or (check_count(name, given) == 0 and name == "n_unobserved"):
         return {}
@@ -129,11 +128,12 @@ def per_subsample(
 
 @dataclass(frozen=True)
 class Dropped:
-    """How many rows were left out, and why."""
+    """How many rows were left out. `undefined` ones are complete, but the formula gives NaN."""
 
     outside_subset: int = 0
     missing: int = 0
     zero_weight: int = 0
+    undefined: int = 0
 
     def __add__(self, other: "Dropped") -> "Dropped":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)

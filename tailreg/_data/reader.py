@@ -173,7 +173,11 @@ def read_response(request: Request, variables: Variables, selection: Selection) 
         selection,
         variables.single_precision,
     )
-    return replace(rows, dropped=rows.dropped + variables.dropped)
+    later = rows.dropped
+    return replace(
+        rows,
+        dropped=replace(variables.dropped, zero_weight=later.zero_weight, undefined=later.missing),
+    )
 
 
 def read_arrays(endog: Any, groups: Any, options: DataOptions) -> Rows:

@@ -41,8 +41,8 @@ class Sample:
             dropped = source.dropped
             raise ValueError(
                 f"No rows of {source.name!r} are left: {dropped.outside_subset} are outside "
-                f"subset, {dropped.missing} have a missing value and {dropped.zero_weight} have "
-                "zero weight. Check the data, subset and subsamples."
+                f"subset, {dropped.missing + dropped.undefined} have a missing value and "
+                f"{dropped.zero_weight} have zero weight. Check the data, subset and subsamples."
             )
         check_labels_differ(self.labels)
         unobserved = per_subsample("n_unobserved", options.n_unobserved, self.labels)

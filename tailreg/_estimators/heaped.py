@@ -28,6 +28,15 @@ class HeapedEstimate(gpd.LikelihoodEstimate):
     shares: dict[float, float]
 
     @property
+    def heap_shares(self) -> dict[float, float]:
+        """The fitted share of the tail at each uncensored value: none, if no unit divides it."""
+        likelihood, top = self.likelihood, self.peaks.top
+        shares = np.exp(likelihood.rows(self.theta)[0])
+        shares[likelihood.value[likelihood.exact]] = 0
+        by_row = shares[likelihood.value_of_row]
+        return dict(zip(top.values[~top.censored], by_row[~top.censored], strict=True))
+
+    @property
     def rate(self) -> float:
         return self.peaks.rate * math.exp(self.likelihood.at_threshold(self.theta)[2])
 

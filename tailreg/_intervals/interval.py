@@ -49,6 +49,8 @@ class Level:
         raise SubsampleError(
             f"q={q:.6g} (h={self.h:.6g}) is outside the fitted tail, which starts at q={edge:.4g}: "
             "use a more extreme q or a larger k"
+            + f" (in this tail the extreme q are near {max(peaks.axis.sign, 0)})"
+            * (share > 0.5)
         )
 
 

@@ -67,13 +67,15 @@ def level(
     likelihood_ratio: bool = False,
 ) -> Interval:
     fit = _as_fixed_k(estimate, settings)
+    # Rows censored short of the threshold thin out the exceedances that can be seen.
+    h = asked.h * (fit.peaks.share / fit.peaks.rate)
     found = fixed_k.target_interval(
         fit.peaks.observed,
         fit.peaks.m,
         settings.fixed_k_bounds,
         alpha,
         # n (1 - q) carries rounding error, which must not cost a calibration of its own.
-        float(f"{asked.h:.10g}"),
+        float(f"{h:.10g}"),
         mean=asked.mean,
         likelihood_ratio=likelihood_ratio,
         uniform_weight=settings.is_censored,

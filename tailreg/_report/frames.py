@@ -47,7 +47,7 @@ def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> 
         return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
     def positions(k: Any) -> Any:
-        return np.arange(len(k), dtype=np.int32) if isinstance(k, range) else k - 1
+        return np.arange(k.start - 1, k.stop - 1, dtype=np.int32) if isinstance(k, range) else k - 1
 
     sizes = [len(path.k) for path in paths]
     codes = [
@@ -81,7 +81,8 @@ def parameters(
 ) -> list[Parameter]:
     """The tail index, then the quantiles, then the tail means."""
     by = check_choice("by", by, ("q", "h"))
-    asked = {"quantile": Levels.of(by, quantiles), "tail_mean": Levels.of(by, tail_means)}
+    given = {"quantile": quantiles, "tail_mean": tail_means}
+    asked = {name: Levels.of(by, () if q is None else q) for name, q in given.items()}
     found = []
     for name, levels in asked.items():
         if levels.values:

@@ -55,9 +55,9 @@ def in_rows(rows: Sequence[str], n_rows: int) -> str:
     return f" ({'; '.join(rows[:3])}{more})."
 
 
-def on_data(data: Description) -> str:
+def on_data(data: Description) -> list[str]:
     def column(role: str) -> str:
-        return f" ({one_line(data.column_names[role])})" if role in data.column_names else ""
+        return f" (column {one_line(data.column_names[role])})" if role in data.column_names else ""
 
     beyond = "above" if data.axis.sign > 0 else "below"
     said = {
@@ -75,11 +75,12 @@ def on_data(data: Description) -> str:
     dropped = {
         "outside the subset": data.dropped.outside_subset,
         "with a missing value": data.dropped.missing,
+        "for which the formula gives no value (outside its bins, say)": data.dropped.undefined,
         "of weight zero": data.dropped.zero_weight,
     }
     counts = ", ".join(f"{count:,} {why}" for why, count in dropped.items() if count)
     sentences = [text for feature, text in said.items() if feature in data.features]
-    return " ".join([*sentences, f"Rows dropped: {counts or 'none'}."])
+    return [*sentences, f"Rows dropped: {counts or 'none'}."]
 
 
 def percent(alpha: float) -> str:

@@ -63,7 +63,7 @@ def regression_table(
             f"The {level} intervals use the normal approximation, and hold if beyond the threshold "
             "the tail is a power law with log xi linear in the covariates."
         ),
-        notes.on_data(data),
+        *notes.on_data(data),
         *(f"{remark}." for remark in fit.cautions),
         *(one_line(note) for note in several(own_notes) if note),
     ]

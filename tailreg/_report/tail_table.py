@@ -210,7 +210,7 @@ class _Part:
             lines.append("h is the number of values expected beyond the quantile in such a sample.")
         if not all(outcome.knows_nobs for outcome in fit.outcomes):
             lines.append("n is unknown where the data hold only the k most extreme values.")
-        lines.append(notes.on_data(fit.data))
+        lines += notes.on_data(fit.data)
         for caution in fit.cautions:
             rows = [self._options.row_label(x) for x in caution.labels if x in self._position]
             if rows:

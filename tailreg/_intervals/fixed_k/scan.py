@@ -49,13 +49,6 @@ class Scan:
         """Each draw's sum under each column of `weights`, in its own unit."""
         return np.concatenate([part @ weights[b.nodes] for b, part in self._scaled(log_unit)])
 
-    def node_totals(self, weights: Floats, log_unit: Floats) -> Floats:
-        """Each node's weighted sum over the draws."""
-        totals = np.zeros(len(self.grid.nodes))
-        for band, part in self._scaled(log_unit):
-            totals[band.nodes] += weights[band.draws] @ part
-        return totals
-
     def _scaled(self, log_unit: Floats) -> Iterator[tuple[Band, Floats]]:
         for band in self.bands:
             yield band, np.exp(np.clip(band.values - log_unit[band.draws, None], -200, 200))
