@@ -25,7 +25,9 @@ coverage: .venv/.test
 replicate: .venv/.test
 	$(BIN)/python -m benchmarks.replicate $(TABLE) $(if $(DRAWS),--draws $(DRAWS))
 
+# Compiled first, as pip would: else the import is timed against peers that are.
 bench: .venv-bench/.peers
+	.venv-bench/bin/python -m compileall -q tailreg
 	.venv-bench/bin/python -m benchmarks.speed $(PART)
 
 .venv/.package: pyproject.toml

@@ -44,7 +44,7 @@ def gamma_roots(drop: Any) -> tuple[Any, Any]:
     """
     size = np.sqrt(2 * drop)
     roots = np.array([-size - drop / 3, np.log1p(size + 2 * drop / 3)])
-    for _ in range(4):
+    for _ in range(2 if np.max(size) < 0.5 else 4):
         slope = np.expm1(roots)
         roots -= (slope - roots - drop) / np.where(slope == 0, 1.0, slope)
     return roots[0], roots[1]

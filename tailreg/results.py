@@ -8,6 +8,7 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from tailreg import _inference
@@ -68,7 +69,7 @@ class TailIndexResults:
         return self._labels.copy()  # the user may rename it
 
     def _series(self, values: Sequence[float], name: str) -> pd.Series:
-        return pd.Series(values, index=self._index, name=name)
+        return pd.Series(np.array(values), index=self._index, name=name, copy=False)
 
     def _position(self, label: Hashable) -> int:
         labels = [outcome.label for outcome in self._fit.outcomes]

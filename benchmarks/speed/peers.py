@@ -24,8 +24,14 @@ def row(work, peer, times, *, faster=None, within=None):
         "Work": work,
         "tailreg": show(ours),
         "Peer": f"{peer}, {show(theirs)}",
-        "Result": f"{1 / ratio:,.1f} times faster" if faster else f"{ratio:.2f} times as long",
-        "Goal": f"{faster} times faster" if faster else f"{within} times as long",
+        "Result": f"{1 / ratio:,.{2 if ratio > 0.1 else 0}f} times faster"
+        if faster
+        else f"{ratio:.2f} times as long",
+        "Goal": "faster"
+        if faster == 1
+        else f"{faster} times faster"
+        if faster
+        else f"{within} times as long",
         "Met": "yes" if ratio <= (within or 1 / faster) else "**missed**",
     }
 
@@ -103,8 +109,9 @@ def profile_and_fixed_k():
     )
     peaks = []
     for k, goal in ((50, 70), (250, 140)):
-        (first, later), peak = in_new_process(scaling.fixed_k_times, k)
-        peaks.append(peak)
+        runs = [in_new_process(scaling.fixed_k_times, k) for _ in range(5)]
+        first, later = np.median([times for times, _ in runs], axis=0)
+        peaks += [peak for _, peak in runs]
         yield row(
             f"First fixed-k interval, k = {k}", "that interval", (first, times[1]), within=goal
         )

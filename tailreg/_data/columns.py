@@ -80,7 +80,9 @@ def to_floats(series: pd.Series, name: str, *, infinite: bool = False) -> Floats
     """Float64 values, NaN where missing. The result may be a view: do not write to it."""
     if series.dtype != np.float64:
         series = _numeric(series, name)
-    values: Floats = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        values: Floats = series.to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        values = series.to_numpy()
     if not infinite and np.isinf(values).any():
         bad = values[np.isinf(values)]
         raise ValueError(

@@ -70,7 +70,9 @@ def crossed(names: Sequence[str] | None, factors: Sequence[Factor]) -> Partition
     occurs = np.zeros(len(cells), dtype=bool)
     occurs[codes] = True
     cells = [cell for cell, found in zip(cells, occurs, strict=True) if found]
-    codes = (np.cumsum(occurs) - 1).astype(code_type(len(cells)))[codes]
+    if not occurs.all():
+        codes = (np.cumsum(occurs) - 1)[codes]
+    codes = codes.astype(code_type(len(cells)))  # a copy, which the user's categorical is not
     levels = [Factor(np.empty(0, np.int8), f.levels, f.has_own_order) for f in factors]
     if names is None:
         return Partition("groups", [plain_level(cell[0]) for cell in cells], codes, cells, levels)

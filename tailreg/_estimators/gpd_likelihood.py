@@ -11,7 +11,7 @@ w = log(1 + t).
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import scipy
@@ -71,7 +71,7 @@ class Likelihood:
             total, curvature = float(pull @ inverse), float(pull @ (inverse * inverse))
             step = total * (total / (gap * self.count) - 1) / curvature if curvature else -1.0
             gap *= max(1 + step, 0.01)
-            if abs(step) < 1e-6 or gap < 1e-13 * least:
+            if abs(step) < 1e-4 or gap < 1e-13 * least:
                 break
         return least + gap
 
@@ -110,16 +110,16 @@ class Likelihood:
 
     def _climb(self, left: float, right: float) -> tuple[float, float, float] | None:
         """The summit in or near a bracket of w, if the full data have one there."""
-        width = right - left
-        while self._slope(left) < 0:
+        width, slope = right - left, cache(self._slope)
+        while slope(left) < 0:
             left, right, width = left - width, left, 2 * width
             if left < LOWEST_W:
                 return None
-        while self._slope(right) > 0:
+        while slope(right) > 0:
             left, right, width = right, min(right + width, 700.0), 2 * width
             if left == right:
                 return None
-        t = math.expm1(scipy.optimize.brentq(self._slope, left, right, xtol=1e-11))
+        t = math.expm1(scipy.optimize.brentq(slope, left, right, xtol=1e-11))
         a, s = self.sums(np.array([t]))
         scale = float(s[0]) / self.count
         return t * scale, scale, -self.count * (math.log(scale) + 1) - float(a[0])
@@ -131,8 +131,9 @@ class Likelihood:
             spread = float((self.x * self.x) @ self.weights) / float(self.x @ self.weights)
             return self.count * spread / 2 - float(self.x @ self.observed)
         tx = t * self.x
-        ratio = tx / (1 + tx)
-        unexplained = 1 - float(ratio @ self.weights) / float(np.log1p(tx) @ self.weights)
+        total = float(np.log1p(tx) @ self.weights)
+        ratio = np.divide(tx, 1 + tx, out=tx)
+        unexplained = 1 - float(ratio @ self.weights) / total
         return (self.count * unexplained - float(ratio @ self.observed)) * (1 + t) / t
 
 

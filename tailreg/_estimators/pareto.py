@@ -89,13 +89,18 @@ def hill_path(tail: Tail) -> tuple[Floats, Floats, Floats]:
     xi, errors = np.empty(len(thresholds)), np.empty(len(thresholds))
     total = float(np.log(values[:m] - origin).sum())
     for start in range(0, len(xi), _BLOCK):
-        logs = np.log(values[m + start : m + start + _BLOCK + 1] - origin)
+        logs = values[m + start : m + start + _BLOCK + 1] - origin
+        np.log(logs, out=logs)
         k = np.arange(start + 1.0, start + len(logs))
-        totals = total + np.cumsum(logs[:-1])
         block = slice(start, start + len(k))
-        np.divide(totals - (m + k) * logs[1:], k, out=xi[block])
-        np.divide(xi[block], np.sqrt(k), out=errors[block])
+        logs[0] += total
+        totals = np.cumsum(logs[:-1], out=xi[block])
         total = totals[-1]
+        if m:
+            totals -= m * logs[1:]
+        totals /= k
+        totals -= logs[1:]
+        np.divide(totals, np.sqrt(k, out=k), out=errors[block])
     return thresholds, xi, errors
 
 

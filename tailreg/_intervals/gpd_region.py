@@ -16,8 +16,8 @@ from tailreg._intervals.targets import Target
 from tailreg._math import Bools, Floats, gamma_roots
 
 _GRID = np.linspace(-1, 1, 21)
-_ROUNDS_IF_SMOOTH, _ROUNDS_AT_A_BOUND = 4, 6
-_ZOOM = 5
+# How much each round of the search shrinks the grid. A large sample's region is nearly an ellipse.
+_BRISK, _CAREFUL = (8, 8, 1), (5, 5, 5, 5, 5, 1)
 _HIGHEST_W = 600.0
 _LADDER = np.sinh(np.linspace(-7, 7, 57))
 # The lower and the upper end are sought together, along the first axis.
@@ -40,21 +40,29 @@ class GpdRegion:
     def extremes(self, target: Target, drop: float) -> tuple[float, float]:
         span, meets_bound = self._span_of_w(drop)
         if not meets_bound:
-            return self._search(target, drop, span, (0.0, np.pi / 2), _ROUNDS_IF_SMOOTH)
+            is_large = drop < 0.02 * self._likelihood.count and self._xi > -0.5
+            return self._search(
+                target, drop, span, (0.0, np.pi / 2), _BRISK if is_large else _CAREFUL
+            )
         # Between close bounds the target has a long, narrow ridge, so each edge is searched too.
         starts = (0.0, np.pi / 2), (-np.pi / 2, 0.0), (np.pi / 2, 0.0)
-        found = [self._search(target, drop, span, start, _ROUNDS_AT_A_BOUND) for start in starts]
+        found = [self._search(target, drop, span, start, _CAREFUL) for start in starts]
         return min(lower for lower, _ in found), max(upper for _, upper in found)
 
     def _search(
-        self, target: Target, drop: float, span: Floats, angles: tuple[float, float], rounds: int
+        self,
+        target: Target,
+        drop: float,
+        span: Floats,
+        angles: tuple[float, float],
+        zooms: tuple[int, ...],
     ) -> tuple[float, float]:
         """`angles` gives the centre and the half-width of the first grid over the scale."""
         centres = np.tile([span.mean(), angles[0]], (2, 1))
         half_widths = np.array([(span[1] - span[0]) / 2, angles[1]])
         best = np.tile([self._xi, 1.0, 0.0], (2, 1))
         best_ranks = np.full(2, -np.inf)
-        for _ in range(rounds):
+        for zoom in zooms:
             w = np.clip(centres[:, :1] + half_widths[0] * _GRID, LOWEST_W, _HIGHEST_W)
             angle = np.clip(centres[:, 1:] + half_widths[1] * _GRID, -np.pi / 2, np.pi / 2)
             point, fits = self._boundary(np.expm1(w)[:, :, None], angle[:, None, :], drop)
@@ -67,7 +75,7 @@ class GpdRegion:
                         (w[side, i], angle[side, j]),
                     )
                     best[side] = [coordinate[side, i, j] for coordinate in point]
-            half_widths /= _ZOOM
+            half_widths /= zoom
         lower, upper = target.value(*best.T)
         return float(lower), float(upper)
 
@@ -116,7 +124,7 @@ class GpdRegion:
             return np.minimum(_SIDES, 0) * drop
         # Newton's method in the log odds, in which the drop is convex.
         odds = _SIDES * np.minimum(np.sqrt(2 * drop / (1 - share)), 30)
-        for _ in range(4):
+        for _ in range(2 if np.abs(odds).max() < 0.2 else 4):
             growth = share * np.expm1(odds)
             slope = growth * (1 / share - 1) / (1 + growth)
             odds -= (np.log1p(growth) / share - odds - drop) / slope

@@ -5,6 +5,7 @@ sandwich variance to its model-based one (Rao and Scott's first-order correction
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -127,15 +128,34 @@ def _end(estimate: LikelihoodEstimate, region: Region, z: float, bound: float) -
     inside = estimate.xi
     guess = estimate.model_cov
     step = z * (math.sqrt(guess[0, 0]) if guess is not None else 1 / math.sqrt(estimate.k))
-    step = math.copysign(min(1.2 * step, 2.0), bound - inside)
+    step = math.copysign(min(step, 2.0), bound - inside)
+    if estimate.k > 100 and (end := _secant(excess, inside, inside + step, bound)) is not None:
+        return end
     while abs(inside) < _FARTHEST_XI:
         outside = min(inside + step, bound) if step > 0 else max(inside + step, bound)
         if excess(outside) > 0:
-            return float(scipy.optimize.brentq(excess, inside, outside, xtol=1e-8))
+            return float(scipy.optimize.brentq(excess, inside, outside, xtol=1e-7))
         if outside == bound:
             return bound
         inside, step = outside, 2 * step
     raise SubsampleError("the likelihood is too flat to bound xi: use a larger k")
+
+
+def _secant(
+    excess: Callable[[float], float], start: float, guess: float, bound: float
+) -> float | None:
+    """In a large sample the root of the deviance is nearly straight, and needs no bracket."""
+    previous = start
+    for _ in range(6):
+        if not min(start, bound) < guess < max(start, bound):
+            return None
+        rise = excess(guess) - excess(previous)
+        if not 0 < abs(rise) < np.inf:
+            return None
+        previous, guess = guess, guess - excess(guess) * (guess - previous) / rise
+        if abs(excess(previous)) < 1e-5:
+            return guess
+    return None
 
 
 def _assumption(settings: Settings) -> str:

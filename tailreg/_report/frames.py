@@ -2,12 +2,15 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailreg._checks import check_choice
+from tailreg._data.columns import code_type
+from tailreg._data.strata import WHOLE_SAMPLE
 from tailreg._fitting import Fit
 from tailreg._inference import Levels, index_intervals, level_intervals
 from tailreg._intervals.interval import Interval, joined
@@ -15,7 +18,15 @@ from tailreg._path import Path
 
 
 def subsample_index(labels: Sequence[Hashable]) -> pd.Index:
+    if len(labels) == 1 and labels[0] == WHOLE_SAMPLE:
+        return _whole_sample_index().copy()
     return pd.Index(labels, name="subsample", tupleize_cols=False)
+
+
+@cache
+def _whole_sample_index() -> pd.Index:
+    """Building a text index takes pandas half as long as a small fit takes."""
+    return pd.Index([WHOLE_SAMPLE], name="subsample")
 
 
 def estimates(fit: Fit, name: str) -> list[float]:
@@ -29,8 +40,10 @@ def estimates(fit: Fit, name: str) -> list[float]:
 
 
 def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFrame:
-    columns = ("estimate", "lower", "upper", "method", "note")
-    return pd.DataFrame({c: [getattr(i, c) for i in intervals] for c in columns}, index=index)
+    numbers = np.array([(i.estimate, i.lower, i.upper) for i in intervals], dtype=float).T
+    columns = dict(zip(("estimate", "lower", "upper"), numbers, strict=True))
+    texts = {"method": [i.method for i in intervals], "note": [i.note for i in intervals]}
+    return pd.DataFrame(columns | texts, index=index, copy=False)
 
 
 def leveled_frame(
@@ -38,7 +51,9 @@ def leveled_frame(
 ) -> pd.DataFrame:
     """One row for each subsample and level."""
     codes = np.divmod(np.arange(len(index) * len(levels)), len(levels))
-    both = pd.MultiIndex([index, levels], codes, names=[index.name, name], verify_integrity=False)
+    both = pd.MultiIndex(
+        [index, np.array(levels)], codes, names=[index.name, name], verify_integrity=False
+    )
     return interval_frame([interval for row in intervals for interval in row], both)
 
 
@@ -49,9 +64,9 @@ def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> 
     def positions(k: Any) -> Any:
         return np.arange(k.start - 1, k.stop - 1, dtype=np.int32) if isinstance(k, range) else k - 1
 
-    sizes = [len(path.k) for path in paths]
+    small = code_type(len(labels))
     codes = [
-        np.repeat(np.arange(len(labels), dtype=np.min_scalar_type(-len(labels))), sizes),
+        stacked([np.full(len(path.k), number, small) for number, path in enumerate(paths)]),
         stacked([positions(path.k) for path in paths]),
     ]
     all_k = pd.RangeIndex(1, max(int(path.k[-1]) for path in paths if len(path.k)) + 1)

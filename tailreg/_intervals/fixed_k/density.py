@@ -102,9 +102,10 @@ class _Kernel:
         self.limit = np.maximum(-self.xi, 0)
 
     def __call__(self, t: Floats) -> Floats:
-        t = np.clip(t, -100, 600)
+        t = t.clip(-100, 600)
         exp_t = np.exp(t)
-        return self._evaluate(t, exp_t, np.log1p(self.limit * exp_t))
+        squeeze = np.log1p(self.limit * exp_t) if self.limit.any() else self.limit
+        return self._evaluate(t, exp_t, squeeze)
 
     def _evaluate(self, t: Floats, exp_t: Floats, squeeze: Floats) -> Floats:
         w = np.log1p((self.limit + self.xi) * exp_t) - squeeze
@@ -157,10 +158,12 @@ class _TargetKernel(_Kernel):
         log_ratio = target_w / self.xi - self.depth
         # Far above its mean G's cost grows as a square, which Newton's method descends at once.
         capped = np.minimum(log_ratio, 3.0)
-        beyond = np.minimum(log_ratio - capped, 1e50)
-        ratio = np.exp(np.maximum(capped, -60)) * (1 + beyond * (1 + beyond / 2))
+        cost = 1 + capped - np.exp(np.maximum(capped, -60))
+        if log_ratio.max() > 3.0:
+            beyond = np.minimum(log_ratio - capped, 1e50)
+            cost += beyond * (1 - np.exp(3.0) * (1 + beyond / 2))
         value = super()._evaluate(t, exp_t, squeeze)
-        value += self.total * (1 + capped + beyond - ratio)
+        value += self.total * cost
         if self.integrand:
             value -= target_w
         return value
