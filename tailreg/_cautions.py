@@ -69,7 +69,8 @@ def _threshold_below_data(fitted: Sequence[Fitted]) -> Caution | None:
         lowest = np.unique(peaks.top.values)[:21]
         if len(peaks.top) == tail.counts.rows + tail.n_unobserved < tail.nobs and len(lowest) > 1:
             spacing = np.ptp(lowest) / (len(lowest) - 1)
-            gaps += [(label, peaks)] * bool(lowest[0] - peaks.threshold > 10 * spacing)
+            if lowest[0] - peaks.threshold > 10 * spacing:
+                gaps.append((label, peaks))
     if not gaps:
         return None
     label, peaks = gaps[0]
@@ -130,7 +131,9 @@ def _heavy_ties(fitted: Sequence[Fitted]) -> Caution | None:
         if units
         else "If they were rounded, give the units as rounding= in a TailIndexModel with 'gpd'."
     )
-    unexplained = " that the declared rounding does not explain" * (fitted[0].shares is not None)
+    unexplained = (
+        " that the declared rounding does not explain" if fitted[0].shares is not None else ""
+    )
     is_near_top = heap.beyond < heap.copies / (10 if heap.peaks.m else 1)
     if is_near_top and heap.value > heap.peaks.threshold:
         remedy += f" If {value} is a top code, declare censor_at={value}."

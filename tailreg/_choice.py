@@ -55,9 +55,9 @@ class Choice:
         if k is not None and not isinstance(k, str):
             return Choice(k=check_count("k", k, 1))
         rule = "sqrt" if k is None else check_choice("k", k, ("sqrt", *WHOLE_SAMPLE_RULES))
-        for feature in sorted(data.features) if rule != "sqrt" else ():
+        if rule != "sqrt" and data.features:
             raise ValueError(
-                f"k={rule!r} cannot honour {feature}: "
+                f"k={rule!r} cannot honour {min(data.features)}: "
                 "give k as a number, a fraction, a threshold or k='sqrt'."
             )
         return Choice(rule=rule, seed=0 if seed is None else check_count("seed", seed))

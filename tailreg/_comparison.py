@@ -102,8 +102,8 @@ def _correlations(
     left, right = np.array(first, int)[product.row], np.array(second, int)[product.col]
     product.data[left == right] = 0
     product.eliminate_zeros()
-    for i, j in list(zip(left[left != right], right[left != right], strict=True))[:1]:
-        one, other = fit.outcomes[i], fit.outcomes[j]
+    if (shared := np.flatnonzero(left != right)).size:
+        one, other = fit.outcomes[left[shared[0]]], fit.outcomes[right[shared[0]]]
         if one.estimate and one.estimate.influence is None:
             raise ValueError(
                 f"{one.label!r} and {other.label!r} share rows, and method={fit.method!r} cannot "

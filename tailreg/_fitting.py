@@ -9,16 +9,15 @@ from tailreg._choice import Choice, read_tails
 from tailreg._data.options import Description
 from tailreg._data.sample import Sample
 from tailreg._data.tail import Tail
-from tailreg._errors import SubsampleError, warn
+from tailreg._errors import SubsampleError
 from tailreg._estimators.estimate import Estimate, Settings
 from tailreg._estimators.heaped import HeapedEstimate
 from tailreg._estimators.quantile_regression import last_rank
 from tailreg._estimators.second_order import SecondOrder, second_order
+from tailreg._failures import report_doubts, report_failures
 from tailreg._math import Floats
 from tailreg._methods import METHODS, Method, fit_method, settings_for
 from tailreg._progress import progress
-
-_SHOWN_IN_A_MESSAGE = 3
 
 
 @dataclass(frozen=True)
@@ -129,8 +128,8 @@ def _outcome(
 def _windows(
     sample: Sample, name: str, where: Mapping[str, Any], settings: Settings
 ) -> tuple[list[Choice], str]:
-    for argument in (argument for argument, value in where.items() if value is not None):
-        raise ValueError(f"method={name!r} takes no {argument}: set its range with window=(a, b).")
+    if given := [argument for argument, value in where.items() if value is not None]:
+        raise ValueError(f"method={name!r} takes no {given[0]}: set its range with window=(a, b).")
     low, high = settings.window
     for label, nobs, counts in zip(sample.labels, sample.nobs, sample.counts, strict=True):
         if last_rank(nobs, settings) >= counts.rows > 1:
@@ -138,13 +137,9 @@ def _windows(
                 f"window={settings.window} reaches past the {counts.rows} values that {label!r} "
                 f"holds of its nobs={nobs}: end it below {(counts.rows - 1) / nobs:.4g}."
             )
-    weights = (
-        "the given weights"
-        if settings.weight
-        else "weights s"
-        if name == "wls"
-        else "equal weights"
-    )
+    weights = "weights s" if name == "wls" else "equal weights"
+    if settings.weight:
+        weights = "the given weights"
     phrase = (
         f"the regression runs over tail shares s from {low:g} to {high:g}, "
         f"with cosines to order {settings.order} and {weights}"
@@ -178,27 +173,3 @@ def positive_logs(tail: Tail, purpose: str) -> Floats:
             "it: move origin"
         )
     return tail.logs
-
-
-def report_failures(failures: Sequence[tuple[Hashable, str]], total: int, what: str) -> None:
-    """Raise if every subsample failed, and give one warning if some did."""
-    if not failures:
-        return
-    if total == 1:
-        raise SubsampleError(f"{failures[0][1]}.")
-    if len(failures) == total:
-        raise SubsampleError(f"All {total} subsamples {what}. {_digest(failures)}")
-    warn(f"{len(failures)} of {total} subsamples {what} and show NaN. {_digest(failures)}")
-
-
-def report_doubts(doubts: Sequence[tuple[Hashable, str]]) -> None:
-    """One warning for the results that stand, but with a serious note."""
-    if doubts:
-        warn(_digest(doubts))
-
-
-def _digest(notes: Sequence[tuple[Hashable, str]]) -> str:
-    notes = list(dict.fromkeys(notes))
-    shown = " ".join(f"In {label!r}: {note}." for label, note in notes[:_SHOWN_IN_A_MESSAGE])
-    more = len(notes) - _SHOWN_IN_A_MESSAGE
-    return shown + (f" The note column of tidy() has {more} more." if more > 0 else "")

@@ -9,7 +9,8 @@ import numpy as np
 from tailreg._checks import check_alpha, check_number, check_numbers, is_number, several
 from tailreg._errors import SubsampleError
 from tailreg._estimators.estimate import Estimate
-from tailreg._fitting import Fit, Outcome, report_doubts, report_failures
+from tailreg._failures import report_doubts, report_failures
+from tailreg._fitting import Fit, Outcome
 from tailreg._intervals.interval import Interval, Level, joined
 from tailreg._methods import METHODS, interval_method
 from tailreg._progress import progress
@@ -73,7 +74,7 @@ def exponent_intervals(fit: Fit, alpha: float, method: str | None) -> list[Inter
             estimate=reciprocal(i.estimate),
             lower=reciprocal(i.upper),
             upper=reciprocal(i.lower),
-            note=joined(i.note, "the exponent is infinite where xi <= 0" * bool(i.lower <= 0)),
+            note=joined(i.note, ("the exponent is infinite where xi <= 0" if i.lower <= 0 else "")),
         )
         for i in index_intervals(fit, alpha, method)
     ]
@@ -134,7 +135,9 @@ def _on_data_scale(interval: Interval, fit: Fit) -> Interval:
         note = "the fitted tail passes the support, so it is unfit for this level"
         return replace(clipped, note=joined(interval.note, note), is_suspect=True)
     is_clipped = values[1] < low or values[2] > high
-    return replace(clipped, note=joined(interval.note, "clipped to the support" * is_clipped))
+    return replace(
+        clipped, note=joined(interval.note, ("clipped to the support" if is_clipped else ""))
+    )
 
 
 def _for_each(

@@ -125,7 +125,8 @@ _KINDS = {
 def fit_method(name: str, data: Description) -> Method:
     """The method, if it can honour every feature of the data."""
     method = METHODS[check_choice("method", name, METHODS)]
-    for feature in sorted(data.features - set(method.honours)):
+    if refused := data.features - set(method.honours):
+        feature = min(refused)
         able = [other for other, m in METHODS.items() if feature in m.honours]
         raise ValueError(f"method={name!r} cannot honour {feature}: fit with {listed(able)}.")
     return method
@@ -146,21 +147,22 @@ def interval_method(fitted: str, name: str | None, kind: str, data: Description)
             f"method={name!r} gives no {_KINDS[kind]} after a {fitted!r} fit: use {listed(usable)}"
             + (f", or fit with {listed(able)}." if able else ".")
         )
-    for feature in sorted(method.intervals[name].refuses & data.features):
-        raise ValueError(f"method={name!r} cannot honour {feature}: use {listed(usable)}.")
+    if refused := method.intervals[name].refuses & data.features:
+        raise ValueError(f"method={name!r} cannot honour {min(refused)}: use {listed(usable)}.")
     return name
 
 
 def settings_for(name: str, data: Description, options: Mapping[str, Any]) -> Settings:
     """The checked options of single methods; None stands for one that was not given."""
     given = {option: value for option, value in options.items() if value is not None}
-    for option in given.keys() - set(METHODS[name].options):
+    if foreign := given.keys() - set(METHODS[name].options):
+        option = min(foreign)
         able = [other for other, m in METHODS.items() if option in m.options]
         raise ValueError(f"method={name!r} takes no {option}: it is an option of {listed(able)}.")
     checked = {option: _OPTION_CHECKS[option](value) for option, value in given.items()}
-    if checked.get("cov_type") == "expected":
-        for feature in sorted(data.features & {"rounding", "weights", "cluster"}):
-            raise ValueError(f"cov_type='expected' cannot honour {feature}: use 'observed'.")
+    refused = data.features & {"rounding", "weights", "cluster"}
+    if refused and checked.get("cov_type") == "expected":
+        raise ValueError(f"cov_type='expected' cannot honour {min(refused)}: use 'observed'.")
     return Settings(**checked, rounding=data.rounding, is_censored=data.is_censored)
 
 

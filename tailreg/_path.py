@@ -15,7 +15,8 @@ from tailreg._estimators import fixed_k
 from tailreg._estimators.estimate import Settings
 from tailreg._estimators.pareto import hill_path
 from tailreg._estimators.second_order import second_order
-from tailreg._fitting import Plan, positive_logs, report_failures
+from tailreg._failures import report_failures
+from tailreg._fitting import Plan, positive_logs
 from tailreg._math import Floats, Ints
 from tailreg._methods import METHODS, fit_method, settings_for
 from tailreg._progress import progress

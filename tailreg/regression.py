@@ -45,7 +45,8 @@ class TailRegression:
     def __init__(self, request: Request, data: Any) -> None:
         if not isinstance(request, Request):
             raise ValueError("Build a regression with TailRegression.from_formula('y ~ x', data).")
-        for feature in sorted(request.options.features & _NOT_HONOURED.keys()):
+        if refused := request.options.features & _NOT_HONOURED.keys():
+            feature = min(refused)
             raise ValueError(f"TailRegression cannot honour {feature}: {_NOT_HONOURED[feature]}.")
         if type(data).__module__.startswith("dask"):
             raise ValueError(
@@ -172,8 +173,8 @@ class TailRegression:
                 (np.flatnonzero(~censored), "only censored values"),
             ):
                 present = covariate[rows].levels_in_use()
-                for level in (level for level in levels if level not in present):
+                if absent := [level for level in levels if level not in present]:
                     raise ValueError(
-                        f"The level {level!r} of {expression.code!r} has {lack} in the tail: "
+                        f"The level {absent[0]!r} of {expression.code!r} has {lack} in the tail: "
                         "merge it with another, leave it out with subset, or use a larger k."
                     )

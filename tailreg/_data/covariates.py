@@ -155,7 +155,8 @@ class Design:
 
     def new_matrix(self, data: Any) -> tuple[Floats, Ints, pd.Index]:
         """The columns for the complete rows of a new frame, their positions, and its index."""
-        for code in self.unrepeatable:
+        if self.unrepeatable:
+            code = self.unrepeatable[0]
             raise ValueError(
                 f"{code!r} depends on the other rows, so it would mean something else in a new "
                 "frame. Refit with center(), standardize() or constants, or with it as a column."

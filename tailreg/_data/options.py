@@ -113,8 +113,8 @@ def per_subsample(
             raise ValueError(
                 f"{name} names {unknown[0]!r}, which is no subsample: use {listed(labels[:10])}."
             )
-        for absent in (label for label in labels if label not in given):
-            raise ValueError(f"{name} lacks the subsample {absent!r}: give a number for each.")
+        if absent := [label for label in labels if label not in given]:
+            raise ValueError(f"{name} lacks the subsample {absent[0]!r}: give a number for each.")
         return {label: check_count(name, count) for label, count in given.items()}
     if given is None or (check_count(name, given) == 0 and name == "n_unobserved"):
         return {}

@@ -81,7 +81,10 @@ class Likelihood:
         summits = [summit for summit in self._summits() if low <= summit[0] <= high]
         # In a large sample, a summit near -1 aside, the wall at xi = -1 cannot be higher.
         wall_may_win = low > -1 or len(self.x) <= 100 or not summits or summits[0][0] < -0.5
-        for xi in [low] * wall_may_win + [high] * math.isfinite(high):
+        walls = [low] if wall_may_win else []
+        if math.isfinite(high):
+            walls.append(high)
+        for xi in walls:
             scale = self.best_scale(xi, float(self.x.mean()))
             summits.append((xi, scale, self.value(xi, scale)))
         return max(summits, key=lambda summit: summit[2])

@@ -58,7 +58,7 @@ def _method(
 
     def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
         lower, upper = ends((estimate.xi / estimate.se) ** 2, alpha)
-        note = "k is too small to bound xi from above" * bool(upper == np.inf)
+        note = "k is too small to bound xi from above" if upper == np.inf else ""
         return Interval(estimate.xi, estimate.xi * lower, estimate.xi * upper, note)
 
     def pvalue(estimate: Estimate, value: float, settings: Settings) -> float:

@@ -165,7 +165,7 @@ class _Band:
             float(centre[-1]), fits, lambda fits: fits.level_band(asked, alpha, settings.form)
         )
         origin = estimate.peaks.axis.origin
-        note = MEAN_MAY_BE_INFINITE * (asked.mean and found.upper == np.inf)
+        note = MEAN_MAY_BE_INFINITE if asked.mean and found.upper == np.inf else ""
         if settings.form == "linear" and asked.log_d(estimate) < 0.5:
             note = joined(note, "form='linear' is too short this near the threshold")
         if found.lower < 0:
@@ -188,7 +188,7 @@ class _Band:
                 "use the normal approximation, and hold if the tail is a power law "
                 "and the bias is negligible"
             )
-        over_k = f"at once for every k from {settings.k_ratio:g} k to k " * self.snoops
+        over_k = f"at once for every k from {settings.k_ratio:g} k to k " if self.snoops else ""
         return (
             f"(Sasaki and Wang) hold {over_k}if the bias of Hill's estimate is at most "
             f"{100 * settings.bias:g}% of xi"

@@ -46,11 +46,10 @@ class Level:
             return
         share = self.h / peaks.nobs
         q, edge = (1 - share, 1 - peaks.rate) if peaks.axis.sign > 0 else (share, peaks.rate)
+        hint = f" (this tail is near q={max(peaks.axis.sign, 0)})" if share > 0.5 else ""
         raise SubsampleError(
             f"q={q:.6g} (h={self.h:.6g}) is outside the fitted tail, which starts at q={edge:.4g}: "
-            "use a more extreme q or a larger k"
-            + f" (in this tail the extreme q are near {max(peaks.axis.sign, 0)})"
-            * (share > 0.5)
+            f"use a more extreme q or a larger k{hint}"
         )
 
 

@@ -46,7 +46,9 @@ def index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Int
     low, high = settings.likelihood_bounds
     ends = [_end(estimate, region, z, bound) for bound in (low, high)]
     on_bound = ends[0] == low or ends[1] == high < np.inf
-    return Interval(estimate.xi, ends[0], ends[1], "the interval ends on a bound of xi" * on_bound)
+    return Interval(
+        estimate.xi, ends[0], ends[1], ("the interval ends on a bound of xi" if on_bound else "")
+    )
 
 
 def pvalue(estimate: LikelihoodEstimate, value: float, settings: Settings) -> float:
@@ -66,7 +68,9 @@ def pvalue(estimate: LikelihoodEstimate, value: float, settings: Settings) -> fl
 def level(estimate: LikelihoodEstimate, asked: Level, alpha: float, settings: Settings) -> Interval:
     asked.require_in_tail(estimate)
     interval = _range(target_of(estimate, asked), estimate, alpha, settings)
-    return replace(interval, note=MEAN_MAY_BE_INFINITE * (interval.upper == np.inf and asked.mean))
+    return replace(
+        interval, note=(MEAN_MAY_BE_INFINITE if interval.upper == np.inf and asked.mean else "")
+    )
 
 
 def probability(
@@ -74,7 +78,9 @@ def probability(
 ) -> Interval:
     require_beyond_threshold(estimate, x)
     interval = _range(LogProbability(estimate, x), estimate, alpha, settings)
-    return replace(interval, note="x is past the fitted endpoint" * (interval.estimate == 0))
+    return replace(
+        interval, note=("x is past the fitted endpoint" if interval.estimate == 0 else "")
+    )
 
 
 def _range(

@@ -106,10 +106,11 @@ def _hybrid_level(estimate: Estimate, asked: Level, alpha: float, settings: Sett
 
 def _validity(settings: Settings) -> str:
     low, high = settings.fixed_k_bounds
+    of_cap = "; they use the number censored, and not the cap" if settings.is_censored else ""
     return (
         "hold at any k if the k most extreme values follow the extreme-value limit, "
-        f"with xi from {low:g} to {high:g}"
-    ) + "; they use the number censored, and not the cap" * settings.is_censored
+        f"with xi from {low:g} to {high:g}{of_cap}"
+    )
 
 
 FIXED_K = IntervalMethod(

@@ -75,12 +75,14 @@ def _tabular(table: Table, columns: Sequence[Column]) -> list[str]:
         cells, rules, first = [""], [], 2
         for spanner, run in spans(columns):
             cells.append(rf"\multicolumn{{{len(run)}}}{{c}}{{{escape(spanner)}}}")
-            rules += [rf"\cmidrule(lr){{{first}-{first + len(run) - 1}}}"] * bool(spanner)
+            if spanner:
+                rules.append(rf"\cmidrule(lr){{{first}-{first + len(run) - 1}}}")
             first += len(run)
         lines += [_row(cells), " ".join(rules)]
     lines += [_row(["", *(escape(column.header) for column in columns)]), r"\midrule"]
     for number, (heading, rows) in enumerate(table.panels()):
-        lines += [r"\addlinespace"] * (number > 0)
+        if number:
+            lines.append(r"\addlinespace")
         if heading:
             across = len(columns) + 1
             lines.append(_row([rf"\multicolumn{{{across}}}{{l}}{{\textit{{{escape(heading)}}}}}"]))

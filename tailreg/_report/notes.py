@@ -12,8 +12,8 @@ WHAT_XI_IS = own_words("xi is the tail index: larger is heavier, and the Pareto 
 
 def sentence(phrase: str) -> str:
     """A note of the package's own, capitalized unless it starts with a symbol."""
-    is_symbol = phrase.split(maxsplit=1)[0].partition("=")[0] in ("xi", "k", "q", "h", "x", "m")
-    keep = is_symbol or "=" in phrase.split(maxsplit=1)[0]
+    first = phrase.split(maxsplit=1)[0]
+    keep = first in ("xi", "k", "x") or "=" in first
     return own_words(phrase if keep else phrase[0].upper() + phrase[1:]) + "."
 
 

@@ -20,7 +20,7 @@ def render(table: Table) -> str:
     width = min(max(stub + max(map(run_width, blocks)), _NARROWEST_NOTES), WIDTH)
     lines = _wrap(table.title, width)
     for number, block in enumerate(blocks):
-        lines += ["-="[number == 0] * width, *_block(table, block, labels, stub, width)]
+        lines += [("-" if number else "=") * width, *_block(table, block, labels, stub, width)]
     lines.append("=" * width)
     for note in table.notes:
         lines += _wrap(note, width, "  ")
@@ -54,7 +54,10 @@ def _block(
         lines.append((" " * GAP).join([" " * stub, *rules]))
     lines += [line("", [_plain(column.header) for column in columns]), "-" * width]
     for number, (heading, rows) in enumerate(table.panels()):
-        lines += [""] * (number > 0) + (_wrap(heading, width) if heading else [])
+        if number:
+            lines.append("")
+        if heading:
+            lines += _wrap(heading, width)
         for i in rows:
             lines += [line(labels[i][0], [column.cells[i] for column in columns]), *labels[i][1:]]
     return lines
