@@ -7,7 +7,8 @@ warnings.simplefilter("ignore")
 run(
     {
         "peers": peers.rows,
-        "profile": peers.profile_of_hill_path,
+        "path": peers.profile_of_hill_path,
+        "quantile": peers.profile_of_quantile,
         "scaling": scaling.in_memory,
         "dask": scaling.beyond_memory,
     }

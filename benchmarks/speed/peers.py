@@ -82,6 +82,22 @@ def profile_of_hill_path():
         yield {"Step": step, "Time": show(time), "In sorts": f"{time / times[1]:.2f}"}
 
 
+def profile_of_quantile():
+    y = pareto(5000)
+    model = TailIndexModel(y)
+    res = model.fit(k=250)
+    steps = {
+        "Check and copy the input": lambda: TailIndexModel(y),
+        "Find the tail and fit it": lambda: model.fit(k=250),
+        "The estimate and its frame, with a Wald interval": lambda: res.quantile(
+            0.999, method="wald"
+        ),
+        "The same, with the profile interval": lambda: res.quantile(0.999),
+    }
+    for step, time in zip(steps, race(*steps.values()), strict=True):
+        yield {"Step": step, "Time": show(time)}
+
+
 def gpd_fits():
     y = pareto(5000)
     times = race(lambda: TailIndexModel(y).fit(threshold=1).bse, lambda: GPDFitter(y, 1).fit())
