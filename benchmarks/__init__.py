@@ -1,0 +1,1 @@
+"""Long simulations and benchmarks, each with a command of its own."""
