@@ -8,6 +8,7 @@ import numpy as np
 
 from tailreg._checks import listed
 from tailreg._data.options import Description
+from tailreg._data.strata import WHOLE_SAMPLE
 from tailreg._data.tail import Peaks, Tail
 from tailreg._errors import warn
 from tailreg._estimators.heaped import propose_units
@@ -66,8 +67,11 @@ def _threshold_below_data(fitted: Sequence[Fitted]) -> Caution | None:
     """The top values of a larger sample may start at the threshold, but not well beyond it."""
     gaps = []
     for label, tail, peaks, _ in fitted:
+        n_given = tail.counts.rows + tail.n_unobserved
+        if len(peaks.top) != n_given or n_given >= tail.nobs:
+            continue
         lowest = np.unique(peaks.top.values)[:21]
-        if len(peaks.top) == tail.counts.rows + tail.n_unobserved < tail.nobs and len(lowest) > 1:
+        if len(lowest) > 1:
             spacing = np.ptp(lowest) / (len(lowest) - 1)
             if lowest[0] - peaks.threshold > 10 * spacing:
                 gaps.append((label, peaks))
@@ -176,7 +180,7 @@ def _runs(values: Floats) -> tuple[Ints, Ints]:
 
 
 def _where(label: Hashable, n_affected: int, n_fitted: int) -> str:
-    if n_fitted == 1 and label == "all":
+    if n_fitted == 1 and label == WHOLE_SAMPLE:
         return "in the sample"
     others = f" ({n_affected - 1} more subsamples are alike)" if n_affected > 2 else ""
     return f"in {label!r}{' (one more subsample is alike)' if n_affected == 2 else others}"

@@ -169,7 +169,6 @@ def positive_logs(tail: Tail, purpose: str) -> Floats:
     if len(tail.logs) < min(3, tail.counts.rows):
         raise SubsampleError(
             f"{purpose} takes logs of the distance from origin={tail.axis.show(tail.axis.origin)}, "
-            f"and only {len(tail.logs)} values lie {'above' if tail.axis.sign > 0 else 'below'} "
-            "it: move origin"
+            f"and only {len(tail.logs)} values lie {tail.axis.beyond} it: move origin"
         )
     return tail.logs

@@ -126,9 +126,9 @@ def _resolve(fit: Fit, method: str | None, kind: str) -> tuple[str, Callable[...
 
 
 def _on_data_scale(interval: Interval, fit: Fit) -> Interval:
-    sign, (low, high) = fit.data.axis.sign, fit.data.support
-    ends = (interval.lower, interval.upper)[::sign]
-    values = [sign * value + 0.0 for value in (interval.estimate, *ends)]
+    axis, (low, high) = fit.data.axis, fit.data.support
+    ends = (interval.lower, interval.upper)[:: axis.sign]
+    values = [axis.restore(value) for value in (interval.estimate, *ends)]
     estimate, lower, upper = (min(max(value, low), high) for value in values)
     clipped = replace(interval, estimate=estimate, lower=lower, upper=upper)
     if values[0] < low or values[0] > high:

@@ -63,7 +63,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     if name == "hill" and ks is None and _has_running_hill(tail):
         thresholds, xi, errors = hill_path(tail)
         # While the threshold ties with the largest observed value, there is nothing to go on.
-        tied = tail.top.count_above(np.nextafter(tail.top.values[tail.n_censored], -np.inf))
+        tied = tail.top.count_at_or_above(tail.top.values[tail.n_censored])
         first = tied - tail.n_censored
         if first <= len(xi):
             return Path(

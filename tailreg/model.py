@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from tailreg._data.columns import is_dask
 from tailreg._data.options import DataOptions, PerSubsample
 from tailreg._data.reader import Request, read_arrays, read_frame, variables_of_caller
 from tailreg._data.sample import Sample
@@ -137,7 +138,7 @@ class TailIndexModel:
         options = DataOptions.among(locals())
         request = Request.parse(formula, subset, subsamples, options, variables_of_caller())
         model = cls.__new__(cls)
-        if type(data).__module__.startswith("dask"):
+        if is_dask(data):
             from tailreg._data.dask_rows import DaskRows
 
             model._sample = Sample(DaskRows(request, data), options, formula)

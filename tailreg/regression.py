@@ -9,12 +9,14 @@ import numpy as np
 
 from tailreg._cautions import Fitted, warn_of_cautions
 from tailreg._choice import Choice, read_tails
+from tailreg._data.columns import is_dask
 from tailreg._data.covariates import Covariate, Design
 from tailreg._data.formula import Expression
 from tailreg._data.frame import Frame, Selection
 from tailreg._data.options import DataOptions
 from tailreg._data.reader import Request, gather, read_response, variables_of_caller
 from tailreg._data.sample import Sample
+from tailreg._data.strata import WHOLE_SAMPLE
 from tailreg._estimators import log_linear
 from tailreg._fitting import positive_logs
 from tailreg._math import Bools
@@ -48,7 +50,7 @@ class TailRegression:
         if refused := request.options.features & _NOT_HONOURED.keys():
             feature = min(refused)
             raise ValueError(f"TailRegression cannot honour {feature}: {_NOT_HONOURED[feature]}.")
-        if type(data).__module__.startswith("dask"):
+        if is_dask(data):
             raise ValueError(
                 "TailRegression does not take a Dask frame: compute the rows beyond your "
                 "threshold, and fit those with threshold=."
@@ -157,8 +159,8 @@ class TailRegression:
         x = self._design.matrix(covariates, len(rows))
         names = list(x.columns)
         estimate = log_linear.fit(peaks_by_row, x.to_numpy(), names)
-        remarks = [c.remark for c in warn_of_cautions([Fitted("all", tail, peaks)], data)]
-        sizes = tail.nobs, tail.n_censored, peaks.k, data.axis.sign * peaks.threshold + 0.0
+        remarks = [c.remark for c in warn_of_cautions([Fitted(WHOLE_SAMPLE, tail, peaks)], data)]
+        sizes = tail.nobs, tail.n_censored, peaks.k, data.axis.restore(peaks.threshold)
         return TailRegressionResults(
             RegressionFit(
                 estimate, names, self._design, data, asked.describe(data), remarks, *sizes

@@ -14,6 +14,10 @@ def is_polars(data: object) -> bool:
     return type(data).__module__.startswith("polars")
 
 
+def is_dask(data: object) -> bool:
+    return type(data).__module__.startswith("dask")
+
+
 def as_series(values: Any, name: str) -> pd.Series:
     """Any one-dimensional input as a Series, sharing its memory where that is possible."""
     if isinstance(values, pd.Series):
@@ -23,7 +27,7 @@ def as_series(values: Any, name: str) -> pd.Series:
         if type(values.dtype).__name__ == "Enum" and categories is not None:
             return pd.Series(pd.Categorical(values.to_numpy(), categories.to_list()))
         values = values.to_numpy()
-    if type(values).__module__.startswith("dask"):
+    if is_dask(values):
         raise ValueError(
             f"{name} is a Dask object: pass the Dask DataFrame to from_formula, "
             "and name its columns."

@@ -69,7 +69,7 @@ class Rows:
             values = self.values if rows is None else self.values[rows]
             if self.weights is None and (self.censored is None or np.isfinite(self.cap)):
                 top = Top(np.sort(values)[::-1], np.zeros(len(values), dtype=bool))
-                top.censored[: top.count_above(np.nextafter(self.cap, -np.inf))] = True
+                top.censored[: top.count_at_or_above(self.cap)] = True
                 yield top
             else:
                 yield self.top(rows, np.arange(len(values))).ordered()

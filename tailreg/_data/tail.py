@@ -21,13 +21,22 @@ class Axis:
     origin: float = 0.0
     precision: float = 4 * float(np.finfo(np.float64).eps)
 
+    @property
+    def beyond(self) -> str:
+        """The word for "more extreme than" on the user's scale."""
+        return "above" if self.sign > 0 else "below"
+
     def slack(self, value: Any) -> Any:
         """How far a stored value may lie from `value` and still be meant as equal to it."""
         return self.precision * abs(value)
 
+    def restore(self, value: float) -> float:
+        """An oriented value on the user's scale."""
+        return self.sign * value + 0.0  # the sum turns -0.0 into 0.0
+
     def show(self, value: float) -> str:
         """An oriented value as the user knows it, for a message."""
-        return f"{self.sign * value + 0.0:.10g}"
+        return f"{self.restore(value):.10g}"
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,10 @@ class Top:
         """How many rows lie strictly above `value`."""
         return len(self) - int(self.values[::-1].searchsorted(value, side="right"))
 
+    def count_at_or_above(self, value: float) -> int:
+        """How many rows lie at `value` or above it."""
+        return len(self) - int(self.values[::-1].searchsorted(value, side="left"))
+
 
 @dataclass(frozen=True)
 class Tail:
@@ -141,7 +154,7 @@ class Tail:
 
     def down_to(self, threshold: float) -> "Peaks":
         """The values at or above `threshold`."""
-        return self._peaks(self.top.count_above(np.nextafter(threshold, -np.inf)), threshold)
+        return self._peaks(self.top.count_at_or_above(threshold), threshold)
 
     def _too_few(self, k: int, spare: int) -> SubsampleError:
         available = self.counts.rows - self.counts.censored
@@ -228,7 +241,7 @@ class Peaks:
         if base <= 0:
             raise SubsampleError(
                 f"the threshold {self.axis.show(self.threshold)} is not "
-                f"{'above' if self.axis.sign > 0 else 'below'} origin="
+                f"{self.axis.beyond} origin="
                 f"{self.axis.show(self.axis.origin)}, and this method takes logs of the distance "
                 "from the origin: move origin, use a smaller k, or fit('gpd')"
             )

@@ -11,6 +11,7 @@ from tailreg._errors import SubsampleError
 from tailreg._estimators.estimate import Estimate, Settings
 
 MEAN_MAY_BE_INFINITE = "the tail mean may be infinite, since xi may reach 1"
+ENDS_ON_BOUND = "the interval ends on a bound of xi"
 
 
 @dataclass(frozen=True)

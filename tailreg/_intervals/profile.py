@@ -20,6 +20,7 @@ from tailreg._estimators.sandwich import sum_by_unit
 from tailreg._intervals.gpd_region import GpdRegion
 from tailreg._intervals.heaped_region import HeapedRegion
 from tailreg._intervals.interval import (
+    ENDS_ON_BOUND,
     MEAN_MAY_BE_INFINITE,
     Interval,
     IntervalMethod,
@@ -46,9 +47,7 @@ def index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Int
     low, high = settings.likelihood_bounds
     ends = [_end(estimate, region, z, bound) for bound in (low, high)]
     on_bound = ends[0] == low or ends[1] == high < np.inf
-    return Interval(
-        estimate.xi, ends[0], ends[1], ("the interval ends on a bound of xi" if on_bound else "")
-    )
+    return Interval(estimate.xi, ends[0], ends[1], ENDS_ON_BOUND if on_bound else "")
 
 
 def pvalue(estimate: LikelihoodEstimate, value: float, settings: Settings) -> float:

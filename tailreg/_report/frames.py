@@ -32,10 +32,8 @@ def _whole_sample_index() -> pd.Index:
 def estimates(fit: Fit, name: str) -> list[float]:
     """One attribute of each subsample's estimate, NaN where there is none."""
     if name == "threshold":
-        sign = fit.data.axis.sign
-        return [
-            sign * o.estimate.peaks.threshold + 0.0 if o.estimate else np.nan for o in fit.outcomes
-        ]
+        restore = fit.data.axis.restore
+        return [restore(o.estimate.peaks.threshold) if o.estimate else np.nan for o in fit.outcomes]
     return [getattr(o.estimate, name) if o.estimate else np.nan for o in fit.outcomes]
 
 

@@ -59,9 +59,9 @@ def on_data(data: Description) -> list[str]:
     def column(role: str) -> str:
         return f" (column {one_line(data.column_names[role])})" if role in data.column_names else ""
 
-    beyond = "above" if data.axis.sign > 0 else "below"
+    beyond = data.axis.beyond
     said = {
-        "censor_at": f"Values at or {beyond} {data.axis.sign * data.cap + 0.0:,.10g} are censored."
+        "censor_at": f"Values at or {beyond} {data.axis.restore(data.cap):,.10g} are censored."
         if data.cap < float("inf")
         else f"Values at or {beyond} their own cap{column('censor_at')} are censored.",
         "censored": f"Flagged rows{column('censored')} are censored at their own value.",

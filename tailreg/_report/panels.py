@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from tailreg._data.strata import WHOLE_SAMPLE
 from tailreg._report.table import one_line
 
 # Okabe and Ito's colours, which stay distinct in grey and to colour-blind readers.
@@ -69,7 +70,7 @@ class Panels:
                 spare.remove()
             panels = Panels(figure, axes[:count], True, columns)
         for one, label in zip(panels.axes, (x for x in labels for _ in range(each)), strict=True):
-            if list(labels) != ["all"]:
+            if list(labels) != [WHOLE_SAMPLE]:
                 size = "small" if panels.columns > 2 else "medium"
                 one.set_title(wrapped(label, 26), fontsize=size, **PLAIN)
             if panels.columns > 2:

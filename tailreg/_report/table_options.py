@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from tailreg._checks import check_alpha, check_choice, check_count, check_number, listed, several
+from tailreg._data.strata import WHOLE_SAMPLE
 from tailreg._report.table import one_line
 
 COLUMNS = (
@@ -54,8 +55,12 @@ class TableOptions:
     def heading(self, term: str) -> str:
         """The heading of a term's panel. A blank one sets rows apart without a title."""
         if isinstance(self.panels, Mapping):
-            return one_line(self.panels.get(term, "" if term == "all" else term))
-        return one_line(term) if self.panels and term not in ("all", "groups", "subsamples") else ""
+            return one_line(self.panels.get(term, "" if term == WHOLE_SAMPLE else term))
+        return (
+            one_line(term)
+            if self.panels and term not in (WHOLE_SAMPLE, "groups", "subsamples")
+            else ""
+        )
 
 
 def check_keys(option: str, given: Any, names: Sequence[Hashable]) -> None:

@@ -87,8 +87,7 @@ def plot_mean_excess(sample: Sample, alpha: float, ax: Any) -> Figure:
         band = f"{percent(alpha)} pointwise band"
         low, high = np.maximum(means - z * errors, 0), means + z * errors
         one.fill_between(x, low, high, color=DATA, alpha=0.18, linewidth=0, label=band)
-    side = "above" if data.axis.sign > 0 else "below"
-    panels.label((f"Threshold ({data.endog_names})", f"Mean excess {side} it"))
+    panels.label((f"Threshold ({data.endog_names})", f"Mean excess {data.axis.beyond} it"))
     return panels.finish()
 
 

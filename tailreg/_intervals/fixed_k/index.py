@@ -16,6 +16,7 @@ from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.quadrature import log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import NEGLIGIBLE, scan, upper_quantiles
+from tailreg._intervals.interval import ENDS_ON_BOUND, joined
 from tailreg._math import Floats
 
 LOG_ODDS = np.linspace(5, -7, 49)
@@ -51,8 +52,7 @@ class IndexTest:
         xi, log_odds = self.log_odds(sample)
         found = ConfidenceSet.where_nonnegative(xi, log_odds - logit(alpha))
         if found.lower == xi[0] or found.upper == xi[-1]:
-            notes = [found.note, "the interval ends on a bound of xi"]
-            return replace(found, note="; ".join(filter(None, notes)))
+            return replace(found, note=joined(found.note, ENDS_ON_BOUND))
         return found
 
 
