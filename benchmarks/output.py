@@ -3,13 +3,15 @@
 import sys
 
 
-def markdown(rows):
-    """`rows` are dicts with the same keys."""
-    lines = [list(rows[0]), ["---"] * len(rows[0])]
-    lines += [
-        [f"{v:.3f}" if isinstance(v, float) else str(v) for v in row.values()] for row in rows
-    ]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def _table(records):
+    """Dicts with the same keys, as a Markdown table."""
+    rows = [[f"{v:.3f}" if isinstance(v, float) else v for v in row.values()] for row in records]
+    return markdown(list(records[0]), rows)
 
 
 def run(parts):
@@ -18,4 +20,4 @@ def run(parts):
     for name in set(names) - set(parts):
         sys.exit(f"{name!r} is unknown: choose from {', '.join(parts)}.")
     for name in names:
-        print(f"\n## {name}\n\n{markdown(list(parts[name]()))}", flush=True)
+        print(f"\n## {name}\n\n{_table(list(parts[name]()))}", flush=True)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from tailreg._math import box
+
 HEAVY_TIES = pytest.mark.filterwarnings("ignore:The tail has heavy ties")
 
 
@@ -13,6 +15,11 @@ def pareto(n, xi=0.5, seed=0):
 def gpd(n, xi, seed=0):
     exponential = np.random.default_rng(seed).exponential(size=n)
     return np.expm1(xi * exponential) / xi if xi else exponential
+
+
+def limit_draw(k, m, xi, rng):
+    """The k largest values after the top m, in the extreme value limit."""
+    return box(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
 
 
 def one(series):

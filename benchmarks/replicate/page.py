@@ -4,6 +4,8 @@ import textwrap
 
 import pandas as pd
 
+from benchmarks.output import markdown
+
 from . import PAPERS
 from .measures import STANDARD_ERRORS
 from .table import CHANCE_FACTOR, DOCS, key_names
@@ -66,7 +68,7 @@ def _overview():
     if outcomes:
         rows.append(["All", "", *_counts(pd.concat(outcomes)), ""])
     header = ["Table", "Draws", "Cells", "Agree", "Explained", "Unknown", "Tolerance"]
-    return _markdown(header, rows)
+    return markdown(header, rows)
 
 
 def _counts(cells):
@@ -112,14 +114,9 @@ def _misses(verdict, text, missed):
         [*cell[names], f"{cell['ours']:.4g}", f"{cell['tolerance']:.2g}"]
         for _, cell in missed.iterrows()
     ]
-    return [_wrap(lead), _markdown([*names, "ours", "tolerance"], rows)]
+    return [_wrap(lead), markdown([*names, "ours", "tolerance"], rows)]
 
 
 def _wrap(text):
     wrapper = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
     return "\n\n".join(wrapper.fill(" ".join(part.split())) for part in text.split("\n\n"))
-
-
-def _markdown(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

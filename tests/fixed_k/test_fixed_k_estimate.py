@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 from tailreg import TailIndexModel
 from tailreg._math import box
+from tests.helpers import limit_draw
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the data reject")
 
@@ -14,10 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*the data reject")
 def estimate(values, m, bounds):
     res = TailIndexModel(values, n_unobserved=m).fit("fixed-k", k=len(values), xi_bounds=bounds)
     return res._fit.outcomes[0].estimate
-
-
-def limit_draw(k, m, xi, rng):
-    return box(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
 
 
 def printed_log_likelihood(values, m, xi, location, scale):

@@ -8,6 +8,7 @@ from tailreg._errors import SubsampleError
 from tailreg._intervals import fixed_k
 from tailreg._intervals.fixed_k import ConfidenceSet, draws, optimal
 from tailreg._math import box
+from tests.helpers import limit_draw
 
 HURRICANES = np.array([105.8, 27.8, 20.6, 19.8, 15.8, 11.8, 11.0, 10.0, 9.2, 8.1])
 BOUNDS = (-0.5, 0.5)
@@ -20,10 +21,6 @@ TABLE_4 = {
     (False, False): {0.1: (33.9, 589.7), 1: (13.6, 139.1), 5: (6.6, 30.0)},
     (False, True): {0.1: (49.2, 1282.2), 1: (23.5, 337.6), 5: (12.5, 118.1)},
 }
-
-
-def limit_draw(k, m, xi, rng):
-    return box(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
 
 
 def interval(values=HURRICANES, m=0, bounds=BOUNDS, alpha=0.05, h=1, mean=False, lr=False):
