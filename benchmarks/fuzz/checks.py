@@ -74,6 +74,11 @@ def check_intervals(case):
     with np.errstate(all="ignore"):
         floor = res.llf.item() - HALF_CRITICAL
         xi, scale, spare = brute_force.region(x, censored, case.range_of_xi, floor)
+        if xi.min(initial=1) < 1 < xi.max(initial=1):  # a mean is steep in xi just short of 1
+            finite = brute_force.region(
+                x, censored, (max(xi.min() - 0.01, case.range_of_xi[0]), 1), floor
+            )
+            xi, scale, spare = np.hstack([(xi, scale, spare), finite])
         rate = np.array(brute_force.rates(spare, len(x), 10 * len(x)))
         quantile = scale * np.expm1(xi * np.log(rate / chance)) / xi
         values = {

@@ -18,9 +18,10 @@ def several(given: Any) -> list[Any]:
     return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
 
 
-def is_number(value: object) -> bool:
+def is_number(value: Any) -> bool:
     """Whether `value` is one real number, and neither a boolean nor NaN."""
-    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    is_real = isinstance(value, (float, int, Real))  # the abstract class alone is slow to ask
+    return is_real and not isinstance(value, bool) and not math.isnan(value)
 
 
 def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

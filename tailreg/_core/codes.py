@@ -15,9 +15,12 @@ def looks_like_code(value: float) -> bool:
     return bool(_NINES.fullmatch(f"{abs(value):.15g}"))
 
 
-def codes_among(values: Floats, caps: Floats) -> Counter[float]:
+def codes_among(values: Floats, caps: Floats | float) -> Counter[float]:
     """The codes among values that are about to be censored, well beyond their caps."""
     far = values[values - caps > np.abs(caps) / 2]
+    far = far[np.abs(far) > 99]
+    if not len(far):
+        return Counter()
     distinct, counts = np.unique(far, return_counts=True)
     return Counter(
         {

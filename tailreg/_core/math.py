@@ -48,10 +48,14 @@ def gamma_roots(drop: Any) -> tuple[Any, Any]:
     stays accurate as `drop` nears 0, where scipy's Lambert W does not.
     """
     size = np.sqrt(2 * drop)
-    roots = np.array([-size - drop / 3, np.log1p(size + 2 * drop / 3)])
-    for _ in range(2 if np.max(size) < 0.5 else 4):
+    if is_small := size.max() < 0.25:
+        roots = np.array([-size, size])
+        roots /= 1 + roots / 6
+    else:
+        roots = np.array([-size - drop / 3, np.log1p(size + 2 * drop / 3)])
+    for _ in range(1 if is_small else 4):
         slope = np.expm1(roots)
-        roots -= (slope - roots - drop) / np.where(slope == 0, 1.0, slope)
+        roots -= (slope - roots - drop) / (slope + 1e-300)
     return roots[0], roots[1]
 
 

@@ -30,18 +30,20 @@ def falling_root(
     going = np.ones(x.shape, dtype=bool)
     for number in range(_MOST_STEPS):
         value, slope = function(x)
-        rises = value > 0
-        left, right = np.where(rises, x, left), np.where(rises, right, x)
         step = value / np.fmax(-slope, np.abs(value) / reach + 1e-300)
         new = np.minimum(np.maximum(x + step, low), high)
         moves = ~(np.abs(new - x) <= tolerance)
+        if number < _PATIENCE and not np.count_nonzero(moves & going):
+            return np.where(going, new, x)
+        rises = value > 0
+        left, right = np.where(rises, x, left), np.where(rises, right, x)
         strays = (new <= left) | (new >= right)
         if number >= _PATIENCE:
             strays |= (left >= low) & (right <= high)
             moves &= right - left > 1e-4 * tolerance
         x = np.where(going, np.where(moves & strays, (left + right) / 2, new), x)
         going &= moves
-        if not going.any():
+        if not np.count_nonzero(going):
             return x
         reach = 2 * reach
     return np.where(going, np.nan, x)

@@ -14,7 +14,7 @@ from tailreg._core.tail import Tail
 from tailreg._estimators.sandwich import effective_units, sandwich
 from tailreg._estimators.second_order import SecondOrder
 
-_BLOCK = 2**13
+_BLOCK = 2**14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,11 +109,11 @@ def hill_path(tail: Tail) -> tuple[Floats, Floats, Floats]:
     m, origin = tail.n_censored, tail.axis.origin
     values = tail.top.values[: tail.top.count_above(origin)]
     thresholds = values[m + 1 :]
-    xi, errors = np.empty(len(thresholds)), np.empty(len(thresholds))
+    xi, errors = np.empty((2, len(thresholds)))
     total = float(np.log(values[:m] - origin).sum())
     for start in range(0, len(xi), _BLOCK):
-        logs = values[m + start : m + start + _BLOCK + 1] - origin
-        np.log(logs, out=logs)
+        own = values[m + start : m + start + _BLOCK + 1]
+        logs = np.log(own - origin if origin else own)
         k = np.arange(start + 1.0, start + len(logs))
         block = slice(start, start + len(k))
         logs[0] += total

@@ -145,7 +145,7 @@ class DataOptions:
         extreme = ("max",) if self.tail == "right" else ("max", "min")
         return isinstance(self.censor_at, str) and self.censor_at in extreme
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, Any]:
         """The options that hold a value for each row."""
         common_cap = is_number(self.censor_at) or self.censors_at_extreme
@@ -154,7 +154,7 @@ class DataOptions:
         columns |= {f"{REPLICATE} {i + 1}": column for i, column in enumerate(self.replicates)}
         return {name: column for name, column in columns.items() if column is not None}
 
-    @property
+    @cached_property
     def features(self) -> frozenset[str]:
         """The features of the data that a method must be able to honour, by option name."""
         names = ("censor_at", "nobs", "rounding", "replicate_weights", *_COLUMNS)

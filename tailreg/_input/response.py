@@ -82,7 +82,7 @@ def _censor(
     else:
         return None, np.inf, Counter()
     censored = values >= caps - axis.slack(caps)
-    codes = codes_among(values[censored], np.broadcast_to(caps, values.shape)[censored])
+    codes = codes_among(values[censored], caps if isinstance(caps, float) else caps[censored])
     np.copyto(values, caps, where=censored)
     return censored, caps if isinstance(caps, float) else np.inf, codes
 

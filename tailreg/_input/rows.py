@@ -27,7 +27,10 @@ class Reach:
         """The lowest value within reach."""
         if self.depth >= len(values):
             return -np.inf
-        lowest = min(float(np.partition(values, -self.depth)[-self.depth]), self.floor)
+        at_depth = (
+            np.partition(values, -self.depth)[-self.depth] if self.depth > 1 else values.max()
+        )
+        lowest = min(float(at_depth), self.floor)
         return lowest - NOISE * abs(lowest)
 
 

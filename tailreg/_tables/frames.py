@@ -17,14 +17,14 @@ from tailreg._tables.parameters import Parameter
 
 def subsample_index(labels: Sequence[Hashable]) -> pd.Index:
     if len(labels) == 1 and labels[0] == WHOLE_SAMPLE:
-        return _whole_sample_index().copy()
+        return _text_index((WHOLE_SAMPLE,), "subsample").copy()
     return pd.Index(labels, name="subsample", tupleize_cols=False)
 
 
 @cache
-def _whole_sample_index() -> pd.Index:
+def _text_index(labels: tuple[str, ...], name: str | None = None) -> pd.Index:
     """Building a text index takes pandas half as long as a small fit takes."""
-    return pd.Index([WHOLE_SAMPLE], name="subsample")
+    return pd.Index(labels, name=name)
 
 
 def estimates(fit: Fit, name: str) -> list[float]:
@@ -42,9 +42,10 @@ def estimates(fit: Fit, name: str) -> list[float]:
 
 def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFrame:
     numbers = np.array([(i.estimate, i.lower, i.upper) for i in intervals], dtype=float).T
-    columns = dict(zip(("estimate", "lower", "upper"), numbers, strict=True))
-    texts = {"method": [i.method for i in intervals], "note": [i.note for i in intervals]}
-    return pd.DataFrame(columns | texts, index=index, copy=False)
+    texts = [i.method for i in intervals], [i.note for i in intervals]
+    frame = pd.DataFrame(dict(enumerate((*numbers, *texts))), index=index, copy=False)
+    frame.columns = _text_index(("estimate", "lower", "upper", "method", "note")).copy()
+    return frame
 
 
 def leveled_frame(

@@ -158,3 +158,8 @@ def test_tiny_values_of_a_very_heavy_law_are_not_taken_for_noise(seed):
 @pytest.mark.parametrize("seed", [101, 382])
 def test_a_heaped_endpoint_is_tried_at_the_edge_of_each_cell(seed):
     assert not checks.check_heaped(cases.Case.drawn(seed, 3000))
+
+
+@pytest.mark.parametrize("seed", [1912, 1933, 949])
+def test_an_end_is_found_by_the_edge_of_the_region_or_past_a_lesser_peak(seed):
+    assert checks.check_intervals(cases.Case.drawn(seed, 2000)) == []

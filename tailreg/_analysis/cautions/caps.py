@@ -71,7 +71,12 @@ def blame_pile(tail: Tail) -> str | None:
 
 
 def pile_at_extreme(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    found = [(Pile.of(one.tail), one) for one in fitted]
+    # At a declared cap a pile is expected, unless the cap itself is a code.
+    found = [
+        (Pile.of(one.tail), one)
+        for one in fitted
+        if not one.tail.counts.censored or looks_like_code(one.tail.top.values[0])
+    ]
     piles = [
         (pile, one.label)
         for pile, one in found

@@ -18,7 +18,7 @@ def hazard_derivatives(z: Floats, xi: Any) -> tuple[Floats, Floats, Floats, Floa
     hazard, reduced = np.log1p(y) / xi, z / (1 + y)
     first = (reduced - hazard) / xi
     second = -(reduced * reduced + 2 * first) / xi
-    if np.any(np.abs(xi) < 1e-3):  # the differences above cancel
+    if np.count_nonzero(abs(xi) < 1e-3):  # the differences above cancel
         small = np.abs(y) < 1e-3
         z, y = z[small], y[small]
         first[small] = z**2 * (-1 / 2 + y * (2 / 3 - y * 3 / 4))

@@ -22,6 +22,7 @@ from tailreg._estimators.gpd.hazard import hazard_derivatives
 
 LOWEST_W, HIGHEST_W = -30.0, 650.0
 _CELLS_AT_ONCE = 2**16
+_SMALL_T = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,15 @@ class Likelihood:
         both = np.empty((*t.shape, 2))
         step = max(_CELLS_AT_ONCE // self.x.size, 1)
         for start in range(0, t.shape[1], step):
-            terms = t[:, start : start + step, None] * self.x[:, None, :]
-            both[:, start : start + step] = np.log1p(terms, out=terms) @ self.weights
+            some = slice(start, start + step)
+            terms = t[:, some, None] * self.x[:, None, :]
+            terms += 1
+            both[:, some] = np.log(terms, out=terms) @ self.weights
+        # log takes half the time of log1p, and only dividing by a small t shows the difference.
+        rows, columns = np.nonzero(np.abs(t) < _SMALL_T)
+        if len(rows):
+            terms = np.log1p(t[rows, columns, None] * self.x[rows])
+            both[rows, columns] = (terms[:, None, :] @ self.weights[rows])[:, 0]
         return both[..., 0], both[..., 1] / t
 
     def heights(self, t: Floats) -> tuple[Floats, Floats]:
@@ -82,13 +90,23 @@ class Likelihood:
         near = np.where(np.abs(w) < 1e-4, 1e-4, w)  # at zero, the terms below cancel
         t, growth = np.expm1(near), np.exp(near)
         terms = t[:, None] * self.x
-        share = growth[:, None] * self.x / (1 + terms)
-        total = self.totals(np.log1p(terms, out=terms))[1]
+        grown = 1 + terms
+        share = growth[:, None] * self.x / grown
+        is_small = np.count_nonzero(np.abs(t) < _SMALL_T)
+        total = self.totals(np.log1p(terms) if is_small else np.log(grown))[1]
         seen, pull = self.totals(share)
         seen_bend, bend = self.totals(share * (1 - share))
         pull, ratio = pull / total, growth / t
         curvature = -self.count * (bend / total - pull * pull + ratio / t) - seen_bend
         return self.count * (ratio - pull) - seen + curvature * (w - near), curvature
+
+    def ceiling_at_wall(self) -> Floats:
+        """No log likelihood at xi = -1 is higher. It is the best one if there is one cap."""
+        hidden = self.weights[:, :, 1] - self.weights[:, :, 0]
+        weight = hidden.sum(axis=1) + 1e-300
+        cap = np.einsum("ij,ij->i", hidden, self.x) / weight
+        scale = np.maximum(cap * (1 + weight / self.count), 1.0)
+        return weight * np.log(1 - cap / scale + 1e-15) - self.count * np.log(scale)
 
     def at_xi(self, xi: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
         """At one xi >= -1 for each row: the best scale, the log likelihood and its slope in xi.
@@ -123,14 +141,12 @@ class Likelihood:
 
     def scores_and_information(self, xi: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """Each excess's weighted score, and the observed information, in xi and log scale."""
-        observed, weights = self.weights[:, :, 0], self.weights[:, :, 1]
+        observed, weights = np.ascontiguousarray(self.weights.transpose(2, 0, 1))
         xi = off_zero(xi)[:, None]
         _, reduced, first, second = hazard_derivatives(self.x / scale[:, None], xi)
         seen = observed * reduced
         pull = weights * reduced + xi * seen
-        scores = np.stack([-seen - weights * first, pull - observed], axis=-1)
-        information = np.empty((len(xi), 2, 2))
-        information[:, 0, 0] = (weights * second - seen * reduced).sum(axis=1)
-        information[:, 0, 1] = information[:, 1, 0] = (pull * reduced - seen).sum(axis=1)
-        information[:, 1, 1] = (pull * (1 - xi * reduced)).sum(axis=1)
-        return scores, information
+        scores = np.array([-seen - weights * first, pull - observed]).transpose(1, 2, 0)
+        mixed = pull * reduced
+        terms = [weights * second - seen * reduced, mixed - seen, pull - xi * mixed]
+        return scores, np.array([term.sum(axis=1) for term in terms]).T[:, [[0, 1], [1, 2]]]

@@ -34,8 +34,7 @@ def summits(
     """For each tail, those within `bounds` that matter, the highest first."""
     found = _interior(likelihood, _coarse(likelihood), _GRID, bounds)
     for xi in filter(math.isfinite, bounds):
-        # At xi = -1 the log likelihood is at most 0, so a high summit needs no comparison.
-        rows = [i for i, own in enumerate(found) if xi > -1 or _height(own) < NEGLIGIBLE_DROP]
+        rows = list(range(len(found))) if xi > -1 else _rivalled_at_wall(likelihood, found)
         if rows:
             part = likelihood[np.array(rows)]
             scales, heights, _ = part.at_xi(np.full(len(rows), xi), part.x.mean(axis=1))
@@ -51,8 +50,12 @@ def summits(
     return [_ranked(own, too_wide) for own, too_wide in zip(found, widest, strict=True)]
 
 
-def _height(found: list[Summit]) -> float:
-    return max(found).height if found else -math.inf
+def _rivalled_at_wall(likelihood: Likelihood, found: list[list[Summit]]) -> list[int]:
+    """The tails that xi = -1 may fit nearly as well. There the log likelihood is at most 0."""
+    floors = [max(own).height - NEGLIGIBLE_DROP if own else -math.inf for own in found]
+    if all(floor > 0 for floor in floors):
+        return []
+    return list(np.flatnonzero(~(likelihood.ceiling_at_wall() < floors)).tolist())
 
 
 def _needs_second_look(found: list[Summit], bounds: tuple[float, float]) -> bool:
@@ -85,14 +88,16 @@ def _interior(
     end = np.arcsinh(np.minimum(6 - np.log(smallest), HIGHEST_W))
     w = np.sinh(start[:, None] + (end - start)[:, None] * grid)
     heights = sketch.heights(off_zero(np.expm1(w)))[1]
-    rises = np.diff(heights, axis=1, append=-np.inf)
+    rises = np.full(w.shape, -np.inf)
+    np.subtract(heights[:, 1:], heights[:, :-1], out=rises[:, :-1])
     rows, before = np.nonzero((rises[:, :-1] >= 0) & (rises[:, 1:] < 0))
     found: list[list[Summit]] = [[] for _ in likelihood.x]
     if not len(rows):
         return found
     up, down = rises[rows, before], rises[rows, before + 1]
-    spacing = w[rows, before + 1] - w[rows, before]
-    vertex = w[rows, before] + spacing * (0.5 + up / (up - down))
+    left = w[rows, before]
+    spacing = w[rows, before + 1] - left
+    vertex = left + spacing * (0.5 + up / (up - down))
     for row, summit in zip(
         rows.tolist(), climb(likelihood[rows], vertex, spacing / 2), strict=True
     ):
@@ -103,7 +108,7 @@ def _interior(
 
 def climb(likelihood: Likelihood, w: Floats, reach: Floats | float) -> list[Summit]:
     """The summit nearest to each w. Where the likelihood rises without end, xi is -inf."""
-    w = falling_root(likelihood.slopes, w, (LOWEST_W, HIGHEST_W), reach, 1e-6)
+    w = falling_root(likelihood.slopes, w, (LOWEST_W, HIGHEST_W), reach, 1e-3)
     t = off_zero(np.expm1(w))
     scale, height = (found[:, 0] for found in likelihood.heights(t[:, None]))
     xi = np.where(w == LOWEST_W, -np.inf, t * scale)
@@ -115,11 +120,13 @@ def _coarse(likelihood: Likelihood) -> Likelihood:
     if likelihood.x.shape[1] <= _EXACT_UP_TO:
         return likelihood
     rows = np.arange(len(likelihood.x))[:, None]
-    sizes = np.count_nonzero(likelihood.weights[:, :, 1], axis=1)[:, None]
+    sizes = (likelihood.weights[:, :, 1] > 0).sum(axis=1, keepdims=True)
     edges: Ints = np.rint(_BLOCK_EDGES * sizes).astype(np.intp)
-    running = np.cumsum(likelihood.weights, axis=1)[rows, edges - 1] * (edges > 0)[:, :, None]
+    starts = (np.minimum(edges[:, :-1], sizes - 1) + rows * likelihood.x.shape[1]).ravel()
+    weights = np.add.reduceat(likelihood.weights.reshape(-1, 2), starts).reshape(len(rows), -1, 2)
+    weights[edges[:, :-1] == edges[:, 1:]] = 0
     middles = np.minimum((edges[:, :-1] + edges[:, 1:]) // 2, sizes - 1)
-    return Likelihood(likelihood.x[rows, middles], np.diff(running, axis=1), likelihood.unit)
+    return Likelihood(likelihood.x[rows, middles], weights, likelihood.unit)
 
 
 def quick_maxima(likelihood: Likelihood, t: Floats) -> Floats:

@@ -7,6 +7,7 @@ Newton's method, a grid is not misled by the bounds of xi. Each summit within th
 search of its own, and all searches of all subsamples run in one array.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -24,8 +25,33 @@ _MOST_ROUNDS = 80
 # A search ends once the best point's neighbours differ by this share of its distance.
 _TOLERANCE = 4e-5
 _RUNGS = np.linspace(0, 1, 14)
-_NEIGHBOURS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])[:, None, :]
+# The best point, its neighbours along each axis and each diagonal, and the next ones along w.
+_NEIGHBOURS = np.array(
+    [[0, -1, 1, 0, 0, -1, 1, -1, 1, -2, 2], [0, 0, 0, -1, 1, -1, 1, 1, -1, 0, 0]]
+)
+# For each point of the square grid: its row and column, and the numbers of those neighbours.
+_INDICES, _BOTH = np.argwhere(np.ones((len(_GRID),) * 2)), np.arange(2)
+_IS_OUTER = _INDICES % (len(_GRID) - 1) == 0
+_AROUND = np.array([len(_GRID), 1]) @ (_INDICES[:, :, None] + _NEIGHBOURS).clip(0, len(_GRID) - 1)
+# How far below a flat top each may lie. Two points alone could straddle a peak by the edge.
+_LEEWAY = np.array([1, 1, 1, 1, 1, 1e300, 1e300, 1e300, 1e300, 4, 4])
+# From the first nine: two slopes, the bend along each axis, and two measures of the twist.
+_DIFFERENCES = np.array(
+    [
+        [0, -0.5, 0.5, 0, 0, 0, 0, 0, 0],
+        [0, 0, 0, -0.5, 0.5, 0, 0, 0, 0],
+        [2, -1, -1, 0, 0, 0, 0, 0, 0],
+        [2, 0, 0, -1, -1, 0, 0, 0, 0],
+        [-1, 0.5, 0.5, 0.5, 0.5, -0.5, -0.5, 0, 0],
+        [1, -0.5, -0.5, -0.5, -0.5, 0, 0, 0.5, 0.5],
+    ]
+)
+# A wider region may hold a peak of the target on each side of the summit.
+_WIDEST = 2.0
+_REGULAR_K = 25  # for each unit of the drop
 _RIGHT_ANGLE = np.pi / 2
+_LEAST = np.array([[np.arcsinh(LOWEST_W)], [-_RIGHT_ANGLE]])
+_GREATEST = np.array([[np.arcsinh(HIGHEST_W)], [_RIGHT_ANGLE]])
 
 
 class PlainRegion:
@@ -48,37 +74,56 @@ class PlainRegion:
             for start in self._starts(estimate, drops[row])
         ]
         rows = np.array([start[0] for start in starts])
-        _, xi, scale, angle, half_angle = np.array(starts).T
+        _, xi, scale, reach, angle, half_angle = np.array(starts).T
         sizes = [(e.peaks.size, min(e.peaks.share, 1 - 1e-9)) for e in self._estimates]
         facts = np.column_stack([self._height - drops, self._scale, sizes])
         shell = _Shell(self._likelihood, facts, self._bounds)[rows]
         seed = np.log(np.maximum(1 + xi / scale, np.exp(LOWEST_W)))
-        low, high = np.arcsinh(shell.span(seed, drops[rows]))
+        span = seed + np.array([-reach, reach])
+        if len(odd := np.flatnonzero(reach == 0)):
+            span[:, odd] = shell[odd].span(seed[odd], drops[rows[odd]])
+        (low, high), home = np.arcsinh(span), np.arcsinh(seed)
+        is_split = high - low > _WIDEST
+        each = np.concatenate([np.arange(len(rows)), np.flatnonzero(is_split)])
+        low = np.concatenate([low, home[is_split]])
+        high = np.concatenate([np.where(is_split, home, high), high[is_split]])
         window = np.array(
-            [(low + high) / 2, angle, (high - low) / 2, half_angle, np.arcsinh(seed)]
+            [(low + high) / 2, angle[each], (high - low) / 2, half_angle[each], home[each]]
         ).T
         best = np.array([xi, scale / self._scale[rows], 0 * xi]).T
 
         # The searches for the lower ends, then those for the upper ones.
-        both, sides = np.tile(np.arange(len(rows)), 2), np.repeat([-1.0, 1.0], len(rows))
+        both, sides = np.concatenate([each, each]), np.repeat([-1.0, 1.0], len(each))
         own = [targets[row] for row in rows[both]]
-        found, settled = _search(shell[both], own, sides, window[both], best[both])
+        found, settled = _search(shell[both], own, sides, np.vstack([window, window]), best[both])
         ends = np.full((2, len(targets), 2), -np.inf)
         np.maximum.at(ends, (settled, rows[both], (sides > 0).astype(int)), sides * found)
         # A search may creep up a ridge for ever, towards the end that another has found.
         return np.where(ends[1] >= ends[0], ends[1], np.nan) * [-1, 1]
 
     def _starts(self, estimate: LikelihoodEstimate, drop: float) -> list[tuple[float, ...]]:
-        """xi, the scale, and the centre and half-width of the first grid over the scale's range."""
+        """xi, the scale, the region's reach in w if known, and the first grid's centre and
+        half-width over the scale's range."""
         (low, high), starts = self._bounds, []
+        reach = _normal_reach(estimate, drop) if (low, high) == (-1, np.inf) else 0.0
         for height, xi, scale in estimate.summits:
             if height > estimate.summits[0].height - drop:
                 inner = min(max(xi, low + 1e-12), high - 1e-12)
-                starts.append((inner, scale, 0.0, _RIGHT_ANGLE))
+                starts.append((inner, scale, reach, 0.0, _RIGHT_ANGLE))
                 if xi in self._bounds and xi != 0:  # a target has a narrow ridge along a bound
                     edge = _RIGHT_ANGLE if (xi == high) == (xi > 0) else -_RIGHT_ANGLE
-                    starts.append((inner, scale, edge, 0.0))
+                    starts.append((inner, scale, reach, edge, 0.0))
         return list(starts)
+
+
+def _normal_reach(estimate: LikelihoodEstimate, drop: float) -> float:
+    """How far in w a region extends that is nearly an ellipse, or 0 if it may be far from one."""
+    _, xi, scale = estimate.summits[0]
+    if estimate.model_cov is None or estimate.k < _REGULAR_K * drop or len(estimate.summits) > 1:
+        return 0.0
+    (of_xi, both, _), (_, of_scale, _), _ = estimate.model_cov.tolist()
+    reach = math.sqrt(2 * drop * (of_xi - 2 * xi * both + xi * xi * of_scale)) / (scale + xi)
+    return 1.1 * reach if xi > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -97,14 +142,12 @@ class _Shell:
         """On each side of a summit's w, a point just outside the region."""
         first = np.sqrt(drop / self.likelihood.count)[:, None] / 2
         steps = first * (HIGHEST_W / first) ** _RUNGS
-        w = np.clip(seed[:, None] + np.hstack([-steps, steps]), LOWEST_W, HIGHEST_W)
+        w = (seed[:, None] + np.concatenate([-steps, steps], axis=1)).clip(LOWEST_W, HIGHEST_W)
         least, greatest = self._scales(off_zero(np.expm1(w)))[2:]
         outside = (least >= greatest).reshape(len(w), 2, -1)
         outside[:, :, -1] = True
-        ends: Floats = np.take_along_axis(
-            w, outside.argmax(axis=2) + np.array([0, len(_RUNGS)]), axis=1
-        ).T
-        return ends
+        first_outside = outside.argmax(axis=2) + np.array([0, len(_RUNGS)])
+        return np.asarray(w[np.arange(len(w)), first_outside.T])
 
     def points(self, w: Floats, angle: Floats, sides: Floats) -> tuple[Law, Bools]:
         """The laws on the boundary at w by angle, and the w at which there are any."""
@@ -142,38 +185,40 @@ def _search(
     target, going = stacked(targets, 3), np.arange(len(targets))
     centre, half, home = window[:, :2], window[:, 2:4], window[:, 4]
     start = sides * np.arcsinh(target.rank(Law(*best.T[:, :, None, None]))[:, 0, 0])
-    record, last = np.full(len(going), -np.inf), len(_GRID) - 1
+    record = np.full(len(going), -np.inf)
     settled = np.ones(len(going), dtype=int)
     for _ in range(_MOST_ROUNDS):
-        v, angle = (centre[:, :, None] + half[:, :, None] * _GRID).transpose(1, 0, 2)
-        angle = np.minimum(np.maximum(angle, -_RIGHT_ANGLE), _RIGHT_ANGLE)
-        w = np.minimum(np.maximum(np.sinh(v), LOWEST_W), HIGHEST_W)
-        law, fits = shell.points(w, angle, sides)
+        grid = centre[:, :, None] + half[:, :, None] * _GRID
+        np.minimum(np.maximum(grid, _LEAST, out=grid), _GREATEST, out=grid)
+        law, fits = shell.points(np.sinh(grid[:, 0]), grid[:, 1], sides)
         ranks = np.where(fits, sides[:, None, None] * target.rank(law), -np.inf)
-        each = np.arange(len(going))
-        i, j = at = np.divmod(ranks.reshape(len(each), -1).argmax(axis=1), len(_GRID))
-        around = np.minimum(np.maximum(np.array(at)[:, :, None] + _NEIGHBOURS, 0), last)
-        near = np.arcsinh(ranks[each[:, None], around[0], around[1]])
-        top = near[:, 0]
-        gain = np.where(top > record, top, 0) - np.where(top > record, record, 0)
-        record = np.maximum(record, top)
-        better = gain > 0
-        laws = np.array([law.xi[each, i, j], law.scale[each, i, j], law.shift[each, i, j]]).T
-        best[going[better]] = laws[better]
-        centre = np.where(better[:, None], np.array([v[each, i], angle[each, j]]).T, centre)
-        centre[:, 0] = np.where(record == -np.inf, home, centre[:, 0])
+        ranks = ranks.reshape(len(going), -1)
+        each, at = np.arange(len(going)), ranks.argmax(axis=1)
+        near = np.arcsinh(ranks[each[:, None], _AROUND[at]])
+        top, is_known = near[:, 0], near > -np.inf
+        gain, record = top - record, np.maximum(record, top)
+        better, at_best = gain > 0, _INDICES[at]
+        laws = np.array([law.xi, law.scale, law.shift]).reshape(3, len(going), -1)[:, each, at]
+        best[going[better]] = laws.T[better]
+        np.copyto(centre, grid[each[:, None], _BOTH, at_best], where=better[:, None])
+        np.copyto(centre[:, 0], home, where=record == -np.inf)
 
         # A best point on the grid's edge moves the grid, and any other shrinks it.
         margin = _TOLERANCE * np.minimum(np.abs(record - start), 1) + 1e-13
-        is_free = (np.abs(centre[:, 1]) < _RIGHT_ANGLE) & (half[:, 1] > 0)
-        on_edge = (gain > margin / 10) & ((i % last == 0) | ((j % last == 0) & is_free))
+        room, is_outer = _RIGHT_ANGLE - np.abs(centre[:, 1]), _IS_OUTER[at].T
+        on_edge = (gain > margin / 10) & (is_outer[0] | (is_outer[1] & (room * half[:, 1] > 0)))
         half = half * np.where(on_edge, 1.5, 1 / _ZOOM)[:, None]
-        is_flat = (np.where(near > -np.inf, near, np.inf).min(axis=1) >= top - margin) & (
-            np.maximum(near[:, 1], near[:, 2]) > -np.inf
-        )
-        goes_on = ~((is_flat & ~on_edge) | (half[:, 0] < 1e-11) | (record == np.inf))
-        if not goes_on.any():
+        fall = np.where(is_known, (top[:, None] - near) / _LEEWAY, 0).max(axis=1)
+        is_flat = (fall <= margin) & (is_known[:, 1] | is_known[:, 2]) & ~on_edge
+        goes_on = ~(is_flat | (half[:, 0] < 1e-11) | (record == np.inf))
+        if not np.count_nonzero(goes_on):
             break
+        # On a smooth summit the grid skips a round. It must then find a best point afresh.
+        steps, skips = _to_vertex(near[:, :9])
+        skips &= better & ~(is_outer[0] | is_outer[1]) & (half[:, 1] < room + 1e-9)
+        np.add(centre, steps * half, out=centre, where=skips[:, None])
+        half[skips] /= _ZOOM
+        record[skips] = -np.inf
         if not goes_on.all():
             kept = np.flatnonzero(goes_on)
             shell, going, sides, home = shell[kept], going[kept], sides[kept], home[kept]
@@ -184,11 +229,23 @@ def _search(
     return np.asarray(stacked(targets, 1).value(Law(*best.T))), settled
 
 
+def _to_vertex(near: Floats) -> tuple[Floats, Bools]:
+    """The steps to the top of a quadratic through a point's neighbours, and whether it fits."""
+    first, second, along, across, twist, other = _DIFFERENCES @ near.T
+    misfit, twist = twist - other, (twist + other) / 2
+    size = along * across - twist * twist
+    steps = np.array([across * first - twist * second, along * second - twist * first])
+    is_smooth = (100 * misfit * misfit < size) & (np.abs(steps).max(axis=0) < size)
+    return (steps / np.where(is_smooth, size, 1)).T, is_smooth
+
+
 def _rate_shift(drop: Floats, share: Floats, sides: Floats) -> Floats:
     """The change in the log rate that costs `drop` of its binomial likelihood, for each value."""
     # Newton's method in the log odds, in which the drop is convex.
     odds = sides * np.minimum(np.sqrt(drop * (2 / (1 - share))), 30)
-    for _ in range(2 if np.abs(odds).max() < 0.3 else 4):
+    if is_small := np.abs(odds).max() < 0.3:
+        odds /= 1 + (1 - 2 * share) / 6 * odds
+    for _ in range(1 if is_small else 4):
         growth = share * np.expm1(odds)
         slope = growth * (1 / share - 1) / (1 + growth)
         odds -= (np.log1p(growth) / share - odds - drop) / slope
