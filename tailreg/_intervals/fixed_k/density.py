@@ -8,6 +8,7 @@ G is a Gamma(m + k) variable independent of x and s, and
 
 Every density is an integral over s, and leaves out the constant C = Gamma(m + k) / m!.
 The functions take equally long vectors: sample `which[i]` is evaluated at `xi[i]` and `y[i]`.
+A `guess` at the peaks saves most of the work on simulated draws, whose likelihoods are regular.
 """
 
 import copy
@@ -18,11 +19,18 @@ import numpy as np
 from scipy.special import gammaln
 
 from tailreg._core.math import Floats, Ints, box
-from tailreg._intervals.fixed_k.quadrature import Peak, find_peak, log_integral
+from tailreg._intervals.fixed_k.quadrature import (
+    Guess,
+    Peak,
+    find_peak,
+    log_integral,
+    nearly_normal_integral,
+)
 from tailreg._intervals.fixed_k.samples import Samples
 
 # In widths of a peak: how closely it is located to centre a quadrature, and for its own sake.
 _TO_CENTRE, _TO_MEASURE = 0.5, 0.02
+_FEWEST_TO_GUESS = 30
 
 
 @dataclass(frozen=True)
@@ -44,35 +52,39 @@ class Target:
         return box(log_g - self.log_h(xi), xi)
 
 
-def log_density(samples: Samples, which: Ints, xi: Floats) -> Floats:
+def log_density(samples: Samples, which: Ints, xi: Floats, guess: Guess | None = None) -> Floats:
     """log f(x | xi)."""
-    return _Kernel(samples, which, xi, samples.k - 1, integrand=True).log_integral()
+    return _Kernel(samples, which, xi, samples.k - 1, integrand=True).log_integral(guess)
 
 
-def log_range_density(samples: Samples, which: Ints, xi: Floats) -> Floats:
+def log_range_density(
+    samples: Samples, which: Ints, xi: Floats, guess: Guess | None = None
+) -> Floats:
     """log of kappa f(x | xi), where kappa is the expected range of the values given x."""
     total = samples.m + samples.k
-    integral = _Kernel(samples, which, xi, samples.k, integrand=True).log_integral()
+    integral = _Kernel(samples, which, xi, samples.k, integrand=True).log_integral(guess)
     return integral + gammaln(total - xi) - gammaln(total)
 
 
 def log_joint_density(
-    samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target
+    samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target, guess: Guess | None = None
 ) -> Floats:
     """log f(y, x | xi)."""
     total = samples.m + samples.k
-    integral = _TargetKernel(samples, which, xi, y, target, integrand=True).log_integral()
+    integral = _TargetKernel(samples, which, xi, y, target, integrand=True).log_integral(guess)
     return integral + total * np.log(total) - total - gammaln(total)
 
 
-def free_profile(samples: Samples, which: Ints, xi: Floats) -> Floats:
+def free_profile(samples: Samples, which: Ints, xi: Floats, guess: Guess | None = None) -> Floats:
     """The log likelihood at xi, maximised over location and scale."""
-    return _Kernel(samples, which, xi, samples.k, integrand=False).peak(_TO_MEASURE).height
+    return _Kernel(samples, which, xi, samples.k, integrand=False).maximum(guess)
 
 
-def target_profile(samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target) -> Floats:
+def target_profile(
+    samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target, guess: Guess | None = None
+) -> Floats:
     """The same, among the locations and scales that put the target at y."""
-    return _TargetKernel(samples, which, xi, y, target, integrand=False).peak(_TO_MEASURE).height
+    return _TargetKernel(samples, which, xi, y, target, integrand=False).maximum(guess)
 
 
 def likely_targets(
@@ -107,7 +119,7 @@ class _Kernel:
         self.samples, self.which, self.power, self.integrand = samples, which, power, integrand
         self.xi = _off_zero(xi)
         self.limit = np.maximum(-self.xi, 0)
-        self.is_near_zero = bool(np.abs(xi).min() < 1e-3)
+        self.is_near_zero = bool(np.count_nonzero(np.abs(xi) < 1e-3))
 
     def only(self, which: Ints) -> Self:
         part = copy.copy(self)
@@ -117,7 +129,7 @@ class _Kernel:
     def __call__(self, t: Floats) -> Floats:
         t = t.clip(-100, 600)
         exp_t = np.exp(t)
-        squeeze = self._log1p(self.limit, exp_t) if self.limit.any() else None
+        squeeze = self._log1p(self.limit, exp_t) if np.count_nonzero(self.limit) else None
         value = self._evaluate(exp_t, squeeze)
         t *= self.power
         value += t
@@ -135,7 +147,7 @@ class _Kernel:
         factor = self.limit + self.xi * point
         if squeeze is None:
             return self._log1p(factor, exp_t)
-        return self._log1p(factor, exp_t) - squeeze if factor.any() else -squeeze
+        return self._log1p(factor, exp_t) - squeeze if np.count_nonzero(factor) else -squeeze
 
     def _evaluate(self, exp_t: Floats, squeeze: Floats | None) -> Floats:
         """All but the term that is linear in t."""
@@ -168,8 +180,27 @@ class _Kernel:
         best = starts[self(starts).argmax(axis=0), np.arange(len(self.xi))]
         return find_peak(self, best, self.samples.k**-0.5, tolerance)
 
-    def log_integral(self) -> Floats:
-        return log_integral(self, self.peak(_TO_CENTRE))
+    def maximum(self, guess: Guess | None) -> Floats:
+        if guess is None or np.isnan(guess.location[0]) or self.samples.k < _FEWEST_TO_GUESS:
+            peak = self.peak(_TO_MEASURE)
+        else:
+            peak = find_peak(self, guess.location, self.samples.k**-0.5, _TO_MEASURE)
+        if guess is not None:
+            guess.correct(slice(None), peak)
+        return peak.height
+
+    def log_integral(self, guess: Guess | None) -> Floats:
+        if guess is None or self.samples.k < _FEWEST_TO_GUESS:
+            return log_integral(self, self.peak(_TO_CENTRE))
+        if np.isnan(guess.location[0]):
+            guess.correct(slice(None), self.peak(_TO_CENTRE))
+        found, is_sound = nearly_normal_integral(self, guess)
+        guess.correct(slice(None), found)
+        if len(odd := np.flatnonzero(~is_sound)):
+            part = self.only(odd)
+            guess.correct(odd, peak := part.peak(_TO_CENTRE))
+            found.height[odd] = log_integral(part, peak)
+        return found.height
 
 
 class _TargetKernel(_Kernel):

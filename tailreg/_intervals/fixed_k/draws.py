@@ -55,7 +55,7 @@ class Draws:
         return shares
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=4)  # a table asks for xi in every subsample, and then for its quantiles
 def simulate(design: Design, seed: int) -> Draws:
     """Draws with xi spread over the bounds, in ascending order of xi."""
     size = min(_DRAWS_PER_NODE * len(Grid.resolving(design).nodes), _MAX_DRAWS)

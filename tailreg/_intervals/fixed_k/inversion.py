@@ -52,12 +52,10 @@ def invert(
         farther = np.ptp(pool) * np.geomspace(1e-6, 10, 8)
         y = np.unique(np.concatenate([y[0] - farther, y, y[-1] + farther]))
         margins = margins_at(y)
-    y, margins = _refined(y, margins, margins_at)
-
     # The set can have an island beyond these ends, above all where a bound's own multiplier acts.
     on_bounds = likely[1:-1, [0, -1]][:, relevant[[0, -1]]].ravel()
     more = _outer_trials(y, margins, np.sort(likely[1:-1, relevant], axis=None), on_bounds)
-    y, margins = _refined(*_with_trials(y, margins, more, margins_at), margins_at)
+    y, margins = _refined(y, margins, more, margins_at)
     if margins[[0, -1]].max() >= 0:
         raise not_found("an end of the interval")
     # At a cliff, as where the support ends, a line would cut the set short: take the whole bracket.
@@ -69,24 +67,19 @@ def _thinned(pool: Floats, most: int) -> Floats:
     return pool[picks.astype(np.intp)]
 
 
-def _with_trials(
-    y: Floats, margins: Floats, more: Floats, margins_at: Callable[[Floats], Floats]
-) -> tuple[Floats, Floats]:
-    y, order = np.unique(np.concatenate([y, more]), return_index=True)
-    return y, np.concatenate([margins, margins_at(more)])[order]
-
-
 def _refined(
-    y: Floats, margins: Floats, margins_at: Callable[[Floats], Floats]
+    y: Floats, margins: Floats, extra: Floats, margins_at: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats]:
-    """Subdivide the cells between trials until none could move an end of the set."""
+    """Try the `extra` values, and subdivide cells until none could move an end of the set."""
     for _ in range(_MAX_REFINEMENTS):
         cells = np.union1d(_end_cells(y, margins), _summit_cells(y, margins))
         widths = np.diff(y)[cells]
         more = (y[cells, None] + widths[:, None] * _BRACKET_SHARES)[widths > 1e-11 * abs(y[cells])]
+        more, extra = np.append(more, extra), extra[:0]
         if not more.size:
             return y, margins
-        y, margins = _with_trials(y, margins, more.ravel(), margins_at)
+        y, order = np.unique(np.concatenate([y, more]), return_index=True)
+        margins = np.concatenate([margins, margins_at(more)])[order]
     raise not_found("an end of the interval")
 
 

@@ -11,7 +11,7 @@ from tailreg._intervals.fixed_k.density import Target, free_profile, target_prof
 from tailreg._intervals.fixed_k.draws import SAFETY, Draws, simulate, simulate_at
 from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.inversion import invert
-from tailreg._intervals.fixed_k.quadrature import grid_maximum
+from tailreg._intervals.fixed_k.quadrature import Guess, grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan, upper_quantiles
 
@@ -95,7 +95,7 @@ def _target_maxima(draws: Draws, target: Target, grid: Grid) -> Floats:
     """Each draw's highest log likelihood with the target at its true value."""
     y = draws.targets(target)
 
-    def profile(which: Ints, xi: Floats) -> Floats:
-        return target_profile(draws.samples, which, xi, y[which], target)
+    def profile(which: Ints, xi: Floats, guess: Guess) -> Floats:
+        return target_profile(draws.samples, which, xi, y[which], target, guess)
 
     return scan(profile, draws, grid, depth=1).maximum()

@@ -15,17 +15,19 @@ from tailreg._intervals.fixed_k.density import Target, log_joint_density, log_ra
 from tailreg._intervals.fixed_k.draws import Draws, simulate
 from tailreg._intervals.fixed_k.grid import Design, Grid
 from tailreg._intervals.fixed_k.inversion import invert
-from tailreg._intervals.fixed_k.quadrature import log_sum_exp
+from tailreg._intervals.fixed_k.quadrature import Guess, log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import Scan, scan, upper_quantiles
 from tailreg._intervals.fixed_k.threads import over_blocks
 
+_BLOCK = 12_800
 _PIECES = 14
 _ITERATIONS = 200
 # Neighbouring pieces nearly stand in for each other, and plain steps would part them too slowly.
 _MOMENTUM = 0.85
 # While Lambda is tuned, a draw this close (in logs) to the edge of the set is a partial miss.
 _SOFT_EDGE = 0.2
+_LEEWAY = 1.0  # in logs
 # The final check is finer than Lambda and therefore noisier, so it gets some slack.
 _CHECKS, _CHECK_SLACK = 40, 1.04
 # Lengthens the set by about the 1% that Müller and Wang allow, to absorb simulation error.
@@ -81,10 +83,11 @@ def calibrate(
     # Where x says little about xi, coverage can dip between the pieces: scale Lambda to suit.
     shortfall = -np.log(benefits @ levels)
     checks = importance(_with_bounds(grid.hats(_CHECKS)))
-    needed = max(
-        float(upper_quantiles(shortfall, check, _CHECK_SLACK * alpha)) for check in checks.T
-    )
-    log_multipliers = np.log(shape * (pieces @ levels)) + max(needed, _MIN_LOG_INFLATION)
+    # Only a check whose misses exceed its share at the least inflation can ask for more.
+    level = _CHECK_SLACK * alpha
+    short = checks[:, (shortfall > _MIN_LOG_INFLATION - 0.01) @ checks > level]
+    needed = [float(upper_quantiles(shortfall, check, level)) for check in short.T]
+    log_multipliers = np.log(shape * (pieces @ levels)) + max([*needed, _MIN_LOG_INFLATION])
     return OptimalSet(
         target, ranges.grid.nodes, np.log(length_weights), grid.nodes, log_multipliers
     )
@@ -102,7 +105,9 @@ def _joint_densities(design: Design, target: Target, seed: int) -> Scan:
     draws = simulate(design, seed)
     y = draws.targets(target)
     return scan(
-        lambda which, xi: log_joint_density(draws.samples, which, xi, y[which], target),
+        lambda which, xi, guess: log_joint_density(
+            draws.samples, which, xi, y[which], target, guess
+        ),
         draws,
         Grid.resolving(design, target),
         depth=7,
@@ -123,36 +128,41 @@ def _known_xi_log_lengths(draws: Draws, target: Target, alpha: float) -> tuple[F
     rough = np.log(design.target_error(mesh, target)) - mesh * np.log(design.m + design.k)
 
     # The normal approximation gives the trend, and groups of draws correct it.
-    groups = np.array_split(np.arange(draws.samples.size), 9)
-
-    def correction_in(block: slice) -> tuple[float, float]:
-        which = groups[block.start]
-        xi, weights = draws.xi[which], draws.weights[which] / draws.weights[which].sum()
-        log_price = (
-            log_range_density(draws.samples, which, xi)
-            - log_joint_density(draws.samples, which, xi, y[which], target)
-            - np.interp(xi, mesh, rough)
+    def log_prices(block: slice) -> Floats:
+        which, xi = np.arange(block.start, block.stop), draws.xi[block]
+        ranges = log_range_density(draws.samples, which, xi, Guess.blank(len(xi)))
+        return ranges - log_joint_density(
+            draws.samples, which, xi, y[block], target, Guess.blank(len(xi))
         )
-        accepted = log_price <= upper_quantiles(log_price, weights, alpha)
-        return xi.mean(), np.log(weights[accepted] @ np.exp(log_price[accepted]))
 
-    centres, corrections = zip(*over_blocks(correction_in, len(groups), 1), strict=True)
+    prices = np.concatenate(over_blocks(log_prices, len(y), _BLOCK)) - np.interp(
+        draws.xi, mesh, rough
+    )
+    centres, corrections = [], []
+    for which in np.array_split(np.arange(len(y)), 9):
+        log_price, weights = prices[which], draws.weights[which] / draws.weights[which].sum()
+        accepted = log_price <= upper_quantiles(log_price, weights, alpha)
+        centres.append(draws.xi[which].mean())
+        corrections.append(np.log(weights[accepted] @ np.exp(log_price[accepted])))
     correction = np.polynomial.Polynomial.fit(centres, corrections, deg=3)
     return mesh, rough + correction(mesh)
 
 
 def _balance(benefits: Floats, importance: Floats, alpha: float) -> Floats:
     """Raise each piece of Lambda while it misses too often, and lower it while it does not."""
-    benefits = np.asfortranarray(benefits)
     overall = importance.mean(axis=1)
     start = float(upper_quantiles(-np.log(benefits.sum(axis=1)), overall, alpha))
     log_levels = np.full(benefits.shape[1], start)
-    velocity = np.zeros_like(log_levels)
+    velocity, floor = np.zeros_like(log_levels), np.inf
     for step in np.geomspace(0.5, 0.02, _ITERATIONS):
-        ratios = benefits @ np.exp(log_levels)
+        if (log_levels < floor).any():  # until then, all but these draws are sure to be covered
+            floor = log_levels - _LEEWAY
+            near = benefits @ np.exp(floor) < np.exp(_SOFT_EDGE)
+            own, weights = np.asfortranarray(benefits[near]), importance[near]
+        ratios = own @ np.exp(log_levels)
         short = np.flatnonzero(ratios < np.exp(_SOFT_EDGE))
         missed = np.minimum(0.5 - np.log(ratios[short]) / (2 * _SOFT_EDGE), 1)
-        rates = missed @ importance.take(short, axis=0)
+        rates = missed @ weights.take(short, axis=0)
         velocity = _MOMENTUM * velocity + step * np.minimum(rates / alpha - 1, 1)
         log_levels += velocity
     return np.exp(log_levels)

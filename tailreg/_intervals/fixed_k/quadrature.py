@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Bools, Floats, Ints
@@ -33,6 +34,20 @@ class Peak(NamedTuple):
     width: Floats
 
 
+class Guess(NamedTuple):
+    """Where functions are thought to peak, or NaN, and how widely. Whoever uses it corrects it."""
+
+    location: Floats
+    width: Floats
+
+    @classmethod
+    def blank(cls, size: int) -> "Guess":
+        return cls(*np.full((2, size), np.nan))
+
+    def correct(self, which: Ints | slice, peak: Peak) -> None:
+        self.location[which], self.width[which] = peak.location, peak.width
+
+
 class _Rule(NamedTuple):
     """The trapezoid rule after a sinh map, which reaches the exponential tails of a small k.
 
@@ -52,6 +67,14 @@ class _Rule(NamedTuple):
 
 _RULES = [_Rule.of(17, 2.4), _Rule.of(97, 4.0), _Rule.of(1025, 8.0)]
 
+_NORMAL_NODES, _NORMAL_WEIGHTS = hermegauss(7)
+# From a function's values over a normal law's: its integrals times some of Hermite's polynomials.
+_HERMITE_RULE = (hermevander(_NORMAL_NODES, 6).T * _NORMAL_WEIGHTS)[[0, 1, 2, 5, 6]].astype(
+    np.float32
+)
+# While the last two stay below this, the integral is seldom off by 1e-4, and never by 0.01.
+_HERMITE_TOLERANCE = 0.5
+
 
 def not_found(what: str) -> SubsampleError:
     return SubsampleError(
@@ -64,30 +87,31 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float
 
     The slopes seen so far bracket each peak, and a step that would leave the bracket halves it.
     """
-    peak = Peak(*np.empty((3, len(start))))
+    found = np.empty((3, len(start)))
     climbing, location, widths = np.arange(len(start)), start, np.full(len(start), width)
     left, right = np.full(len(start), -np.inf), np.full(len(start), np.inf)
     for count in range(_MAX_NEWTON_STEPS):
         before, here, after = log_f(location + _STENCIL * widths)
         spacing = _PROBE * widths
         slope = (after - before) / (2 * spacing)
-        curvature = np.clip((2 * here - before - after) / spacing**2, 1e-6, 1e8)
+        curvature = np.minimum(np.maximum((2 * here - before - after) / spacing**2, 1e-6), 1e8)
         reach = _FIRST_REACH * max(1, count - 3)
-        step = np.clip(slope / curvature, -reach, reach)
+        step = np.minimum(np.maximum(slope / curvature, -reach), reach)
         widths = np.minimum(1 / np.sqrt(curvature), _MAX_WIDTH)
-        peak.location[climbing], peak.width[climbing] = location + step, widths
-        peak.height[climbing] = here + slope * step / 2
+        gain, moved = slope * step, location + step
+        found[:, climbing] = moved, here + gain / 2, widths
 
         # The gain, unlike the step, also shrinks where the supremum is a limit, as at xi = -1.
-        settled = (slope * step < tolerance**2) | (right - left < tolerance * widths)
-        going = np.flatnonzero(~settled)
+        settled = (gain < tolerance**2) | (right - left < tolerance * widths)
+        (going,) = (~settled).nonzero()
         if not going.size:
-            return peak
+            return Peak(*found)
         left, right = np.where(step > 0, location, left), np.where(step < 0, location, right)
         climbing, widths, left, right = climbing[going], widths[going], left[going], right[going]
-        location, log_f = (location + step)[going], log_f.only(going)
+        location, log_f = moved[going], log_f.only(going)
         overshot = (location <= left) | (location >= right)
-        location[overshot] = (left[overshot] + right[overshot]) / 2
+        if np.count_nonzero(overshot):
+            location[overshot] = (left[overshot] + right[overshot]) / 2
     raise not_found("the peak of the likelihood")
 
 
@@ -103,6 +127,23 @@ def log_integral(log_f: LogFunctions, peak: Peak) -> Floats:
         unsound = np.flatnonzero(~is_sound)
         pending, log_f = pending[unsound], log_f.only(unsound)
     raise not_found("the integral of the likelihood")
+
+
+def nearly_normal_integral(log_f: LogFunctions, guess: Guess) -> tuple[Peak, Bools]:
+    """By Gauss and Hermite's rule: means, log integrals and spreads, and which are sound."""
+    nodes = _NORMAL_NODES[:, None]
+    values = log_f(guess.location + nodes * guess.width)
+    values += nodes**2 / 2
+    top = values.max(axis=0)
+    values -= top
+    # A matrix product would start threads of its own, which would compete with ours.
+    moments = np.einsum("ij,jn->in", _HERMITE_RULE, np.exp(values.astype(np.float32)))
+    mean, square, fifth, sixth = moments[1:] / moments[0]
+    spread = guess.width * np.sqrt(np.maximum(1 + square - mean * mean, 0.1))
+    found = Peak(
+        guess.location + guess.width * mean, top + np.log(guess.width * moments[0]), spread
+    )
+    return found, np.abs(fifth) + 0.4 * np.abs(sixth) < _HERMITE_TOLERANCE
 
 
 def _by_rule(

@@ -8,15 +8,18 @@ import numpy as np
 from tailreg._core.math import Floats, Ints
 from tailreg._intervals.fixed_k.draws import Draws
 from tailreg._intervals.fixed_k.grid import Grid
-from tailreg._intervals.fixed_k.quadrature import grid_maximum
+from tailreg._intervals.fixed_k.quadrature import Guess, grid_maximum
 from tailreg._intervals.fixed_k.threads import over_blocks
 
 # Stands for the log of zero, and keeps differences finite.
 NEGLIGIBLE = -1e30
 
-_BLOCK = 3200
+_BLOCK = 6400
 # How fast, in logs, a weight that is applied later may grow with xi.
 _MAX_TILT = 10.0
+
+# From draws, a value of xi for each, and a guess at their peaks in the scale.
+LogLikelihood = Callable[[Ints, Floats, Guess], Floats]
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,8 @@ class Scan:
             yield band, np.exp(np.clip(band.values - log_unit[band.draws, None], -200, 200))
 
 
-def scan(
-    log_f: Callable[[Ints, Floats], Floats], draws: Draws, grid: Grid, *, depth: float
-) -> Scan:
-    """Evaluate log_f(which, xi) outward from each draw's own xi, until it has fallen by `depth`."""
+def scan(log_f: LogLikelihood, draws: Draws, grid: Grid, *, depth: float) -> Scan:
+    """Evaluate log_f outward from each draw's own xi, until it has fallen by `depth`."""
     starts = np.minimum(np.searchsorted(grid.nodes, draws.xi), len(grid.nodes) - 1)
 
     def band(block: slice) -> Band:
@@ -69,21 +70,42 @@ def scan(
     return Scan(grid, over_blocks(band, len(starts), _BLOCK))
 
 
-def _walk(
-    log_f: Callable[[Ints, Floats], Floats], first: int, starts: Ints, nodes: Floats, depth: float
-) -> Floats:
-    """Send two walkers from each start, one up and one down the grid."""
+def _walk(log_f: LogLikelihood, first: int, starts: Ints, nodes: Floats, depth: float) -> Floats:
+    """Send two walkers from each start, one up and one down the grid.
+
+    Each expects its next peak on the line through its last two.
+    """
     values = np.full((len(starts), len(nodes)), NEGLIGIBLE)
     best = np.full(len(starts), NEGLIGIBLE)
     row = np.tile(np.arange(len(starts)), 2)
     direction = np.repeat([1, -1], len(starts))
     column = np.concatenate([starts, starts - 1])
-    going = column >= 0
+    # The location and the log width of each walker's last peak, and their slopes in xi.
+    going, last, slopes = column >= 0, None, np.zeros((2, len(row)))
     while going.any():
-        row, column, direction = row[going], column[going], direction[going]
-        values[row, column] = found = log_f(first + row, nodes[column])
+        row, column, direction, slopes = (
+            row[going],
+            column[going],
+            direction[going],
+            slopes[:, going],
+        )
+        xi = nodes[column]
+        if last is None:
+            guess = Guess.blank(len(row))
+        else:
+            last, move = last[:, going], xi - nodes[column - direction]
+            location, log_width = last + slopes * move
+            guess = Guess(location, np.exp(log_width.clip(-20, 2)))
+        values[row, column] = found = log_f(first + row, xi, guess)
+        peaks = np.array([guess.location, np.log(guess.width)])
+        if last is None:  # the two walkers of a draw stand side by side
+            up, down = row[len(starts) :], slice(len(starts), None)
+            slopes[:, up] = slopes[:, down] = (peaks[:, up] - peaks[:, down]) / (xi[up] - xi[down])
+        else:
+            slopes = (peaks - last) / move
+        last = peaks
         np.maximum.at(best, row, found)
-        allowance = depth + _MAX_TILT * np.abs(nodes[column] - nodes[starts[row]])
+        allowance = depth + _MAX_TILT * np.abs(xi - nodes[starts[row]])
         column = column + direction
         going = (found > best[row] - allowance) & (column >= 0) & (column < len(nodes))
     return values
