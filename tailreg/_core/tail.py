@@ -63,7 +63,7 @@ class Tail:
         return float(self.top.values[self._locate(rank)[0]])
 
     def censored_before(self, rank: int) -> int:
-        return self.top.head(*self._locate(rank)).size - rank
+        return self.top.head(*self._locate(rank)).size - rank if self.n_censored else 0
 
     def uncensored_among(self, size: int) -> int:
         """How many of the first `size` values are uncensored."""

@@ -12,7 +12,7 @@ from tailreg._core.top import Design, Top
 from tailreg._estimators.sandwich import Moves, require_clusters
 from tailreg._regression.newton import Problem, cross
 
-_SMALL_LEVERAGE = 0.03
+_SMALL_LEVERAGE, _MOST_ONE_BY_ONE = (0.03, 0.3), 50
 # Newton's error after a step this short is of the order of its square.
 _REFIT_TOLERANCE = 0.01
 
@@ -133,7 +133,8 @@ def _leave_out(
         _check_leverage(leverage)
         return np.asarray(scores / (1 - leverage[:, None]) @ root.T)
     # For the many clusters of small leverage, a geometric series inverts all at once.
-    found, is_small = scores, leverage < _SMALL_LEVERAGE
+    limit = np.sort(leverage)[-_MOST_ONE_BY_ONE:][0].clip(*_SMALL_LEVERAGE)
+    found, is_small = scores, leverage < limit
     for _ in range(int(-20 / math.log(leverage[is_small].max(initial=1e-9)))):
         found = scores + totals @ (rows * np.einsum("ij,ij->i", rows, found[position])[:, None])
     for unit in np.flatnonzero(~is_small):

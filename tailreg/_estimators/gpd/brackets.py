@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import Bools
+from tailreg._core.math import Bools, Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
 from tailreg._estimators.gpd.cells import CellLikelihood, Cells
@@ -30,7 +30,15 @@ def bracketed_likelihood(peaks: Peaks) -> CellLikelihood:
     length = float(top.values[0] - peaks.threshold) or float(
         np.min(top.ends[top.ends > peaks.threshold]) - peaks.threshold
     )
-    lower, upper = ((edges[is_new] - peaks.threshold) / length for edges in (top.values, top.ends))
+    lower, upper = (edges[is_new] - peaks.threshold for edges in (top.values, top.ends))
+    return one_way(peaks, is_new, lower, upper, length)
+
+
+def one_way(
+    peaks: Peaks, is_new: Bools, lower: Floats, upper: Floats, length: float
+) -> CellLikelihood:
+    """Unrounded excesses, each between two edges. `is_new` marks the first row of each pair."""
+    lower, upper = lower / length, upper / length
     exact, censored = lower == upper, np.isinf(upper)
     middles = np.where(censored, lower, (lower + upper) / 2)
     value_of_row, cells = np.cumsum(is_new) - 1, np.count_nonzero(~exact)

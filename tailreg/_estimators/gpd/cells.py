@@ -124,12 +124,12 @@ class CellLikelihood:
         counts, rate = self.counts[self.exact], np.exp(-log_scale)
         sums, count = (exact @ counts)[:, None], counts.sum()
         found = -t[:, None] * sums - rate * (sums - count * entry[:, -1:]) - count * log_scale
-        ends = self._ends((lower, upper))
-        chances = self._by_way(
-            *(np.exp(np.minimum(rate[..., None] * (entry[:, w] - h)[:, None], 0)) for h, w in ends)
-        )
-        mixed = np.maximum(chances @ masses, 1e-300)
-        found += np.log(mixed) @ self.counts[~self.exact]
+        if lower.size:
+            gaps = (entry[:, w] - h for h, w in self._ends((lower, upper)))
+            chances = self._by_way(
+                *(np.exp(np.minimum(rate[..., None] * g[:, None], 0)) for g in gaps)
+            )
+            found += np.log(np.maximum(chances @ masses, 1e-300)) @ self.counts[~self.exact]
         return np.asarray(found[-1, 0] - found[:-1])
 
     def scores_along(self, theta: Floats, change: Callable[[Floats], Any]) -> Floats:
@@ -139,15 +139,13 @@ class CellLikelihood:
         """
         exact, lower, upper, entry = (jets[0] for jets in self._hazards(theta))
         at_entry, (bump, steepness) = change(entry)[0], change(exact)
-        slopes = self._by_way(
-            *(
-                np.exp(entry[w] - h) * (at_entry[:, w] - change(h)[0])
-                for h, w in self._ends((lower, upper))
-            )
-        )
         scores = np.empty((len(at_entry), len(self.counts)))
         scores[:, self.exact] = steepness - bump + at_entry[:, -1:]
-        scores[:, ~self.exact] = slopes @ theta[2:] / (self.chances(theta) @ theta[2:])
+        if lower.size:
+            ends = [(h, w, np.exp(entry[w] - h)) for h, w in self._ends((lower, upper))]
+            slopes = self._by_way(*(s * (at_entry[:, w] - change(h)[0]) for h, w, s in ends))
+            chances = self._by_way(*(survival for *_, survival in ends))
+            scores[:, ~self.exact] = slopes @ theta[2:] / (chances @ theta[2:])
         return scores.T
 
     def true_shares(self, xi: Any, log_scale: Any, masses: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
 from tailreg._core.peaks import Peaks
+from tailreg._estimators.gpd.brackets import one_way
 from tailreg._estimators.gpd.cells import CellLikelihood, Cells
 from tailreg._estimators.gpd.rounding import Grid
 
@@ -16,9 +17,13 @@ _FEWEST_DISTINCT = 3
 def heaped_likelihood(peaks: Peaks, units: Sequence[float]) -> CellLikelihood:
     """`peaks` holds all the values tied with its threshold, or none. Without units, it is plain."""
     top, u = peaks.top, peaks.threshold
-    is_new = np.append(True, (np.diff(top.values) != 0) | np.diff(top.censored))
+    is_new = np.ones(len(top), bool)
+    is_new[1:] = (top.values[1:] != top.values[:-1]) | (top.censored[1:] != top.censored[:-1])
     values, censored = top.values[is_new], top.censored[is_new]
-    grid = Grid.of(values[~censored], peaks.axis.precision) if units else Grid(0.0, 0.0)
+    if not units:
+        lower = values - u
+        return one_way(peaks, is_new, lower, np.where(censored, np.inf, lower), float(lower[0]))
+    grid = Grid.of(values[~censored], peaks.axis.precision)
     fits = grid.is_multiple(values[:, None], np.array(units)) & ~censored[:, None]
     exact = ~fits.any(axis=1) & ~censored
     # A way of rounding that no value shows would be free to absorb the censored ones.

@@ -20,6 +20,8 @@ class Shrinkage:
 
     def __call__(self, xi: Any) -> tuple[Any, Any, Any]:
         """The term in the log likelihood, and its first two derivatives."""
+        if not self.strength:
+            return 0.0, 0.0, 0.0
         gap, width, size = xi - CENTRE, DEGREES * SCALE**2, self.strength * (DEGREES + 1)
         spread = width + gap * gap
         return (

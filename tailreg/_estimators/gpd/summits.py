@@ -33,13 +33,19 @@ def summits(
 ) -> list[list[Summit] | SubsampleError]:
     """For each tail, those within `bounds` that matter, the highest first."""
     found = _interior(likelihood, _coarse(likelihood), _GRID, bounds)
-    for xi in filter(math.isfinite, bounds):
-        rows = list(range(len(found))) if xi > -1 else _rivalled_at_wall(likelihood, found)
-        if rows:
-            part = likelihood[np.array(rows)]
-            scales, heights, _ = part.at_xi(np.full(len(rows), xi), part.x.mean(axis=1))
-            for i, scale, height in zip(rows, scales.tolist(), heights.tolist(), strict=True):
-                found[i].append(Summit(height, xi, scale))
+    every = range(len(found))
+    if on_bounds := [
+        (i, xi)
+        for xi in filter(math.isfinite, bounds)
+        for i in (every if xi > -1 else _rivalled_at_wall(likelihood, found))
+    ]:
+        which, bound = map(np.array, zip(*on_bounds, strict=True))
+        part = likelihood[which]
+        scales, heights, _ = part.at_xi(bound.astype(float), part.x.mean(axis=1))
+        for (i, xi), scale, height in zip(
+            on_bounds, scales.tolist(), heights.tolist(), strict=True
+        ):
+            found[i].append(Summit(height, xi, scale))
     # A bound is the answer only once all the data, on a fine grid, show nothing higher. A very
     # large xi can hide close summits between the points of the first grid.
     if rows := [i for i, own in enumerate(found) if _needs_second_look(own, bounds)]:

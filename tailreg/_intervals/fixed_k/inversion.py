@@ -16,7 +16,8 @@ _DEVIATIONS = np.array([-6.0, -3.0, -2.0, -1.2, -0.4, 0.4, 1.2, 2.0, 3.0, 6.0])
 _FIRST_TRIALS = 20
 _OUTER_TRIALS = 12
 _MAX_REFINEMENTS = 40
-_BRACKET_SHARES = np.arange(1, 6) / 6
+_PARTS = 6
+_SHARES = np.arange(1, _PARTS) / _PARTS
 # Interpolation within a bracket leaves an error below this share of the length.
 _BRACKET_TOLERANCE = 0.01
 _HOPELESS = -10.0
@@ -72,9 +73,9 @@ def _refined(
 ) -> tuple[Floats, Floats]:
     """Try the `extra` values, and subdivide cells until none could move an end of the set."""
     for _ in range(_MAX_REFINEMENTS):
-        cells = np.union1d(_end_cells(y, margins), _summit_cells(y, margins))
-        widths = np.diff(y)[cells]
-        more = (y[cells, None] + widths[:, None] * _BRACKET_SHARES)[widths > 1e-11 * abs(y[cells])]
+        cells = _summit_cells(y, margins)
+        starts, widths = np.hstack([_end_cells(y, margins), (y[cells], y[cells + 1] - y[cells])])
+        more = (starts[:, None] + widths[:, None] * _SHARES)[widths > 1e-11 * abs(starts)]
         more, extra = np.append(more, extra), extra[:0]
         if not more.size:
             return y, margins
@@ -89,21 +90,28 @@ def _outermost(margins: Floats) -> Ints:
     return accepted[[0, -1]] if accepted.size else np.repeat(margins.argmax(), 2)
 
 
-def _end_cells(y: Floats, margins: Floats) -> Ints:
-    """The brackets of the two ends, while they are too wide."""
+def _end_cells(y: Floats, margins: Floats) -> Floats:
+    """The starts and widths of the two ends' brackets, while they are too wide.
+
+    The part of each where a line would cross zero comes too, which mostly saves a round.
+    """
     first, last = _outermost(margins)
-    if margins[first] < 0:
-        return np.empty(0, np.intp)
-    cells = np.clip([first - 1, last], 0, len(y) - 2)
-    # An end is also wanted to its own precision, when a heavy tail puts the other far away.
-    scale = np.minimum(y[last] - y[first], np.maximum(np.abs(y[cells]), 1))
-    return cells[np.diff(y)[cells] > _BRACKET_TOLERANCE * scale]
+    cells = []
+    for i in (max(first - 1, 0), min(last, len(y) - 2)) if margins[first] >= 0 else ():
+        # An end is also wanted to its own precision, when a heavy tail puts the other far away.
+        widest = _BRACKET_TOLERANCE * min(y[last] - y[first], max(abs(y[i]), 1))
+        if (width := y[i + 1] - y[i]) > widest:
+            cells.append((y[i], width))
+        if width > _PARTS * widest and margins[i] * margins[i + 1] < 0:
+            part = min(int(_PARTS * margins[i] / (margins[i] - margins[i + 1])), _PARTS - 1)
+            cells.append((y[i] + width * part / _PARTS, width / _PARTS))
+    return np.reshape(cells, (-1, 2)).T
 
 
 def _summit_cells(y: Floats, margins: Floats) -> Ints:
     """The cells beside each rejected summit outside the ends, while it might reach zero."""
     first, last = _outermost(margins)
-    widths, rises = np.diff(y), np.diff(margins)
+    widths, rises = y[1:] - y[:-1], margins[1:] - margins[:-1]
     slopes = rises / widths
     # A concave margin stays below the lines through the summit and either neighbour.
     gain = np.maximum(slopes[:-1] * widths[1:], -slopes[1:] * widths[:-1])

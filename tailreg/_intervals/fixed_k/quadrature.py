@@ -10,6 +10,8 @@ from tailreg._core.math import Bools, Floats, Ints
 
 _MAX_NEWTON_STEPS = 80
 _FIRST_REACH = 2.0
+# For so few functions, the first steps cost less than keeping track of which have settled.
+_FEW, _PLAIN_STEPS = 1000, 4
 _MAX_WIDTH = 4.0
 _PROBE = 0.2
 _STENCIL = _PROBE * np.array([[-1.0], [0.0], [1.0]])
@@ -99,6 +101,11 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float
         step = np.minimum(np.maximum(slope / curvature, -reach), reach)
         widths = np.minimum(1 / np.sqrt(curvature), _MAX_WIDTH)
         gain, moved = slope * step, location + step
+        if count < _PLAIN_STEPS and len(start) < _FEW:
+            if not np.count_nonzero(~(gain < tolerance**2)):
+                return Peak(moved, here + gain / 2, widths)
+            location = moved
+            continue
         found[:, climbing] = moved, here + gain / 2, widths
 
         # The gain, unlike the step, also shrinks where the supremum is a limit, as at xi = -1.

@@ -103,12 +103,13 @@ class Samples:
         """A(w) for the samples `which`, continued along its tangents beyond the table."""
         left, right = self._ends
         within = left <= w.min() and w.max() <= right
-        inside = w if within else np.clip(w, left, right)
+        inside = w if within else w.clip(left, right)
         position = inside - left
         position *= 1 / _PANEL_WIDTH
         cell = position.astype(np.intp)
         position -= cell
-        cell += which * self._panels
+        if self.size > 1:
+            cell += which * self._panels
         total = self._coefficients[0].take(cell, mode="clip")  # the mode with the cheapest check
         for coefficient in self._coefficients[1:]:
             total *= position

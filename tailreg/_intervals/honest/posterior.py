@@ -50,20 +50,22 @@ class Posterior:
         error = math.sqrt(temper / min(max(bend, count / 25), count))
 
         centre, width, ends = _range_of_w(likelihood, theta, (low, high), temper, error)
-        t = np.expm1(centre + width * np.sinh(ends.mean() + np.ptp(ends) / 2 * _W_NODES))
+        middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+        t = np.expm1(centre + width * np.sinh(middle + half * _W_NODES))
         best = likelihood.likely_log_scales(t, theta)
         drops = likelihood.drops(t, best[:, None] + _REACH * error * _SCALE_NODES, theta)
         table = lattice.by_w @ np.column_stack([drops, best])
 
-        stretch = ends.mean() + np.ptp(ends) / 2 * lattice.w
-        w, log_scale = centre + width * np.sinh(stretch), table[:, -1] + error * lattice.scale
-        xi = np.expm1(w) * np.exp(log_scale)
+        growth = np.exp(middle + half * lattice.w)  # for sinh and cosh, in a third of their time
+        w, stretch = centre + width / 2 * (growth - 1 / growth), growth + 1 / growth
+        log_scale = table[:, -1] + error * lattice.scale
+        xi = (np.exp(w) - 1) * np.exp(log_scale)
         logs = (
             likelihood.penalty(xi)[0] - np.einsum("ij,ij->i", table[:, :-1], lattice.by_scale)
         ) / temper
-        logs += w + log_scale + np.log(np.cosh(stretch)) + lattice.log_weights
+        logs += w + log_scale + lattice.log_weights
         kept = (xi >= low) & (xi <= high)
-        weights = np.exp(logs[kept] - logs[kept].max(initial=-np.inf))
+        weights = stretch[kept] * np.exp(logs[kept] - logs[kept].max(initial=-np.inf))
         if weights.sum() ** 2 <= 50 * (weights @ weights):
             raise SubsampleError(
                 "the likelihood is too odd, or too confined by xi_bounds, to be integrated: "
@@ -91,7 +93,8 @@ class Posterior:
 
     def _ordered(self, values: Floats) -> tuple[Floats, Floats]:
         order = np.argsort(values)
-        return values[order], np.cumsum(self.weights[order]) - self.weights[order] / 2
+        weights = self.weights[order]
+        return values[order], np.cumsum(weights) - weights / 2
 
 
 def _range_of_w(
