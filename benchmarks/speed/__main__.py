@@ -1,7 +1,7 @@
 import warnings
 
 from benchmarks.output import run
-from benchmarks.speed import peers, regression, scaling, tables
+from benchmarks.speed import limits, peers, regression, scaling, tables
 
 warnings.simplefilter("ignore")
 run(
@@ -12,6 +12,7 @@ run(
         "auto": tables.profile_of_auto,
         "growth": tables.growth,
         "regression": regression.regression,
+        "limits": limits.rows,
         "dask": scaling.beyond_memory,
     }
 )

@@ -1,23 +1,17 @@
 """The test of fit, for every subsample."""
 
-import numpy as np
-from scipy.special import chdtri
-
 from tailreg._analysis.failures import report_failures
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.methods import METHODS
+from tailreg._analysis.methods import require_offer
 from tailreg._core.batch import attempt, reason
-from tailreg._core.checks import listed
 from tailreg._core.errors import SubsampleError
-from tailreg._core.rubin import pooled_chi2
+from tailreg._core.rubin import pooled_test
 from tailreg._estimators.goodness import Goodness, goodness_of_fit
 
 
 def goodness_of_each(fit: Fit) -> list[tuple[Goodness, str]]:
     """Each test, or the reason that there is none."""
-    able = [name for name, method in METHODS.items() if method.offering("derived")]
-    if fit.method not in able:
-        raise ValueError(f"A {fit.method!r} fit has no goodness_of_fit: fit with {listed(able)}.")
+    require_offer(fit.method, "derived", "has no goodness_of_fit")
 
     def test(i: int) -> Goodness:
         estimates = [copy.outcomes[i].estimate for copy in fit.each]
@@ -25,9 +19,7 @@ def goodness_of_each(fit: Fit) -> list[tuple[Goodness, str]]:
         if not fit.copies:
             return found[0]
         df = max(one.df for one in found)
-        statistic, pvalue = pooled_chi2(
-            chdtri(df, np.maximum([one.pvalue for one in found], 1e-300)), df
-        )
+        statistic, pvalue = pooled_test([one.pvalue for one in found], df)
         return Goodness(statistic, df, pvalue)
 
     rows, failures = [], []

@@ -9,8 +9,9 @@ import pandas as pd
 from tailreg._analysis.bodies import bodies
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.fitting import fit_quietly
-from tailreg._analysis.methods import METHODS
-from tailreg._core.checks import check_choice, listed
+from tailreg._analysis.methods import require_offer
+from tailreg._core.batch import reason
+from tailreg._core.checks import check_choice
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import SubsampleError, warn
 from tailreg._core.math import Floats, Ints
@@ -21,9 +22,7 @@ _MOST_CELLS = 200_000_000
 
 
 def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series | pd.DataFrame:
-    able = [name for name, method in METHODS.items() if method.offering("derived")]
-    if fit.method not in able:
-        raise ValueError(f"A {fit.method!r} fit cannot impute: fit with {listed(able)}.")
+    require_offer(fit.method, "derived", "cannot impute")
     if refused := fit.data.features & {"bracket_end", "counts", "n_unobserved"}:
         raise ValueError(
             f"impute cannot honour {min(refused)}, since it fills in one censored value for each "
@@ -87,7 +86,7 @@ def _filled(
                 yield chosen, _complete(fit, outcome.label, rows.values[chosen], draws, rng)
                 waiting[chosen] = False
             except SubsampleError as error:
-                fallbacks[outcome.label] = str(error).rstrip(".")
+                fallbacks[outcome.label] = reason(error)
     if len(chosen := np.flatnonzero(waiting)):
         if not fallbacks:
             fallbacks["no subsample"] = f"they lie in no cell of {term!r} in these results"

@@ -8,7 +8,7 @@ from tailreg._core.checks import (
     check_choice,
     listed,
 )
-from tailreg._core.description import Description
+from tailreg._core.description import DESIGN, Description
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.peaks import Peaks
@@ -22,7 +22,6 @@ from tailreg._intervals.profile.method import PROFILE
 
 _CENSORING = ("censor_at", "censored", "n_unobserved")
 _RECORDS = ("nobs", "counts", "bracket_end")
-_DESIGN = ("weights", "cluster", "survey_strata", "replicate_weights", "implicate")
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ METHODS = {
         gpd.fit,
         {"honest": HONEST, "profile": PROFILE, "wald": wald.WALD, **_FROM_SAMPLE},
         options=("shrink", "drift"),
-        honours=(*_CENSORING, *_RECORDS, "rounding", *_DESIGN),
+        honours=(*_CENSORING, *_RECORDS, "rounding", *DESIGN),
         takes_logs=False,
         fewest=5,
         has_influences=True,
@@ -90,7 +89,7 @@ METHODS = {
             **_FROM_SAMPLE,
         },
         options=("xi_bounds", "cov_type", "shrink", "drift"),
-        honours=(*_CENSORING, *_RECORDS, "rounding", *_DESIGN),
+        honours=(*_CENSORING, *_RECORDS, "rounding", *DESIGN),
         takes_logs=False,
         fewest=5,
         has_influences=True,
@@ -120,7 +119,7 @@ METHODS = {
             **_FROM_SAMPLE,
         },
         options=("bias", "k_ratio", "form"),
-        honours=(*_CENSORING, *_RECORDS, *_DESIGN),
+        honours=(*_CENSORING, *_RECORDS, *DESIGN),
         has_influences=True,
         has_likelihood=True,
     ),
@@ -187,10 +186,17 @@ def fit_method(name: str, data: Description) -> Method:
     return method
 
 
+def require_offer(fitted: str, kind: str, lack: str) -> None:
+    """Refuse a fit that has no interval method for this `kind` of result."""
+    if not METHODS[fitted].offering(kind):
+        able = [name for name, method in METHODS.items() if method.offering(kind)]
+        raise ValueError(f"A {fitted!r} fit {lack}: fit with {listed(able)}.")
+
+
 def refusals(interval: IntervalMethod) -> frozenset[str]:
     """What needs a simple random sample of exact values refuses all that goes beyond one."""
     needs_simple = "weights" in interval.refuses
-    return interval.refuses.union((*_DESIGN, "bracket_end") if needs_simple else ())
+    return interval.refuses.union((*DESIGN, "bracket_end") if needs_simple else ())
 
 
 def interval_method(
@@ -199,9 +205,7 @@ def interval_method(
     """The name of the interval method, if it offers this `kind` of result for this fit."""
     method = METHODS[fitted]
     offered = method.offering(kind)
-    if not offered:
-        able = [other for other, m in METHODS.items() if m.offering(kind)]
-        raise ValueError(f"A {fitted!r} fit gives no {_KINDS[kind]}: fit with {listed(able)}.")
+    require_offer(fitted, kind, f"gives no {_KINDS[kind]}")
 
     def refused(other: str) -> set[str]:
         found = set(refusals(method.intervals[other]) & data.features)

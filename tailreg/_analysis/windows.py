@@ -9,7 +9,6 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._estimators import fixed_k
-from tailreg._estimators.gpd.brackets import starts_bracket
 
 
 def sqrt_rule(nobs: int, n_censored: int) -> int:
@@ -61,11 +60,7 @@ def to_edge(tail: Tail, k: int | None, threshold: float, fewest: int) -> Peaks:
 
     The window goes on to an edge that no bracket straddles, and until it has `fewest` brackets.
     """
-    top = tail.top
-    assert top.ends is not None
-    below = np.append(np.maximum.accumulate(top.ends[::-1])[-2::-1], -np.inf)
-    is_last = np.append(top.values[1:] < top.values[:-1], True)
-    edges = np.flatnonzero(is_last & (below <= top.values + tail.axis.slack(top.values)))
+    top, edges = tail.top, tail.top.clear_edges(tail.axis)
     if k is None:
         beyond = edges[top.values[edges] >= threshold - tail.axis.slack(threshold)]
         if not len(beyond):
@@ -75,7 +70,7 @@ def to_edge(tail: Tail, k: int | None, threshold: float, fewest: int) -> Peaks:
             )
         return tail.down_to(float(top.values[beyond[-1]]))
     sizes = np.cumsum(~top.censored * (1 if top.copies is None else top.copies))[edges]
-    brackets = np.cumsum(starts_bracket(top))[edges]
+    brackets = np.cumsum(top.is_first())[edges]
     # The lowest bracket often starts at zero, where no tail does.
     enough = (sizes >= k) & (
         (brackets >= fewest) | ((brackets >= fewest - 1) & (edges >= edges[-2:][0]))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from tailreg._core.axis import Axis
 
 WHOLE_SAMPLE = "all"
+# The features of the data that say how they were sampled.
+DESIGN = ("weights", "cluster", "survey_strata", "replicate_weights", "implicate")
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """Rubin's rules, for results from several imputed copies of the data."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtri, fdtrc
 
 from tailreg._core.math import Floats
 
@@ -28,3 +29,8 @@ def pooled_chi2(statistics: Floats, df: float) -> tuple[float, float]:
     f = max(float(statistics.mean()) / df - (copies + 1) / (copies - 1) * excess, 0) / (1 + excess)
     denominator = df ** (-3 / copies) * (copies - 1) * (1 + 1 / max(excess, 1e-6)) ** 2
     return f * df, float(fdtrc(df, denominator, f))
+
+
+def pooled_test(pvalues: Sequence[float], df: float) -> tuple[float, float]:
+    """The same, from the copies' p-values."""
+    return pooled_chi2(chdtri(df, np.maximum(pvalues, 1e-300)), df)

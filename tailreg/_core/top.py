@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._core.axis import Axis
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Bools, Floats, Ints, runs_of
 
@@ -129,6 +130,20 @@ class Top:
                 f"and takes at most {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number for k"
             )
         return replace(self, copies=None)[np.repeat(np.arange(len(self)), self.copies.astype(int))]
+
+    def is_first(self) -> Bools:
+        """For each row, whether it differs from the last in its value, bracket or censoring."""
+        other = self.censored if self.ends is None else self.ends
+        is_first = np.ones(len(self), bool)
+        is_first[1:] = (self.values[1:] != self.values[:-1]) | (other[1:] != other[:-1])
+        return is_first
+
+    def clear_edges(self, axis: Axis) -> Ints:
+        """The last row of each bracket whose lower edge no other bracket straddles."""
+        assert self.ends is not None
+        below = np.append(np.maximum.accumulate(self.ends[::-1])[-2::-1], -np.inf)
+        is_last = np.append(self.values[1:] < self.values[:-1], True)
+        return np.flatnonzero(is_last & (below <= self.values + axis.slack(self.values)))
 
     def tally(self) -> tuple[Floats, Floats]:
         """The distinct values, and how many copies each has."""

@@ -13,6 +13,7 @@ from scipy.special import chdtrc, fdtrc
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats, off_zero
+from tailreg._core.top import Design, Top
 from tailreg._estimators.gpd.fit import as_cells, cells_of
 from tailreg._estimators.pareto import ParetoEstimate
 from tailreg._estimators.sandwich import Moves
@@ -78,13 +79,17 @@ def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
     leverage = np.minimum(peaks.weights * pull[likelihood.value_of_row], MOST_LEVERAGE)
     weights = peaks.weights / np.sqrt(likelihood.count * (1 - leverage))
     by_row = weights[:, None] * net[likelihood.value_of_row]
-    # Rao and Scott's correction: the law of that sum of squares, by its mean and variance.
-    cov = Moves.of(peaks.top, peaks.counts.design, by_row).covariance()
-    mean = max(float(cov.trace()), 1e-12)
-    waves_left = mean**2 / max(float((cov**2).sum()), 1e-24)
     # A power law's longest wave rests on the same few rows as its xi, and is as unsteady.
     df = estimate.df if n_fitted == 1 else np.inf
-    if (factors := peaks.counts.design.replicate_factors) is not None:
-        df = min(df, len(factors) - 1)
+    return by_design(statistic, by_row, peaks.top, peaks.counts.design, df)
+
+
+def by_design(statistic: float, by_row: Floats, top: Top, design: Design, df: float) -> Goodness:
+    """Rao and Scott's correction: the law of a sum of squares, by its mean and variance."""
+    cov = Moves.of(top, design, by_row).covariance()
+    mean = max(float(cov.trace()), 1e-12)
+    waves_left = mean**2 / max(float((cov**2).sum()), 1e-24)
+    if design.replicate_factors is not None:
+        df = min(df, len(design.replicate_factors) - 1)
     pvalue = fdtrc(waves_left, waves_left * min(df, 1e7), statistic / mean)
-    return Goodness(free * statistic / mean, free, float(pvalue))
+    return Goodness(len(cov) * statistic / mean, len(cov), float(pvalue))

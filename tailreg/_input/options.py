@@ -17,21 +17,21 @@ from tailreg._core.checks import (
     listed,
     several,
 )
+from tailreg._core.description import DESIGN
 from tailreg._core.math import Floats
 
 PerSubsample = int | Mapping[Hashable, int]
 
 REPLICATE = "replicate weight"
 _COLUMNS = ("censored", "weights", "cluster", "counts", "bracket_end", "survey_strata", "implicate")
-_DESIGN = ("weights", "cluster", "survey_strata", "replicate_weights", "implicate")
 _CLASHES = (
     (["censor_at"], ["censored"], "they are two ways to say which rows are censored"),
     (["censor_at"], ["n_unobserved"], "add the absent values as rows at the cap"),
     (["censored"], ["n_unobserved"], "add the absent values as censored rows"),
-    (["n_unobserved", "nobs"], _DESIGN, "the design of absent rows cannot be known"),
+    (["n_unobserved", "nobs"], DESIGN, "the design of absent rows cannot be known"),
     (
         ["counts"],
-        _DESIGN,
+        DESIGN,
         "repeat the rows, or if the counts are sums of weights, give them as weights",
     ),
     (["replicate_weights"], ["cluster", "survey_strata"], "the replicates already allow for it"),

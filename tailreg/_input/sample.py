@@ -12,7 +12,7 @@ from tailreg._core.checks import check_range
 from tailreg._core.description import WHOLE_SAMPLE, Description, Dropped
 from tailreg._core.math import Ints
 from tailreg._core.tail import Tail
-from tailreg._core.top import Counts, Top
+from tailreg._core.top import MOST_EXPANDED, Counts, Top
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
@@ -60,6 +60,11 @@ class Sample:
         check_labels_differ(self.labels)
         unobserved = per_subsample("n_unobserved", options.n_unobserved, self.labels)
         self.n_unobserved = [unobserved.get(label, 0) for label in self.labels]
+        if (most := max(self.n_unobserved)) > MOST_EXPANDED:
+            raise ValueError(
+                f"n_unobserved={most:,} is past the limit of {MOST_EXPANDED:,}: give those values "
+                "as one row at the cap, with counts and censor_at."
+            )
         self.nobs = self._full_sizes(per_subsample("nobs", options.nobs, self.labels))
         self.description = Description(
             endog_names=source.name,

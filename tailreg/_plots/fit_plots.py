@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.methods import METHODS
-from tailreg._core.checks import check_alpha, check_choice, listed
+from tailreg._analysis.methods import require_offer
+from tailreg._core.checks import check_alpha, check_choice
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Bools, Floats
 from tailreg._plots.observed import Observed, band, fitted_values
@@ -23,9 +23,7 @@ _LOG_FROM = 8
 def plot_fit(fit: Fit, kind: str, alpha: float, naming: Naming, ax: Any) -> Figure:
     check_choice("kind", kind, ("both", "survival", "qq"))
     kinds = ["survival", "qq"] if kind == "both" else [kind]
-    if not METHODS[fit.method].offering("level"):
-        able = [name for name, method in METHODS.items() if method.offering("level")]
-        raise ValueError(f"A {fit.method!r} fit has no law to plot: fit with {listed(able)}.")
+    require_offer(fit.method, "level", "has no law to plot")
     seen = "Bracket edges" if "bracket_end" in fit.data.features else "Observed"
     seen += ", first implicate" * bool(fit.copies)
     fit = fit.each[0]

@@ -31,19 +31,15 @@ class Observed:
     @staticmethod
     def of(peaks: Peaks) -> "Observed":
         top = peaks.top
-        is_new = (top.values[1:] != top.values[:-1]) | (top.censored[1:] != top.censored[:-1])
-        starts = np.flatnonzero(np.append(True, is_new))
+        starts = np.flatnonzero(top.is_first())
         values, censored = top.values[starts], top.censored[starts]
         masses = np.add.reduceat(top.masses, starts)
         leaving = np.where(censored, 0.0, masses / np.cumsum(masses))
         after = np.cumprod(1 - leaving[::-1])[::-1]
         before = np.append(after[1:], 1.0)
         if top.ends is not None:
-            below = np.append(np.maximum.accumulate(top.ends[::-1])[-2::-1], -np.inf)
-            is_edge = below[np.append(starts[1:], len(top)) - 1] <= values + peaks.axis.slack(
-                values
-            )
-            return Observed(values[is_edge], peaks.rate * before[is_edge], censored[is_edge])
+            edges = starts.searchsorted(top.clear_edges(peaks.axis), side="right") - 1
+            return Observed(values[edges], peaks.rate * before[edges], censored[edges])
         shown = np.arange(len(values))
         if len(shown) > _MOST_POINTS:  # thinned away from the extreme
             shown = np.geomspace(1, len(shown), _MOST_POINTS).round().astype(int) - 1

@@ -54,14 +54,9 @@ class Panels:
 
     @staticmethod
     def of(labels: Sequence[Hashable], ax: Any, each: int = 1) -> "Panels":
-        count = len(labels) * each
+        count = count_panels(labels, ax, each)
         if ax is not None:
             panels = Panels(*given_axes(ax, count), False, 1)
-        elif count > _MOST_PANELS:
-            raise ValueError(
-                f"{len(labels)} subsamples need {count} panels, too many to read: choose a few, "
-                "with res[[label, ...]] or with the model's subset."
-            )
         else:
             columns = _columns(count, each)
             rows = math.ceil(count / columns)
@@ -101,6 +96,19 @@ class Panels:
             style |= {"loc": "outside lower center", "ncols": 4 if self.columns > 1 else 2}
         (self.figure if self.is_own else self.axes[0]).legend(entries.values(), entries, **style)
         return self.figure
+
+
+def count_panels(labels: Sequence[Hashable], ax: Any, each: int = 1) -> int:
+    """A plot that takes long calls this first, so that it refuses at once."""
+    count = len(labels) * each
+    if ax is not None:
+        given_axes(ax, count)
+    elif count > _MOST_PANELS:
+        raise ValueError(
+            f"{len(labels):,} subsamples need {count:,} panels, too many to read (the limit is "
+            f"{_MOST_PANELS}): choose a few, with res[[label, ...]] or with the model's subset."
+        )
+    return count
 
 
 def _columns(count: int, each: int) -> int:

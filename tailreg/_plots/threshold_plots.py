@@ -23,6 +23,7 @@ from tailreg._plots.panels import (
     DATA,
     INDEX_LABEL,
     Panels,
+    count_panels,
     log_axis,
     plain_axis,
     say_empty,
@@ -47,6 +48,7 @@ def plot_stability(
 ) -> Figure:
     z, sample = normal_critical(check_alpha(alpha)), samples[0]
     names = naming.names(sample.labels)
+    count_panels(names, ax)
     k_max = None if k_max is None else check_count("k_max", k_max, _LOWEST_K + 1)
     data = described(samples, method)
     fits = [fit_quietly(one, data, method, where, MethodOptions())[0] for one in samples]
@@ -114,6 +116,7 @@ def plot_mean_excess(samples: Sequence[Sample], alpha: float, naming: Naming, ax
         raise ValueError(
             "plot_mean_excess cannot honour bracket_end: it needs exact values. Use plot_fit."
         )
+    count_panels(sample.labels, ax)
     tails = list(sample.complete_tails("The mean excess plot"))
     panels = Panels.of(naming.names(sample.labels), ax)
     name = "Mean excess" + ", first implicate" * (len(samples) > 1)

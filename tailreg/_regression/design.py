@@ -5,6 +5,7 @@ bs) is kept here, because its own record cannot be pickled.
 """
 
 import importlib
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -26,6 +27,7 @@ from tailreg._input.strata import plain_level
 from tailreg._regression.covariate import Covariate
 
 Covariates = Mapping[Expression, Covariate]
+_MOST_CELLS = 500_000_000
 
 
 class Matrix(NamedTuple):
@@ -105,6 +107,7 @@ class Design:
         """The columns of `terms`, or `only` those in which some factors take part."""
         import patsy
 
+        self.check_size(terms, covariates, n_rows)
         data = {e.code: self._for_patsy(e, covariates[e]) for e in factors_of(terms)}
         if not data:
             size = int(only is None)
@@ -125,6 +128,19 @@ class Design:
             raise formula_error(" + ".join(data), error) from error
         positions = np.r_[tuple(whole.term_slices[term] for term in wanted)]
         return Matrix(np.asarray(values), info.column_names, positions)
+
+    def check_size(self, terms: Sequence[Term], covariates: Covariates, n_rows: int) -> None:
+        def width(expression: Expression) -> int:
+            numbers = covariates[expression].numbers
+            return len(self.levels.get(expression, [0])) if numbers is None else numbers.shape[1]
+
+        columns = sum(math.prod(map(width, term)) for term in terms)
+        if columns * n_rows > _MOST_CELLS:
+            raise ValueError(
+                f"The terms give up to {columns:,} columns for {n_rows:,} rows, and the limit is "
+                f"{_MOST_CELLS:,} cells: merge levels or drop terms, if only from rate, or fit "
+                "TailIndexModel by subsample."
+            )
 
     def new_covariates(self, data: Any, wanted: Sequence[Expression]) -> Cases:
         """Those `wanted`, in the complete rows of a new frame."""

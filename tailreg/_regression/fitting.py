@@ -57,6 +57,10 @@ class Fitting:
     ) -> None:
         self.inputs, self.method, self._terms, self._drift = inputs, method, terms, drift
         self._where, copies = where, inputs.copies
+        if method == "gpd":  # its logit comes last, but takes every row
+            inputs.design.check_size(
+                terms["rate"], copies[0].covariates, len(copies[0].rows.values)
+            )
         self.data = with_units(copies[0].sample, even_if_unasked=False)
         found = [_place(copy.sample, method, where) for copy in copies]
         self.threshold = statistics.median_low(peaks.threshold for _, peaks in found)
@@ -213,7 +217,7 @@ class Fitting:
                 (np.arange(len(censored)), "no value"),
                 (np.flatnonzero(~censored), "only censored values"),
             ):
-                present = in_tail[expression][rows].levels_in_use()
+                present = set(in_tail[expression][rows].levels_in_use())
                 if absent := [level for level in levels[expression] if level not in present]:
                     raise ValueError(
                         f"The level {absent[0]!r} of {expression.code!r} has {lack} in the tail: "

@@ -20,7 +20,7 @@ from tailreg._plots.panels import (
     wrapped,
 )
 from tailreg._regression import wording
-from tailreg._tables.table_options import check_keys
+from tailreg._tables.naming import check_keys
 
 _MOST_POINTS = 2000
 

@@ -29,6 +29,7 @@ class Question(Protocol):
 class Quantile:
     model: Conditional
     q: float
+    why_infinite = "the far end is beyond any number"
 
     def __post_init__(self) -> None:
         check_number("q", self.q, 0, 1)
@@ -60,7 +61,7 @@ class Quantile:
         clipped = np.clip(values, *data.support)
         notes = np.full(ends.shape[1], "", object)
         notes[ends[1] < 0] = "the interval continues the fitted law short of the threshold"
-        notes[np.isinf(ends[2])] = "xi may reach 1, where the mean is infinite"
+        notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
             notes[is_past] = "the fitted tail passes the support, so it is unfit for this level"
@@ -69,6 +70,8 @@ class Quantile:
 
 
 class TailMean(Quantile):
+    why_infinite = "xi may reach 1, where the mean is infinite"
+
     def value(self, law: Law) -> Floats:
         hazard = self.hazard(law)
         return np.asarray(law.at(hazard) + law.area(hazard))

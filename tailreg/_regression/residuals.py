@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from tailreg._core.math import Floats
 from tailreg._core.rubin import pooled_chi2
 from tailreg._core.top import Design
-from tailreg._estimators.goodness import LEAST_VARIANCE, MOST_LEVERAGE, Goodness
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.goodness import LEAST_VARIANCE, MOST_LEVERAGE, Goodness, by_design
 from tailreg._regression.fit import RegressionFit
 from tailreg._regression.fitting import Fitting
 from tailreg._regression.likelihoods import TailLikelihood
@@ -87,11 +86,5 @@ def _smooth_test(solved: Solved, design: Design, threshold: float, first_wave: i
     if top.weights is None:
         statistic *= 1 - basis.shape[1] / len(top)  # the fit has used up some of the variance
         return Goodness(statistic, free, float(chdtrc(free, statistic)))
-    # Rao and Scott's correction: the law of that sum of squares, by its mean and variance.
     leverage = np.minimum(np.sum(basis**2, axis=1), MOST_LEVERAGE)
-    cov = Moves.of(top, design, by_row / np.sqrt(1 - leverage)[:, None]).covariance()
-    ratio, left = statistic / cov.trace(), cov.trace() ** 2 / np.sum(cov**2)
-    pvalue = chdtrc(left, left * ratio)
-    if design.replicate_factors is not None:
-        pvalue = fdtrc(left, left * (len(design.replicate_factors) - 1), ratio)
-    return Goodness(float(free * ratio), free, float(pvalue))
+    return by_design(statistic, by_row / np.sqrt(1 - leverage)[:, None], top, design, np.inf)

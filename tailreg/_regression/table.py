@@ -11,6 +11,7 @@ from tailreg._core.checks import check_choice, check_count, check_numbers, sever
 from tailreg._regression import wording
 from tailreg._regression.fit import RegressionFit
 from tailreg._tables import notes
+from tailreg._tables.naming import check_keys
 from tailreg._tables.parameters import Asked
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import (
@@ -25,7 +26,7 @@ from tailreg._tables.table import (
     one_line,
     pvalue_column,
 )
-from tailreg._tables.table_options import TableOptions, check_keys
+from tailreg._tables.table_options import TableOptions
 
 _SIZES = {
     "n": ("nobs", ",.0f"),

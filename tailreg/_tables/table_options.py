@@ -11,11 +11,9 @@ from tailreg._core.checks import (
     several,
 )
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._tables.naming import Naming, check_keys, term_heading
+from tailreg._tables.naming import Naming, term_heading
 from tailreg._tables.parameters import Asked
 from tailreg._tables.table import one_line
-
-__all__ = ["COLUMNS", "TableOptions", "check_keys"]
 
 COLUMNS = (
     *("nobs", "n_censored", "percent_censored", "k", "tail_share", "threshold"),

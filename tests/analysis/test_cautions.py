@@ -218,3 +218,19 @@ def test_hill_covers_under_a_harsh_design(design):
     res = TailIndexModel(**as_groups(draws), **{design: option}).fit("hill")
     assert covers(res.conf_int(method="wald"), 0.5) >= 0.93
     assert covers(res.quantile(0.999, method="wald"), 1000**0.5) >= 0.93
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_window_with_no_multiple_of_a_unit_is_named(sign):
+    true = 40 * rng(0).random(200_000) ** -0.4
+    unit = rng(1).choice([1, 5, 50], len(true), p=[0.5, 0.3, 0.2])
+    model = TailIndexModel(
+        sign * np.round(true / unit) * unit,
+        tail="right" if sign > 0 else "left",
+        censor_at=sign * 150,
+        rounding=[1, 5, 50],
+    )
+    message = warning_of(
+        lambda: model.fit(threshold=sign * 110), "multiple of the rounding unit 50 "
+    )
+    assert covers(model.fit(threshold=advised(message, "threshold")).conf_int(), 0.4).all()

@@ -16,6 +16,7 @@ _CHECKS = (
     caps.threshold_below_data,
     caps.gaps_between_brackets,
     ties.heavy_ties,
+    ties.unit_outside_window,
     ties.bunch_at_threshold,
     design.few_clusters,
     design.thin_weight,

@@ -8,7 +8,6 @@ import numpy as np
 from tailreg._analysis.cautions.caution import Caution, Fitted, where
 from tailreg._core.codes import looks_like_code
 from tailreg._core.tail import Tail
-from tailreg._estimators.gpd.brackets import starts_bracket
 from tailreg._input.sample import Sample
 
 _DROP_IT = "If it stands for a missing value, replace it by NaN"
@@ -146,7 +145,7 @@ def gaps_between_brackets(fitted: Sequence[Fitted], sample: Sample) -> Caution |
     """Tables print "5 to 9, 10 to 19", but the chance of a bracket runs up to the next one."""
     gapped = []
     for one in fitted if "bracket_end" in sample.description.features else ():
-        top = one.peaks.top[starts_bracket(one.peaks.top)]
+        top = one.peaks.top[one.peaks.top.is_first()]
         ends = np.asarray(top.ends)[1:]
         gaps, widths = top.values[:-1] - ends, ends - top.values[1:]
         if (gaps > 0).all() and (widths > 0).any() and (gaps > 0.005 * widths)[widths > 0].any():

@@ -99,6 +99,31 @@ def _largest_heap(fitted: Fitted) -> _Heap | None:
     )
 
 
+def unit_outside_window(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
+    """A unit's share shows only at its multiples. Without one, it passes for a heavier tail."""
+    units = sample.found_units or sample.description.rounding
+    found = []
+    for one in (one for one in fitted if one.shares is not None and one.peaks.m and units):
+        top, slack = one.peaks.top, 0.02
+        cap = top.values[top.censored].min()
+        for unit in reversed(units):
+            last = (math.ceil(cap / unit - slack) - 1) * unit
+            if cap - last > unit / 2 and last and last + slack * unit < top.values[-1]:
+                found.append((one, unit, last))
+                break
+    if not found:
+        return None
+    one, unit, last = max(found, key=lambda own: own[0].peaks.m)
+    return Caution(
+        [one.label for one, *_ in found],
+        "The window holds no multiple of a rounding unit, which can make the tail look too heavy",
+        f"No multiple of the rounding unit {unit:.10g} lies between the threshold and the cap "
+        f"{where(one.label, len(found), len(fitted))}, so the fit cannot tell how many values were "
+        "rounded onto the cap or past it, and the tail may look too heavy. Widen the window, as "
+        f"with threshold={one.peaks.axis.show(last - min(units[0], unit / 10))}.",
+    )
+
+
 def bunch_at_threshold(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     """Excesses that are all but zero can give the likelihood a summit at a huge xi."""
     found = [(count, one) for one in fitted if one.shares is None and (count := _bunch(one))]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri
 
 from tailreg._analysis.comparison import joint
 from tailreg._analysis.comparison.evidence import Evidence, evidence_of
@@ -19,7 +18,7 @@ from tailreg._core.checks import listed
 from tailreg._core.errors import warn
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats, t_critical, t_pvalue
-from tailreg._core.rubin import pooled_chi2, pooled_variance
+from tailreg._core.rubin import pooled_test, pooled_variance
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.interval import Interval
 
@@ -65,9 +64,7 @@ def _pooled(rows: Sequence[Difference], alpha: float) -> Difference:
     )
     pvalue = pooled_pvalue([Interval(row.pvalue) for row in rows], list(gaps), np.inf, 0.0).estimate
     error, df = math.sqrt(pooled_variance(gaps, np.mean(errors**2), np.inf)[0]), rows[0].joint_df
-    chi2, joint_pvalue = pooled_chi2(
-        chdtri(df, np.maximum([row.joint_pvalue for row in rows], 1e-300)), df
-    )
+    chi2, joint_pvalue = pooled_test([row.joint_pvalue for row in rows], df)
     test = found.estimate, error, found.lower, found.upper, pvalue, chi2, df, joint_pvalue
     return Difference(rows[0].subsample, rows[0].term, rows[0].reference, *test)
 

@@ -5,23 +5,16 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Bools, Floats
 from tailreg._core.peaks import Peaks
-from tailreg._core.top import Top
 from tailreg._estimators.gpd.cells import CellLikelihood, Cells
 
 FEWEST_BRACKETS = 3
-
-
-def starts_bracket(top: Top) -> Bools:
-    """For each row, whether it is the first of its bracket."""
-    assert top.ends is not None
-    return np.append(True, (top.values[1:] != top.values[:-1]) | (top.ends[1:] != top.ends[:-1]))
 
 
 def bracketed_likelihood(peaks: Peaks) -> CellLikelihood:
     """The threshold is an edge. A bracket that ends where it starts is an exact value."""
     top = peaks.top
     assert top.ends is not None
-    is_new = starts_bracket(top)
+    is_new = top.is_first()
     if (count := np.count_nonzero(is_new)) < FEWEST_BRACKETS:
         raise SubsampleError(
             f"the tail has {count} brackets, and a generalized Pareto fit needs {FEWEST_BRACKETS}: "

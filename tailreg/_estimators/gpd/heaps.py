@@ -17,8 +17,7 @@ _FEWEST_DISTINCT = 3
 def heaped_likelihood(peaks: Peaks, units: Sequence[float]) -> CellLikelihood:
     """`peaks` holds all the values tied with its threshold, or none. Without units, it is plain."""
     top, u = peaks.top, peaks.threshold
-    is_new = np.ones(len(top), bool)
-    is_new[1:] = (top.values[1:] != top.values[:-1]) | (top.censored[1:] != top.censored[:-1])
+    is_new = top.is_first()
     values, censored = top.values[is_new], top.censored[is_new]
     if not units:
         lower = values - u

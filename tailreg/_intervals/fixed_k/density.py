@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from tailreg._core.math import Floats, Ints, box
+from tailreg._core.math import Floats, Ints, box, off_zero
 from tailreg._intervals.fixed_k.quadrature import (
     Guess,
     Peak,
@@ -44,7 +44,7 @@ class Target:
         """log h of the quantile that equals the target: a tail mean is a higher quantile."""
         if not self.mean:
             return np.full_like(xi, np.log(self.h))
-        xi = _off_zero(xi)
+        xi = off_zero(xi)
         return np.log(self.h) + np.log1p(-xi) / xi
 
     def excess(self, log_g: Floats | float, xi: Floats) -> Floats:
@@ -101,11 +101,6 @@ def likely_targets(
     return peak.height + np.log(peak.width), excess * (np.exp(-t) + kernel.limit)
 
 
-def _off_zero(xi: Floats) -> Floats:
-    """xi moved off zero by too little to matter, so that log1p(xi z) / xi has no special case."""
-    return np.where(np.abs(xi) < 1e-30, 1e-30, xi)
-
-
 class _Kernel:
     """log of s^power exp(-m v - (1 + 1/xi) A(w)), as a function of t.
 
@@ -117,7 +112,7 @@ class _Kernel:
         self, samples: Samples, which: Ints, xi: Floats, power: int, *, integrand: bool
     ) -> None:
         self.samples, self.which, self.power, self.integrand = samples, which, power, integrand
-        self.xi = _off_zero(xi)
+        self.xi = off_zero(xi)
         self.limit = np.maximum(-self.xi, 0)
         self.is_near_zero = bool(np.count_nonzero(np.abs(xi) < 1e-3))
 
