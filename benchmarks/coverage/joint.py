@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from tailreg import TailIndexModel, TailRegression, TailregWarning
 
-DRAWS = 300
+DRAWS = 1000
 GROUPS = {
     "2 of 2,000": [2000] * 2,
     "10 of 2,000": [2000] * 10,
@@ -40,14 +40,16 @@ def draw(rng, sizes, spread, size, capped):
 
 
 def pvalue(test, data, options):
-    if test != "regression":
+    method, _, is_regression = test.partition(" ")
+    if not is_regression:
         model = TailIndexModel(data["y"], groups=data["g"], **options)
         return model.fit(test).compare()["joint_pvalue"].iloc[0]
-    # At the default k of the pooled sample, the smallest groups would have no tail.
-    smallest = np.bincount(data["g"]).min()
+    # At the default k of the pooled sample, small groups beside a large one would have no tail.
+    sizes = np.bincount(data["g"])
+    threshold = (sizes.min() / 20) ** 0.5 if np.ptp(sizes) else None
     model = TailRegression.from_formula("y ~ C(g)", data, **options)
-    res = model.fit(threshold=min(smallest / 20, 64) ** 0.5)
-    return float(res.wald_test(np.eye(len(res.params))[1:]).pvalue)
+    res = model.fit(method, threshold=threshold, rate="1")
+    return float(res.wald_test(np.eye(len(res.params))[1 : len(sizes)]).pvalue)
 
 
 def pvalues(test, sizes, design, draws):
@@ -66,6 +68,6 @@ def size(test, sizes, design, draws=DRAWS):
 
 def joint():
     for name, design in DESIGNS.items():
-        for test in ("gpd", "hill", "regression"):
+        for test in ("gpd", "hill", "gpd regression", "hill regression"):
             cells = Parallel(-1)(delayed(size)(test, sizes, design) for sizes in GROUPS.values())
             yield {"Design": name, "Test": test, **dict(zip(GROUPS, cells, strict=True))}

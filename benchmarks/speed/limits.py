@@ -13,6 +13,10 @@ from tailreg import TailIndexModel, TailRegression
 MEMORY = 3 * 2**30
 
 
+def frame(rows=10**6):
+    return scaling.frame(rows, 1000).assign(id=np.arange(rows), h=np.arange(rows) % 1000, n=10**6)
+
+
 def calls(data):
     def model(formula, **options):
         return TailIndexModel.from_formula(formula, data, **options)
@@ -35,16 +39,15 @@ def calls(data):
 
 
 def refusal(name):
-    data = scaling.frame(10**6, 1000)
-    data = data.assign(id=np.arange(len(data)), h=np.arange(len(data)) % 1000, n=10**6)
+    data = frame()
     warnings.simplefilter("ignore")
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     start = time.perf_counter()
     try:
         calls(data)[name]()
         outcome = "**not refused**"
-    except ValueError as error:
-        outcome = str(error)
+    except ValueError:
+        outcome = "refused"
     except MemoryError:
         outcome = "**out of memory**"
     return time.perf_counter() - start, outcome

@@ -22,17 +22,24 @@ class Estimate:
     """`copies` has a row of coefficients for each implicate, and `within` their mean covariance.
 
     Under a design, `moves` is what leaving out each unit with a row in the tail would change in
-    the first implicate, and `most_df` the design's own degrees of freedom.
+    the first implicate, and `most_df` the design's own degrees of freedom. For joint tests,
+    `steady` is the covariance by the weights alone, and `units_df` goes by the units' weights.
     """
 
     copies: Floats
     within: Floats
     moves: Floats | None
     most_df: float
+    steady: Floats
+    units_df: float
 
     @staticmethod
     def of(
-        tails: Sequence[PartEstimate], rates: Sequence[PartEstimate], size: int, most_df: float
+        tails: Sequence[PartEstimate],
+        rates: Sequence[PartEstimate],
+        size: int,
+        most_df: float,
+        units_df: float,
     ) -> "Estimate":
         """The first `size` coefficients of each implicate's tail, and those of any rate."""
         copies, covs = [], []
@@ -51,7 +58,11 @@ class Estimate:
         if own is not None and rates and (theirs := rates[0].units) is not None:
             of_rate = theirs.values[theirs.pieces.searchsorted(own.pieces)]
             moves = np.hstack([own.values[:, :size], of_rate])
-        return Estimate(np.array(copies), np.mean(covs, axis=0), moves, most_df)
+        steady = within = np.mean(covs, axis=0)
+        if (by_weights := tails[0].by_weights) is not None:
+            others = [rate.by_weights for rate in rates[:1]]
+            steady = scipy.linalg.block_diag(by_weights[:size, :size], *others)
+        return Estimate(np.array(copies), within, moves, most_df, steady, min(units_df, most_df))
 
     @property
     def coefficients(self) -> Floats:
@@ -75,28 +86,26 @@ class Estimate:
         return np.asarray(pooled_variance(self.copies @ r_matrix.T, within, found)[1])
 
     def joint_pvalue(self, r_matrix: Floats, gaps: Floats) -> float:
-        """Wald's test, with Hotelling's allowance for a noisy sandwich.
+        """Wald's test. A noisy covariance would spoil it if it divided in every direction.
 
-        Few implicates cannot show their covariance in every direction, so it enters by its average
-        ratio to that within them (Li, Raghunathan and Rubin's D1).
+        So distances are measured by the `steady` one, and the sandwich enters by its ratios to that
+        (Rao and Scott). So does the covariance between implicates (Li, Raghunathan and Rubin's D1).
         """
         count, copies = len(gaps), len(self.copies)
-        whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.within @ r_matrix.T))
+        whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.steady @ r_matrix.T))
         r, statistic = whiten @ r_matrix, float(np.sum((whiten @ gaps) ** 2))
-        freedom = np.inf
+        within, total = r @ self.within @ r.T, float(np.sum(r @ self.cov * r))
+        numerator, share, df = float(count), within.trace() / total, self.units_df
         if self.moves is not None:
-            shares = np.sum((self.moves @ r.T) ** 2, axis=1)
-            unevenness = np.sum((count * shares / shares.sum()) ** 2)
-            df = max(min(count * (count + 1) / 2 / unevenness, self.most_df), count)
-            freedom = df - count + 1
-            statistic *= freedom / df
-        if copies > 1:
-            ratio = float(np.sum(r @ self.cov * r)) / count
-            noise = (1 - 1 / ratio) ** 2 / (count * (copies - 1)) + 1 / ratio**2 / freedom
-            statistic, freedom = statistic / ratio, 1 / max(noise, 1e-9)
-        if freedom == np.inf:
-            return float(chdtrc(count, statistic))
-        return float(fdtrc(count, freedom, statistic / count))
+            parts = np.sum((self.moves @ r.T) ** 2, axis=1)
+            doubt = parts @ parts / parts.sum() ** 2
+            numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - doubt, 1 / count)
+            # Satterthwaite's for one hypothesis. Among more, the noise moves with the distances.
+            df = min(df, (count + 1) / doubt)
+        noise = share**2 / df + (1 - share) ** 2 / (count * max(copies - 1, 1))
+        if noise < 1e-9:
+            return float(chdtrc(numerator, numerator * statistic / total))
+        return float(fdtrc(numerator, 1 / noise, statistic / total))
 
 
 def critical(share: float, df: Floats) -> Floats:

@@ -192,23 +192,24 @@ class Fitting:
 
     def _joined(self, rates: Sequence[PartEstimate]) -> Estimate:
         top, design, most_df = self.solved[0].top, self.inputs.copies[0].rows.survey.design, np.inf
-        if design.is_published and top.units is not None:
+        units_df = np.inf
+        if top.weights is not None and top.units is not None:
             _, position, sizes = np.unique(top.units, return_inverse=True, return_counts=True)
-            most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
-        return Estimate.of(self._of_tail, rates, self._tail_size, most_df)
+            totals = np.bincount(position, top.weights)
+            units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
+            if design.is_published:
+                most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
+        return Estimate.of(self._of_tail, rates, self._tail_size, most_df, units_df)
 
     def _layout(self) -> Layout | None:
-        """For the simulated joint test, which knows power laws, weights and clusters."""
+        """For the small-sample joint test, which knows power laws, weights and clusters."""
         solved, design = self.solved[0], self.inputs.copies[0].rows.survey.design
         if self.method != "hill" or design.is_published or len(self.solved) > 1:
             return None
         top, x = solved.top, solved.problem.blocks[0] @ np.linalg.inv(solved.back)
-        is_simple = top.weights is None or top.units is None
-        units = None if is_simple else np.unique(np.asarray(top.units), return_inverse=True)[1]
-        # A row informs by its chance of being uncensored, for which the tail's share stands in.
-        information = np.full(len(top), self._peaks[0].k / len(top))
-        residuals = solved.problem.rows(solved.theta).scores[0]
-        return Layout(x, solved.weights, information, residuals, units)
+        hazards = solved.problem.rows(solved.theta).curvature[0, 0]
+        units = None if top.weights is None else top.units
+        return Layout(x, solved.weights, hazards, ~top.censored, units)
 
     def _check_levels(self, part: str, in_tail: Covariates, censored: Bools) -> None:
         levels = self.inputs.design.levels

@@ -9,6 +9,8 @@ from tailreg._core.checks import listed
 from tailreg._core.math import Floats, t_pvalue
 from tailreg._regression.fit import RegressionFit
 
+_STEADY_DF = 50
+
 
 def t_test(fit: RegressionFit, r_matrix: Any) -> Any:
     from statsmodels.stats.contrast import ContrastResults
@@ -33,13 +35,15 @@ def wald_test(fit: RegressionFit, r_matrix: Any) -> Any:
             "replicates: drop some."
         )
     chi2, estimate = float(z @ np.linalg.solve(correlation, z)), fit.estimate
-    pvalue: float | None
-    if len(z) == 1:
-        pvalue = t_pvalue(z[0], estimate.df(r)[0])
-    elif fit.layout is not None:
-        pvalue = fit.layout.pvalue(r, effect - null)
-    else:
+    pvalue, df = None, estimate.df(r[:1])[0]
+    # Under a design, a small sample's own t test is too cautious for a comparison of two groups.
+    is_cautious = df < _STEADY_DF and len(estimate.copies) == 1 and not fit.survey.is_published
+    if len(z) > 1 or is_cautious:
         pvalue = estimate.joint_pvalue(r, effect - null)
+        if fit.layout is not None:
+            pvalue = fit.layout.pvalue(r, effect - null, pvalue)
+    if pvalue is None and len(z) == 1:
+        pvalue = t_pvalue(z[0], df)
     if pvalue is not None and pvalue > 1e-300:
         chi2 = float(chdtri(len(z), pvalue))
     return ContrastResults(

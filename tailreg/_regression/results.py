@@ -128,9 +128,9 @@ class TailRegressionResults:
     def wald_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses jointly, by chi-square. `r_matrix` is as for `t_test`.
 
-        With few values for each coefficient, or with weights or clusters, Wald's statistic is too
-        large. The p-value then comes from a seeded simulation after "hill", and from an F law
-        after "gpd" or under a published design. The statistic is the chi-square that has it.
+        With few values for each coefficient, or with weights or clusters, Wald's statistic does not
+        hold its size. The p-value is then corrected, and the statistic is the chi-square that has
+        it. Under a design, that of one hypothesis can differ a little from `t_test`'s.
 
         Returns
         -------

@@ -10,7 +10,7 @@ import scipy
 from tailreg._core.math import Floats, Ints
 from tailreg._core.top import Design, Top
 from tailreg._estimators.sandwich import Moves, require_clusters
-from tailreg._regression.newton import Problem, cross
+from tailreg._regression.newton import Problem, RowTerms, cross
 
 _SMALL_LEVERAGE, _MOST_ONE_BY_ONE = (0.03, 0.3), 50
 # Newton's error after a step this short is of the order of its square.
@@ -41,6 +41,8 @@ class Solved:
 class PartEstimate:
     """`pieces` give the covariance under a design, and `units` tell how steady that is.
 
+    `by_weights` is the covariance that the weights alone would give, which has far less noise.
+
     `size` is the number of parameters, or under a design what stands for it in Akaike's criterion.
     """
 
@@ -50,6 +52,7 @@ class PartEstimate:
     size: float
     pieces: Moves | None = None
     units: Moves | None = None
+    by_weights: Floats | None = None
 
 
 def estimate_of(solved: Solved, design: Design) -> PartEstimate:
@@ -74,9 +77,22 @@ def estimate_of(solved: Solved, design: Design) -> PartEstimate:
     if design.replicate_factors is not None:
         pieces = _refitted(solved, pieces, np.sqrt(design.replicate_factors))
     cov = pieces.covariance()
-    moves = (Moves(own.pieces, own.values @ back.T) for own in (pieces, units))
+    pieces, units = (Moves(own.pieces, own.values @ back.T) for own in (pieces, units))
     size = float(np.sum(information * cov))  # Lumley and Scott (2015)
-    return PartEstimate(back @ solved.theta, back @ cov @ back.T, llf, size, *moves)
+    by_weights = back @ _by_weights(solved, rows) @ back.T
+    return PartEstimate(
+        back @ solved.theta, back @ cov @ back.T, llf, size, pieces, units, by_weights
+    )
+
+
+def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
+    """Each row is taken to inform as much as the average one, in proportion to its reach."""
+    reach = np.broadcast_to(solved.reach, len(solved.weights))
+    typical = rows._replace(
+        curvature=rows.curvature.mean(axis=2)[:, :, None] / reach.mean() * reach
+    )
+    inverse = np.linalg.inv(solved.problem.information(typical, solved.weights))
+    return np.asarray(inverse @ solved.problem.information(typical, solved.weights**2) @ inverse)
 
 
 def lean(solved: Solved, cov: Floats) -> Floats:

@@ -187,7 +187,9 @@ def test_overlap_is_refused_where_it_cannot_be_allowed_for():
         ("gpd", [1000] * 10, "Weights, sd 1", 40),
         ("hill", [20_000] + [100] * 9, "Random sample", 60),
         ("hill", [500] * 20, "Both, 1% top-coded", 40),
-        ("regression", [500] * 9, "Weights, sd 1", 40),
+        ("hill regression", [500] * 9, "Weights, sd 1", 40),
+        ("hill regression", [500] * 9, "Clusters of 5", 60),
+        ("gpd regression", [500] * 9, "Weights, sd 1", 60),
     ],
 )
 def test_joint_pvalues_are_uniform(test, sizes, design, draws):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from tailreg import TailRegression
 from tests.regression.samples import ENDS, NEW, SURVEY, fit, model
 
 FIRST = SURVEY.query("copy == 1")
@@ -80,3 +81,15 @@ def test_implicates_share_a_threshold_and_a_centre():
     assert_allclose(res.quantile(NEW, 0.999)[ENDS], plain.quantile(NEW, 0.999)[ENDS], rtol=1e-6)
     assert 0 < res.wald_test("scale:center(x) = 0.2, rate:center(x) = 0.4").pvalue < 1
     assert len(res.predict()) == len(data)
+
+
+@pytest.mark.parametrize("slope", [1, 5, 300])
+def test_a_small_weighted_tail_rejects_a_hypothesis_however_distant(slope):
+    rng = np.random.default_rng(0)
+    data = {"y": rng.random(600) ** -0.5, "x": rng.normal(size=600), "z": rng.normal(size=600)}
+    model = TailRegression.from_formula("y ~ x + z", data, weights=rng.lognormal(0, 0.7, 600))
+    res = model.fit(k=100)
+    assert res.wald_test("x = 0, z = 0").pvalue > 0.05
+    assert res.wald_test(f"x = {slope}").pvalue < 0.05
+    assert res.wald_test(f"x = {slope}, z = 0").pvalue < 0.05
+    assert res.wald_test(f"Intercept = 0, x = {slope}, z = 0").pvalue < 0.05

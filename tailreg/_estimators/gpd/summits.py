@@ -114,7 +114,7 @@ def _interior(
 
 def climb(likelihood: Likelihood, w: Floats, reach: Floats | float) -> list[Summit]:
     """The summit nearest to each w. Where the likelihood rises without end, xi is -inf."""
-    w = falling_root(likelihood.slopes, w, (LOWEST_W, HIGHEST_W), reach, 1e-3)
+    w = falling_root(likelihood.slopes, w, (LOWEST_W, HIGHEST_W), reach, 2e-4)
     t = off_zero(np.expm1(w))
     scale, height = (found[:, 0] for found in likelihood.heights(t[:, None]))
     xi = np.where(w == LOWEST_W, -np.inf, t * scale)
