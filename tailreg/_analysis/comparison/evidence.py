@@ -79,7 +79,7 @@ def evidence_of(estimates: Sequence[Estimate], settings: Settings) -> list[Evide
         if estimate.peaks.is_survey:
             own = _with_design_effect(own, estimate, influences, weights[..., 1], shrink)
         found.append(own)
-    return found
+    return _with_borrowed_effects(found, estimates)
 
 
 def _pareto_roots(estimate: Estimate) -> Evidence:
@@ -157,10 +157,7 @@ def _with_design_effect(
     effects = (simulated**2).sum(axis=1) / (simulated**2 / weights).sum(axis=1)
     effects = effects[~np.isnan(effects)] / (weights[0] ** 2).mean()
     if estimate.influence is None or len(effects) < 5:
-        totals = sum_by_unit(peaks.top.units, peaks.weights)[
-            1
-        ]  # as if a cluster's rows were copies
-        return replace(evidence, variance=float(totals @ totals) / len(peaks.top) / peaks.kish)
+        return replace(evidence, variance=np.nan)
     rows = estimate.influence[:, 0]
     shares = peaks.weights / len(rows)
     sums, squares, held = sum_by_unit(peaks.top.units, np.column_stack([rows, rows**2, shares]))[
@@ -178,3 +175,20 @@ def _with_design_effect(
     doubt += float(((sums**2 - squares) ** 2).sum()) / float(sums @ sums) ** 2
     doubt += 0 if design.replicate_factors is None else 2 / len(design.replicate_factors)
     return replace(evidence, variance=seen / (1 + shrink * (effects.mean() - 1)), doubt=doubt)
+
+
+def _with_borrowed_effects(found: list[Evidence], estimates: Sequence[Estimate]) -> list[Evidence]:
+    """A fit without standard errors takes the others' likeness within clusters, if any."""
+    variances = np.array([one.variance for one in found])
+    if not (lacks := np.isnan(variances)).any():
+        return found
+
+    def most_excess(peaks: Peaks) -> float:
+        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        return float(totals @ totals) / len(peaks.top) / peaks.kish - 1
+
+    most = np.array([most_excess(estimate.peaks) for estimate in estimates])
+    known = most[~lacks].sum()
+    likeness = np.clip((variances[~lacks] - 1).sum() / known, 0, 1) if known > 0.1 else 1.0
+    variances = np.where(lacks, 1 + likeness * most, variances)
+    return [replace(one, variance=v) for one, v in zip(found, variances.tolist(), strict=True)]
