@@ -31,6 +31,7 @@ def calls(data):
         "1e9 imputed cells": lambda: model("y ~ 1", censor_at=10).fit().impute(draws=1000),
         "Ranks of 1e12 people": lambda: model("y ~ 1", counts="n").fit("rank", fraction=0.1),
         "1e9 unobserved values": lambda: model("y ~ 1", n_unobserved=10**9).fit(k=100),
+        "2e9 cosines": lambda: model("y ~ 1").fit("wls", order=5000),
         "1,000 panels": lambda: model("y ~ C(g)").plot_stability(),
         "A regression on an id": lambda: regression("y ~ C(id)").fit(),
         "A regression on 600,000 cells": lambda: regression("y ~ C(g):C(h)").fit(fraction=0.1),

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from tailreg._analysis import windows
 from tailreg._analysis.choice import Choice
 from tailreg._analysis.methods import Method
@@ -58,7 +56,7 @@ def revised(
         for _ in range(_MOST_HALVINGS if may_move else 0):
             k, last = max(k // 2, _NARROWEST), k
             narrower = refit(tail, k) if k < last else None
-            if not isinstance(narrower, Estimate):
+            if not isinstance(narrower, Estimate) or _follows_a_bump(narrower, settings):
                 break
             if narrower.k < best.k:  # else k fell in the same heap or bracket
                 best = narrower
@@ -75,28 +73,42 @@ def revised(
 
     pairs = list(zip(found, tails, strict=True))
     checked = [revise(*pair) for pair in progress(pairs, "Checking the fits")]
-    if settings.shrink is None:
-        checked = list(map(_with_heavier_rival, checked))
+    checked = [_against_power_law(one, settings) for one in checked]
     return list(map(_with_low_cap, checked)) if settings.drift is None else checked
 
 
-def _with_heavier_rival(estimate: Attempt) -> Attempt:
-    """A short window cannot outweigh the penalty, though it may fall off like Zipf's law."""
-    if isinstance(estimate, SubsampleError) or not estimate.peaks.m:
+def _hill(estimate: Estimate) -> float:
+    """Under a cap xi rests on the window's curvature, and this on its far steadier slope."""
+    peaks = estimate.peaks
+    if not peaks.m or peaks.threshold <= peaks.axis.origin or peaks.top.ends is not None:
+        return math.nan
+    return float(peaks.weights @ peaks.log_excesses / (peaks.weights @ ~peaks.top.censored))
+
+
+def _follows_a_bump(estimate: Estimate, settings: Settings) -> bool:
+    xi, hill = estimate.xi, _hill(estimate)
+    is_apart = abs(hill - xi) > 2 * max(USUAL_DRIFT, estimate.se)  # a missing error never wins
+    is_bounded = bool(settings.rounding) and xi < 0 < hill - USUAL_DRIFT
+    return is_apart and (xi > max(_HEAVY, hill) or is_bounded)
+
+
+def _against_power_law(estimate: Attempt, settings: Settings) -> Attempt:
+    if isinstance(estimate, SubsampleError):
         return estimate
-    peaks, origin = estimate.peaks, estimate.peaks.axis.origin
-    if peaks.threshold <= origin or peaks.top.ends is not None:
-        return estimate
-    logs = np.log((peaks.top.values - origin) / (peaks.threshold - origin))
-    hill = peaks.weights @ logs / (peaks.weights @ ~peaks.top.censored)
-    if hill < max(_HEAVY, estimate.xi + 2 * USUAL_DRIFT):
+    peaks, hill = estimate.peaks, _hill(estimate)
+    said = f"as a power law the window has xi = {hill:.1f}"
+    if settings.shrink is None and hill >= max(_HEAVY, estimate.xi + 2 * USUAL_DRIFT):
+        # A short window cannot outweigh the penalty, though it may fall off like Zipf's law.
+        doubt = f"{said}, which shrinkage may hide: compare with shrink=False"
+        is_sure = hill * (1 - 2 * math.sqrt(peaks.kish / peaks.k)) > _HEAVY
+        return replace(_noted(estimate, doubt), is_suspect=estimate.is_suspect or is_sure)
+    if not _follows_a_bump(estimate, settings):
         return estimate
     doubt = (
-        f"as a power law the window has xi = {hill:.1f}, which shrinkage may hide: compare with "
-        "shrink=False"
+        f"{said}, and the fit's {estimate.xi:.1f} may come from a heap or a bump in it: "
+        "look at plot_fit(), and report a larger k"
     )
-    is_sure = hill * (1 - 2 * math.sqrt(peaks.kish / peaks.k)) > _HEAVY
-    return replace(_noted(estimate, doubt), is_suspect=estimate.is_suspect or bool(is_sure))
+    return replace(_noted(estimate, doubt), is_suspect=True)
 
 
 def _with_low_cap(estimate: Attempt) -> Attempt:

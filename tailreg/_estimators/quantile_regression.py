@@ -9,6 +9,8 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 
+_MOST_CELLS = 200_000_000
+
 
 def last_rank(nobs: int, settings: Settings) -> int:
     """The rank at which the window ends."""
@@ -51,6 +53,11 @@ def _regress(peaks: Peaks, s: Floats, weights: Floats, settings: Settings) -> Es
         raise SubsampleError(
             f"window={settings.window} holds {np.count_nonzero(weights)} values with weight, too "
             f"few for order={settings.order}: widen the window or lower the order"
+        )
+    if len(s) * settings.order > _MOST_CELLS:
+        raise SubsampleError(
+            f"order={settings.order} on {len(s):,} values is past the limit of {_MOST_CELLS:,} "
+            "cosines: lower the order"
         )
     if logs[0] == logs[-1]:
         raise SubsampleError("all values in the window are equal: widen the window")

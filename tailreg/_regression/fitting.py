@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tailreg._analysis.cautions import Fitted, warn_of_cautions
+from tailreg._analysis.cautions import Caution, Fitted, warn_of_cautions
 from tailreg._analysis.choice import Choice, read_tails
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.options import Where, given_in
@@ -16,17 +16,17 @@ from tailreg._analysis.units import with_units
 from tailreg._core.checks import listed
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import warn
-from tailreg._core.math import Bools, Ints
+from tailreg._core.math import Ints
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
+from tailreg._core.top import Top
 from tailreg._estimators.gpd.heaps import heaped_likelihood
 from tailreg._estimators.sandwich import degrees_of_freedom
 from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
-from tailreg._regression import parts
+from tailreg._regression import parts, support
 from tailreg._regression.conditional import Conditional, Part
-from tailreg._regression.covariate import Covariate
-from tailreg._regression.design import Covariates, factors_of
+from tailreg._regression.design import Matrix, factors_of
 from tailreg._regression.estimate import Estimate
 from tailreg._regression.fit import RegressionFit
 from tailreg._regression.inputs import Copy, Inputs
@@ -36,8 +36,6 @@ from tailreg._regression.variance import PartEstimate, Solved, estimate_of, lean
 
 _USUAL_K = "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values"
 
-_FEWEST_IN_A_LEVEL = 5
-
 
 class Fitting:
     """A regression with its rows. `terms` are those of each part, by its name.
@@ -45,7 +43,7 @@ class Fitting:
     The rate is fitted when first needed, since "hill" has coefficients without it.
     """
 
-    _has_thin_level = False  # one warning is enough
+    _thin: Caution | None = None
 
     def __init__(
         self,
@@ -81,6 +79,8 @@ class Fitting:
         rates = self._of_rate if self.method == "gpd" else []
         estimate, estimates = self._joined(rates), [*self._of_tail, *rates]
         llf, size = np.sum([(e.llf, e.size) for e in estimates], axis=0) / len(self.solved)
+        if self._thin:
+            warn(self._thin.warning)
         shares: dict[float, float] | None = {} if data.rounding else None
         fitted = Fitted(
             WHOLE_SAMPLE, self._tails[0], self._peaks[0], self._where.is_default, shares
@@ -96,7 +96,7 @@ class Fitting:
             self.inputs.design,
             data,
             _USUAL_K if is_usual else Choice.of(self._where, data).describe(data),
-            [caution.remark for caution in warn_of_cautions([fitted], first.sample)],
+            [one.remark for one in (*warn_of_cautions([fitted], first.sample), self._thin) if one],
             nobs,
             n_censored,
             k,
@@ -142,18 +142,25 @@ class Fitting:
         covariates = {e: covariate[rows] for e, covariate in copy.covariates.items()}
         matrices = []
         for name in ("scale", "index") if self.method == "gpd" else ("index",):
-            self._check_levels(name, covariates, peaks.top.censored)
+            own = {e: covariates[e] for e in factors_of(self._terms[name])}
+            support.check_levels(self.inputs.design.levels, own, peaks.top.censored)
+            if name == "scale":
+                self._thin = self._thin or support.thin_level(own, peaks.top.censored)
             matrices.append(self.inputs.design.matrix(self._terms[name], covariates, len(rows)))
             self._parts[name] = Part(name, self._terms[name], matrices[-1].names)
         if self.method == "hill":
-            return parts.power_law(peaks, matrices[0], peaks.weights)
-        self._check_units(peaks)
-        # On the scale of the logit's weights, so that the two log likelihoods add up.
-        everyone = copy.rows.survey.weights
-        weights = peaks.top.masses / (1 if everyone is None else everyone.mean())
-        return parts.generalized_pareto(
-            peaks, matrices[0], matrices[1], weights, self.data.rounding
-        )
+            solved = parts.power_law(peaks, matrices[0], peaks.weights)
+        else:
+            self._check_units(peaks)
+            # On the scale of the logit's weights, so that the two log likelihoods add up.
+            everyone = copy.rows.survey.weights
+            weights = peaks.top.masses / (1 if everyone is None else everyone.mean())
+            solved = parts.generalized_pareto(
+                peaks, matrices[0], matrices[1], weights, self.data.rounding
+            )
+        for matrix in matrices:
+            self._check_design(matrix, peaks.top)
+        return solved
 
     @cached_property
     def _of_rate(self) -> list[PartEstimate]:
@@ -180,9 +187,10 @@ class Fitting:
                 "a cap, censored or not."
             )
         in_tail = {e: copy.covariates[e][rows] for e in factors_of(terms)}
-        self._check_levels("rate", in_tail, np.zeros(len(rows), bool))
+        support.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
         matrix = self.inputs.design.matrix(terms, copy.covariates, size)
         solved = parts.logit(top, passed, matrix)
+        self._check_design(matrix._replace(values=matrix.values[rows]), top[rows])
         self._parts["rate"] = Part("rate", terms, matrix.names)
         return solved
 
@@ -211,32 +219,9 @@ class Fitting:
         units = None if top.weights is None else top.units
         return Layout(x, solved.weights, hazards, ~top.censored, units)
 
-    def _check_levels(self, part: str, in_tail: Covariates, censored: Bools) -> None:
-        levels = self.inputs.design.levels
-        for expression in (e for e in factors_of(self._terms[part]) if e in levels):
-            for rows, lack in (
-                (np.arange(len(censored)), "no value"),
-                (np.flatnonzero(~censored), "only censored values"),
-            ):
-                present = set(in_tail[expression][rows].levels_in_use())
-                if absent := [level for level in levels[expression] if level not in present]:
-                    raise ValueError(
-                        f"The level {absent[0]!r} of {expression.code!r} has {lack} in the tail: "
-                        "merge it with another, leave it out with subset, or use a larger k."
-                    )
-            if part == "scale" and not self._has_thin_level:
-                self._warn_if_thin(expression.code, in_tail[expression][np.flatnonzero(~censored)])
-
-    def _warn_if_thin(self, code: str, observed: Covariate) -> None:
-        assert observed.factor is not None
-        codes, sizes = np.unique(observed.factor.codes, return_counts=True)
-        if sizes.min() < _FEWEST_IN_A_LEVEL:
-            self._has_thin_level = True
-            warn(
-                f"The level {observed.factor.levels[codes[sizes.argmin()]]!r} of {code!r} has only "
-                f"{sizes.min()} uncensored values in the tail, so its intervals may be too short: "
-                "merge it with another, or use a larger k."
-            )
+    def _check_design(self, columns: Matrix, top: Top) -> None:
+        if top.weights is not None and top.units is not None and self._thin is None:
+            self._thin = support.few_units(columns, top.units)
 
     def _check_units(self, peaks: Peaks) -> None:
         units = self.data.rounding

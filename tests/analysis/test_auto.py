@@ -149,6 +149,7 @@ def test_without_heaps_any_method_takes_auto_rounding():
         TailIndexModel(np.round(Y), rounding="auto").fit("hill")
 
 
+@pytest.mark.filterwarnings("ignore:.*reject the fit")  # as it does one window in 200
 def test_heaps_at_the_threshold_and_at_the_cap():
     true = 2e4 * gpd((40, 20_000), 0.4)
     y = rounded(true.ravel(), [1000, 10_000, 50_000], 0).reshape(true.shape)

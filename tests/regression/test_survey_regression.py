@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tailreg import TailRegression
+from tailreg import TailRegression, TailregWarning
 from tests.regression.samples import ENDS, NEW, SURVEY, fit, model
 
 FIRST = SURVEY.query("copy == 1")
@@ -93,3 +93,15 @@ def test_a_small_weighted_tail_rejects_a_hypothesis_however_distant(slope):
     assert res.wald_test(f"x = {slope}").pvalue < 0.05
     assert res.wald_test(f"x = {slope}, z = 0").pvalue < 0.05
     assert res.wald_test(f"Intercept = 0, x = {slope}, z = 0").pvalue < 0.05
+
+
+@pytest.mark.parametrize("method", ["hill", "gpd"])
+@pytest.mark.parametrize("design", ["survey_strata", "cluster"])
+def test_a_coefficient_that_rests_on_two_units_is_named(method, design):
+    y = np.random.default_rng(0).random(3000) ** -0.5
+    unit = np.arange(3000) % 50
+    rare = unit < 2 if design == "cluster" else np.isin(np.argsort(np.argsort(-y)), [40, 41, 900])
+    model = TailRegression.from_formula("y ~ x", {"y": y, "x": 1 * rare}, **{design: unit})
+    with pytest.warns(TailregWarning, match="'x' rests on about [12]"):
+        res = model.fit(method, k=400)
+    assert "very few rows or clusters" in str(res.summary())

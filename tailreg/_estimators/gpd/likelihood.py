@@ -92,8 +92,10 @@ class Likelihood:
         terms = t[:, None] * self.x
         grown = 1 + terms
         share = growth[:, None] * self.x / grown
-        is_small = np.count_nonzero(np.abs(t) < _SMALL_T)
-        total = self.totals(np.log1p(terms) if is_small else np.log(grown))[1]
+        logs = np.log(grown, out=grown)
+        if np.count_nonzero(is_small := np.abs(t) < _SMALL_T):
+            logs[is_small] = np.log1p(terms[is_small])
+        total = self.totals(logs)[1]
         seen, pull = self.totals(share)
         seen_bend, bend = self.totals(share * (1 - share))
         pull, ratio = pull / total, growth / t
@@ -141,12 +143,13 @@ class Likelihood:
 
     def scores_and_information(self, xi: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """Each excess's weighted score, and the observed information, in xi and log scale."""
-        observed, weights = np.ascontiguousarray(self.weights.transpose(2, 0, 1))
-        xi = off_zero(xi)[:, None]
-        _, reduced, first, second = hazard_derivatives(self.x / scale[:, None], xi)
+        observed, weights = self.weights[:, :, 0], self.weights[:, :, 1]
+        xi = off_zero(xi)
+        _, reduced, first, second = hazard_derivatives(self.x / scale[:, None], xi[:, None])
         seen = observed * reduced
-        pull = weights * reduced + xi * seen
-        scores = np.array([-seen - weights * first, pull - observed]).transpose(1, 2, 0)
-        mixed = pull * reduced
-        terms = [weights * second - seen * reduced, mixed - seen, pull - xi * mixed]
-        return scores, np.array([term.sum(axis=1) for term in terms]).T[:, [[0, 1], [1, 2]]]
+        scores = [-seen - weights * first, weights * reduced + xi[:, None] * seen - observed]
+        (seen_once, once), (seen_twice, twice) = self.totals(reduced), self.totals(reduced**2)
+        mixed = twice + xi * seen_twice
+        cross, of_scale = mixed - seen_once, once + xi * (seen_once - mixed)
+        information = [[self.totals(second)[1] - seen_twice, cross], [cross, of_scale]]
+        return np.array(scores).transpose(1, 2, 0), np.array(information).transpose(2, 0, 1)

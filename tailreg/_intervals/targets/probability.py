@@ -42,7 +42,11 @@ class Probability(Target):
 
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
         found = super().interval(centre, lower, upper, alpha)
-        return replace(found, note="x is past the fitted endpoint") if centre == -np.inf else found
+        if centre > -np.inf:
+            return found
+        # Under a cap, nobody has seen the values end.
+        is_unseen = upper == -np.inf and self.estimate.peaks.m > 0
+        return replace(found, note="x is past the fitted endpoint", is_suspect=is_unseen)
 
 
 def require_beyond_threshold(estimate: Estimate, x: float) -> None:
