@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from tailreg import TailIndexModel, TailregWarning, benchmark_subsamples
 from tests.helpers import numbers, pareto
@@ -62,7 +62,8 @@ def test_grouped_equals_one_by_one():
     for (sex, race), rows in DATA.groupby(["sex", "race"]):
         alone = TailIndexModel(rows["y"], censor_at=9).fit()
         together = res[f"sex={sex}, race={race}"]
-        assert_array_equal(numbers(together, quantiles=0.99), numbers(alone, quantiles=0.99))
+        # Padding a tail to its neighbours' length changes the order of its sums.
+        assert_allclose(numbers(together, quantiles=0.99), numbers(alone, quantiles=0.99), 1e-12)
 
 
 def test_many_groups_are_labelled_by_value():
