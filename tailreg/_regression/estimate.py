@@ -23,7 +23,8 @@ class Estimate:
 
     Under a design, `moves` is what leaving out each unit with a row in the tail would change in
     the first implicate, and `most_df` the design's own degrees of freedom. For joint tests,
-    `steady` is the covariance by the weights alone, and `units_df` goes by the units' weights.
+    `steady` is the covariance by the weights alone, `plain` the sandwich with no allowance for
+    leverage, and `units_df` goes by the units' weights.
     """
 
     copies: Floats
@@ -31,6 +32,7 @@ class Estimate:
     moves: Floats | None
     most_df: float
     steady: Floats
+    plain: Floats
     units_df: float
 
     @staticmethod
@@ -42,7 +44,7 @@ class Estimate:
         units_df: float,
     ) -> "Estimate":
         """The first `size` coefficients of each implicate's tail, and those of any rate."""
-        copies, covs = [], []
+        copies, covs, others = [], [], []
         for i, tail in enumerate(tails):
             coefficients, cov = tail.coefficients[:size], tail.cov[:size, :size]
             if rates:
@@ -53,16 +55,19 @@ class Estimate:
                     cov[size:, :size] = cov[:size, size:].T
             copies.append(coefficients)
             covs.append(cov)
+            if tail.others is not None:
+                parts = [tail.others[:, :size, :size], *(rate.others for rate in rates[i : i + 1])]
+                others.append([scipy.linalg.block_diag(*own) for own in zip(*parts, strict=True)])
         own = tails[0].units
         moves = None if own is None else own.values[:, :size]
         if own is not None and rates and (theirs := rates[0].units) is not None:
             of_rate = theirs.values[theirs.pieces.searchsorted(own.pieces)]
             moves = np.hstack([own.values[:, :size], of_rate])
-        steady = within = np.mean(covs, axis=0)
-        if (by_weights := tails[0].by_weights) is not None:
-            others = [rate.by_weights for rate in rates[:1]]
-            steady = scipy.linalg.block_diag(by_weights[:size, :size], *others)
-        return Estimate(np.array(copies), within, moves, most_df, steady, min(units_df, most_df))
+        within = np.mean(covs, axis=0)
+        steady, plain = np.mean(others, axis=0) if others else (within, within)
+        return Estimate(
+            np.array(copies), within, moves, most_df, steady, plain, min(units_df, most_df)
+        )
 
     @property
     def coefficients(self) -> Floats:
@@ -94,14 +99,16 @@ class Estimate:
         count, copies = len(gaps), len(self.copies)
         whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.steady @ r_matrix.T))
         r, statistic = whiten @ r_matrix, float(np.sum((whiten @ gaps) ** 2))
-        within, total = r @ self.within @ r.T, float(np.sum(r @ self.cov * r))
-        numerator, share, df = float(count), within.trace() / total, self.units_df
+        within = r @ self.within @ r.T
+        # The full allowance for leverage is too much on average, which many hypotheses would show.
+        own = math.sqrt(within.trace() * np.sum(r @ self.plain * r))
+        total = own + float(np.sum(r @ (self.cov - self.within) * r))
+        numerator, share, df = float(count), own / total, self.units_df
         if self.moves is not None:
             parts = np.sum((self.moves @ r.T) ** 2, axis=1)
             doubt = parts @ parts / parts.sum() ** 2
-            numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - doubt, 1 / count)
-            # Satterthwaite's for one hypothesis. Among more, the noise moves with the distances.
-            df = min(df, (count + 1) / doubt)
+            numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - doubt, 0.25 / count)
+            df = min(df, 3 / doubt)  # the number of units, if their scores are normal and alike
         noise = share**2 / df + (1 - share) ** 2 / (count * max(copies - 1, 1))
         if noise < 1e-9:
             return float(chdtrc(numerator, numerator * statistic / total))

@@ -41,7 +41,7 @@ class Solved:
 class PartEstimate:
     """`pieces` give the covariance under a design, and `units` tell how steady that is.
 
-    `by_weights` is the covariance that the weights alone would give, which has far less noise.
+    `others` holds two more covariances: by the weights alone, and with no allowance for leverage.
 
     `size` is the number of parameters, or under a design what stands for it in Akaike's criterion.
     """
@@ -52,7 +52,7 @@ class PartEstimate:
     size: float
     pieces: Moves | None = None
     units: Moves | None = None
-    by_weights: Floats | None = None
+    others: Floats | None = None
 
 
 def estimate_of(solved: Solved, design: Design) -> PartEstimate:
@@ -79,9 +79,10 @@ def estimate_of(solved: Solved, design: Design) -> PartEstimate:
     cov = pieces.covariance()
     pieces, units = (Moves(own.pieces, own.values @ back.T) for own in (pieces, units))
     size = float(np.sum(information * cov))  # Lumley and Scott (2015)
-    by_weights = back @ _by_weights(solved, rows) @ back.T
+    plain = totals @ np.hstack(scores) @ inverse
+    others = np.array([_by_weights(solved, rows), cov if design.is_published else plain.T @ plain])
     return PartEstimate(
-        back @ solved.theta, back @ cov @ back.T, llf, size, pieces, units, by_weights
+        back @ solved.theta, back @ cov @ back.T, llf, size, pieces, units, back @ others @ back.T
     )
 
 
