@@ -80,13 +80,14 @@ def profile_and_fixed_k():
     )
     peaks = []
     for k, goal in ((50, 35), (250, 140)):
-        runs = [in_new_process(scaling.fixed_k_times, k) for _ in range(5)]
-        first, later = np.median([times for times, _ in runs], axis=0)
-        peaks += [peak for _, peak in runs]
-        yield row(
-            f"First fixed-k interval, k = {k}", "that interval", (first, times[1]), within=goal
-        )
-        yield row("Another sample, same k, m and h", "that interval", (later, times[1]), within=1)
+        turns = []
+        for _ in range(5):
+            ours, peak = in_new_process(scaling.fixed_k_times, k)
+            turns.append((*ours, *race(peer, budget=0.5)))
+            peaks.append(peak)
+        first, later, theirs = np.median(turns, axis=0)
+        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, theirs), within=goal)
+        yield row("Another sample, same k, m and h", "that interval", (later, theirs), within=1)
     yield memory_row("Peak memory of those processes", max(peaks), 500e6, "500 MB")
 
 

@@ -49,7 +49,11 @@ def first_call(work):
 
 def against_yardstick():
     frame = scaling.frame(4_000_000, 4000)
-    times = race(partial(many_groups, frame), lambda: frame.groupby("g")["y"].nlargest(64))
+
+    def yardstick():
+        return frame.groupby("g")["y"].nlargest(64)
+
+    times = race(partial(many_groups, frame), yardstick)
     work = "Formula, fit and `tidy` with a quantile: 4e6 rows, 4,000 groups"
     yield row(work, "`groupby.nlargest`", times, faster=1)
     for name, work, goal in [
@@ -57,8 +61,8 @@ def against_yardstick():
         ("`plot_stability` of those, with 5 rounding units", heaped_stability, 1.5),
         ('The "auto" table of `make demo`', demo_table, 1),
     ]:
-        first = np.median([in_new_process(first_call, work)[0] for _ in range(3)])
-        yield row(f"{name}, first call", "that yardstick", (first, times[1]), within=goal)
+        turns = [(in_new_process(first_call, work)[0], seconds(yardstick)) for _ in range(5)]
+        yield row(f"{name}, first call", "that yardstick", np.median(turns, axis=0), within=goal)
 
 
 def auto():
@@ -133,7 +137,8 @@ def growth():
         return np.round(y / unit) * unit
 
     def auto_quantile(y):
-        return TailIndexModel(y).fit("auto").quantile(0.999)
+        # Beyond the threshold at both sizes, so that the work is the same.
+        return TailIndexModel(y).fit("auto").quantile(0.99999)
 
     for name, size, work in [
         ("Groups of 1,000", 4000, lambda n: partial(many_groups, scaling.frame(1000 * n, n))),
@@ -143,11 +148,11 @@ def growth():
         ("160 replicates, rows", 200_000, lambda n: partial(survey_table, *survey(n))),
     ]:
         small, large = work(size), work(10 * size)
-        time, memory = race(small)[0], extra_memory(small)
+        (time, longer), memory = race(small, large), extra_memory(small)
         yield {
             "Work": f"{name}: {size:,}",
             "Time": show(time),
             "Extra memory": f"{memory / 1e6:,.0f} MB",
-            "Ten times as many: time": f"{seconds(large) / time:.1f} times",
+            "Ten times as many: time": f"{longer / time:.1f} times",
             "Memory": f"{extra_memory(large) / memory:.1f} times",
         }

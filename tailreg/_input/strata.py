@@ -16,6 +16,7 @@ from tailreg._input.expression import Expression
 
 _MOST_NUMERIC_LEVELS = 50
 _MOST_CELLS = 200_000
+_POSITION_BITS = 40
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Partition:
         elif len(self.labels) == 1:
             yield np.flatnonzero(self.codes == 0)
         else:
-            order = np.argsort(self.codes, kind="stable")
+            order = _stable_order(self.codes)
             cells = np.arange(len(self.labels) + 1, dtype=self.codes.dtype)
             starts = self.codes.searchsorted(cells, sorter=order)
             for cell in range(len(self.labels)):
@@ -132,3 +133,14 @@ def check_labels_differ(labels: Sequence[Hashable]) -> None:
             f"Two subsamples would share the label {repeated[0]!r}: "
             "remove the repeated term, or give the column's levels distinct names."
         )
+
+
+def _stable_order(codes: Ints) -> Ints:
+    """Past 16 bits numpy's stable sort is slow, so the position joins the code in one key."""
+    if codes.itemsize <= 2:
+        return np.argsort(codes, kind="stable")
+    keys = codes.astype(np.int64) << _POSITION_BITS
+    keys += np.arange(len(keys))
+    keys.sort()
+    keys &= (1 << _POSITION_BITS) - 1
+    return keys
