@@ -22,6 +22,8 @@ _SMOOTH = {"I", "Q", "abs", "exp", "expm1", "log", "log1p", "log2", "log10", "sq
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 _LABELLED_BY_ARGUMENT = {"C", "I", "cut", "qcut"}
 _LOOKUPS = {"map", "replace", "isin"}
+# The usual ways to recode a value as missing.
+_MAY_BLANK = {"where", "mask", "map", "replace", "to_numeric", "to_datetime"}
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,8 @@ class Expression:
         parts = [lag for lag in lags if lag is not self.tree]
         parts += [inner for lag in lags for inner in lags_of_operands(lag)]
         for operand in () if lags else compared(self.tree):
-            if isinstance(getattr(operand, "value", None), ast.Name):
+            is_recoded = any(called_name(node) in _MAY_BLANK for node in ast.walk(operand))
+            if is_recoded or isinstance(getattr(operand, "value", None), ast.Name):
                 parts.append(operand)
         handled = {ast.unparse(n) for call in self._calls(HANDLES_MISSING) for n in ast.walk(call)}
         return [replace(self, code=c) for c in map(ast.unparse, parts) if c not in handled]

@@ -100,6 +100,23 @@ def test_lags_are_taken_before_rows_are_dropped(code):
 
 @pytest.mark.parametrize(
     "code",
+    [
+        "x.where(i < 3)",
+        "x.mask(i == 1)",
+        "np.where(i < 3, x, np.nan)",
+        "i.replace(2, np.nan)",
+        "i.map({0: -1, 1: 1})",
+        "abs(x.where(i < 3)) - 1",
+    ],
+)
+def test_a_value_recoded_as_missing_is_not_compared(code):
+    data = DATA.assign(z=eval(code, {"np": np}, dict(DATA)))
+    assert data.z.isna().any()
+    assert_array_equal(params(f"y ~ I({code} > 0)", data), params("y ~ I(z > 0)", data))
+
+
+@pytest.mark.parametrize(
+    "code",
     ["center(x)", "bs(x, 4)", "I((x > np.median(x)) | (i == 0))", "x.astype(int)", "demeaned(x)"],
 )
 def test_code_that_cannot_bear_missing_values_gets_the_complete_rows(code):
