@@ -15,7 +15,7 @@ from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.pareto import reduced_bias
 from tailreg._estimators.quantile_regression import last_rank
-from tailreg._estimators.second_order import SecondOrder, second_order
+from tailreg._estimators.second_order import SecondOrder, second_order_with_halves
 from tailreg._input.sample import Sample
 
 
@@ -82,7 +82,8 @@ def plans_of(sample: Sample, name: str, choices: Sequence[Choice]) -> list[Plan]
         try:
             logs = positive_logs(tail, purpose)
             picked = choice.apply_rule(logs, method.span) if choice.reads_whole_sample else choice
-            plans.append(Plan(picked, second_order(logs) if method.needs_second_order else None))
+            second = second_order_with_halves(logs) if method.needs_second_order else None
+            plans.append(Plan(picked, second))
         except SubsampleError as error:
             plans.append(Plan(Choice(k=1), failure=str(error)))
     return plans

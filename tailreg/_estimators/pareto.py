@@ -15,6 +15,7 @@ from tailreg._estimators.sandwich import effective_units, sandwich
 from tailreg._estimators.second_order import SecondOrder
 
 _BLOCK = 2**14
+_MOST_UNCOUNTED = 0.75
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,13 @@ def reduced_bias(plain: Estimate, second_order: SecondOrder) -> ParetoEstimate:
         )
     xi = plain.xi * (1 - bias)
     estimate = power_law(peaks, xi, xi / math.sqrt(peaks.k))
+    # That variance leaves out the error of rho and beta, which is large where rho is near 0.
+    if plain.xi * second_order.bias_error(peaks.k) > _MOST_UNCOUNTED * estimate.se:
+        note = (
+            "the estimated bias is unsteady, as happens near an exact power law, and the results "
+            "do not allow for that: use a smaller k, or fit('hill') or fit('gpd')"
+        )
+        estimate = replace(estimate, note=note, is_suspect=True)
     return replace(estimate, second_order=second_order, influence=plain.influence)
 
 

@@ -1,31 +1,41 @@
 """Second-order parameters of a Pareto-type tail, which set the bias of Hill's estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from tailreg._core.batch import attempt
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
 from tailreg._estimators.spacings import scaled_spacings, smallest_k
 
 _FEWEST_VALUES = 10
+_HALVES = 12
 
 
 @dataclass(frozen=True)
 class SecondOrder:
     """The tail quantile function's log-log slope is about xi (1 + beta t**rho) at large t.
 
-    `n` is the number of positive values behind the estimates.
+    `n` is the number of positive values behind the estimates, and `halves` holds the same
+    estimates from random halves of them.
     """
 
     rho: float
     beta: float
     n: int
+    halves: tuple["SecondOrder", ...] = ()
 
     def relative_bias(self, k: Any) -> Any:
         """The bias of Hill's estimate over xi, at one k or an array of them."""
         return self.beta * (self.n / np.asarray(k)) ** self.rho / (1 - self.rho)
+
+    def bias_error(self, k: int) -> float:
+        """The standard error of `relative_bias`: a half is as far from all as all from truth."""
+        biases = np.array([half.relative_bias(k * half.n / self.n) for half in self.halves])
+        misses = biases - self.relative_bias(k)
+        return float(np.sqrt(np.mean(misses**2))) if self.halves else np.inf
 
 
 def second_order(logs: Floats) -> SecondOrder:
@@ -47,6 +57,12 @@ def second_order(logs: Floats) -> SecondOrder:
         "The second-order parameters are undefined on these values, as happens when nearly all "
         'are tied. Use a method and a rule that do without them, such as "gpd" with k="sqrt".'
     )
+
+
+def second_order_with_halves(logs: Floats) -> SecondOrder:
+    whole, rng = second_order(logs), np.random.default_rng(0)
+    found = [attempt(second_order, logs[rng.random(len(logs)) < 0.5]) for _ in range(_HALVES)]
+    return replace(whole, halves=tuple(one for one in found if isinstance(one, SecondOrder)))
 
 
 def _rho(logs: Floats, ks: np.ndarray) -> np.float64:

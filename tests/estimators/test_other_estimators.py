@@ -1,5 +1,7 @@
 """The moment, Pickands, rank, reduced-bias and least-squares estimators, and paths over k."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -19,6 +21,7 @@ FIXTURE = np.sqrt(1001 / np.arange(1, 1001) - 1)
         ("hill-reduced-bias", [0.535358080, 0.629025360, 0.695335273, 0.686946449]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*bias is unsteady")  # rightly, at k = 500
 def test_danish_values_of_r_packages(danish, method, expected):
     ks = [50, 109, 250, 500]
     assert_allclose([one(danish.fit(method, k=k).params) for k in ks], expected, atol=1e-9)
@@ -129,3 +132,23 @@ def test_path_has_every_k_of_every_group():
     assert path.loc[("a", 20), "threshold"] == model.fit(k=20).threshold["a"] < 0
     with pytest.raises(ValueError, match="window in place of k"):
         model.path("wls")
+
+
+@pytest.mark.parametrize("is_power_law", [True, False])
+def test_reduced_bias_covers_or_says_that_its_bias_is_unsteady(is_power_law):
+    """An exact power law has no rho to estimate, and Fréchet's has -1."""
+    uniform = np.random.default_rng(0).random((300, 1000))
+    draws = (uniform if is_power_law else -np.log(uniform)) ** -0.5
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = (
+            TailIndexModel(**as_groups(draws))
+            .fit("hill-reduced-bias")
+            .tidy()
+            .dropna(subset="lower")
+        )
+    is_flagged = table["note"].str.contains("unsteady")
+    misses = (table["lower"] > 0.5) | (table["upper"] < 0.5)
+    assert (misses & ~is_flagged).mean() < 0.09
+    assert any("unsteady" in str(one.message) for one in caught) == is_flagged.any()
+    assert misses.mean() > 0.12 if is_power_law else is_flagged.mean() <= 0.02

@@ -185,5 +185,8 @@ def test_predicted_coverage_uses_the_samples_second_order_parameters(danish):
     mu = 250**0.5 * beta * (2167 / 250) ** rho / (1 - rho)
     assert_allclose(row[["rho", "beta", "mu"]], [rho, beta, mu], atol=1e-8)
     assert row["score"] == pytest.approx(edgeworth.coverage("score", 250, mu=mu, rho=rho))
-    with pytest.warns(TailregWarning, match="unreliable"):
+    with (
+        pytest.warns(TailregWarning, match="unsteady"),
+        pytest.warns(TailregWarning, match="unreliable"),
+    ):
         edgeworth.predicted_coverage(danish, k=1000)
