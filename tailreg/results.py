@@ -257,6 +257,7 @@ class TailIndexResults(Predictions, Reports):
         -------
         Series
             P-values, below alpha just where `conf_int` with the same arguments leaves `value` out.
+            With implicates, each is pooled on its own, and they agree only closely.
 
         Examples
         --------
@@ -274,8 +275,10 @@ class TailIndexResults(Predictions, Reports):
 
         Large tails are compared by Wald's statistics, and small or unevenly weighted ones by their
         likelihoods. Both allow for the rows and clusters that subsamples share, but not for bias
-        that differs between them. For two subsamples the joint p-value differs a little from the
-        single one. Fits are compared without shrinkage, which would pass for a difference.
+        that differs between them. The default k takes a larger share of a smaller subsample, so a
+        warning says if xi depends on that share. For two subsamples the joint p-value differs a
+        little from the single one. Fits are compared without shrinkage, which would pass for a
+        difference.
 
         Parameters
         ----------

@@ -218,6 +218,7 @@ def test_a_group_that_was_not_fitted_is_named():
 
 
 @BOTH
+@pytest.mark.filterwarnings("ignore:The tails hold different shares")  # 1 in 200, by chance
 def test_differences_between_small_tails_cover(method):
     sizes = np.tile([1000, 100], 60)
     groups = np.repeat(range(120), sizes)

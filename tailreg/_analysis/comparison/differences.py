@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from tailreg._analysis.comparison import joint
+from tailreg._analysis.comparison.depth import warn_of_depth
 from tailreg._analysis.comparison.evidence import Evidence, evidence_of
 from tailreg._analysis.comparison.overlap import Overlap
 from tailreg._analysis.fit import Fit
@@ -24,6 +25,8 @@ from tailreg._intervals.interval import Interval
 
 # With fewer effective values than this in a tail, its estimate is too skewed for Wald's interval.
 _FEWEST_FOR_WALD = 50
+# No likelihood describes these in small tails, where their joint tests reject too often.
+_NEED_LARGE_TAILS = {"moment", "hill-reduced-bias", "wls", "ols"}
 _CIRCLE = np.linspace(0, 2 * np.pi, 361)
 
 Test = tuple[float, float, float]
@@ -50,11 +53,25 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
     """Against the subsample at position `reference`, or else the first of each term."""
     if fit.method == "fixed-k":
         raise ValueError("compare needs standard errors, which 'fixed-k' lacks: fit 'gpd'.")
-    copies = [_differences(copy, reference, alpha) for copy in fit.each]
+    estimates = [_unshrunk(copy) for copy in fit.each]
+    copies = [
+        _differences(copy, own, reference, alpha)
+        for copy, own in zip(fit.each, estimates, strict=True)
+    ]
+    by_label = {fit.outcomes[i].label: estimate for i, estimate in estimates[0].items()}
+    warn_of_depth(fit.each[0], by_label, _compared(copies[0]))
     sizes = Counter(outcome.term for outcome in fit.outcomes)
     if unfitted := [o.label for o in fit.outcomes if not o.estimate and sizes[o.term] > 2]:
         warn(f"The joint test leaves out {listed(unfitted[:3])}, which could not be fitted.")
     return [_pooled(rows, alpha) for rows in zip(*copies, strict=True)] if fit.copies else copies[0]
+
+
+def _compared(rows: Sequence[Difference]) -> list[list[Hashable]]:
+    """The subsamples of each term, with their reference."""
+    terms: dict[str, list[Hashable]] = {}
+    for row in rows:
+        terms.setdefault(row.term, [row.reference]).append(row.subsample)
+    return list(terms.values())
 
 
 def _pooled(rows: Sequence[Difference], alpha: float) -> Difference:
@@ -82,11 +99,12 @@ def _unshrunk(fit: Fit) -> dict[int, Estimate]:
     return estimates
 
 
-def _differences(fit: Fit, reference: int | None, alpha: float) -> list[Difference]:
+def _differences(
+    fit: Fit, estimates: dict[int, Estimate], reference: int | None, alpha: float
+) -> list[Difference]:
     terms: dict[str, list[int]] = {}
     for i, outcome in enumerate(fit.outcomes):
         terms.setdefault(outcome.term, []).append(i)
-    estimates = _unshrunk(fit)
     overlap = Overlap(fit, [estimates.get(i) for i in range(len(fit.outcomes))])
     rows = []
     for members in terms.values():
@@ -140,6 +158,11 @@ class _Term:
             return joint.Joint()
         own = [self._estimates[i] for i in members]
         xi, se, df, k = np.array([(e.xi, e.se, e.df, e.k) for e in own]).T
+        if self._fit.method in _NEED_LARGE_TAILS and not joint.wald_suffices(k, tolerance=0.04):
+            warn(
+                f"The tails are too small for the joint test of {self._fit.method!r}, which then "
+                "rejects too often: compare fits of 'gpd' or 'hill', or use a larger k."
+            )
         shared = self._overlap.correlations(members, members)
         within = shared.toarray() + np.eye(len(members)) if shared.nnz else None
         is_regular = np.isfinite(se).all() and joint.wald_suffices(np.minimum(k, df))

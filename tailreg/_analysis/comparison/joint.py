@@ -20,10 +20,10 @@ class Joint(NamedTuple):
     pvalue: float = np.nan
 
 
-def wald_suffices(sizes: Floats) -> bool:
+def wald_suffices(sizes: Floats, tolerance: float = 0.02) -> bool:
     """Whether Wald's test holds its size: each subsample adds about 1 / size too much to it."""
     shares = sizes / sizes.sum() if np.isfinite(sizes).all() else 0 * sizes
-    return float(((1 - shares) / sizes).sum()) <= 0.02 * math.sqrt(len(sizes) - 1)
+    return float(((1 - shares) / sizes).sum()) <= tolerance * math.sqrt(len(sizes) - 1)
 
 
 def errors_if_equal(xi: Floats, se: Floats) -> Floats:

@@ -1,0 +1,89 @@
+"""Whether compared tails start at different shares of their samples, where xi is not the same."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from tailreg._analysis.choice import Choice, read_tails
+from tailreg._analysis.fit import Fit
+from tailreg._analysis.methods import METHODS
+from tailreg._analysis.plans import estimate_all, plans_of
+from tailreg._core.errors import warn
+from tailreg._core.estimate import Estimate
+from tailreg._core.math import t_pvalue
+
+_LEAST_WIDENING, _MOST_WIDENING = 1.25, 10
+_FEWEST_VALUES = 50
+_FALSE_ALARMS = 0.005
+
+
+def warn_of_depth(
+    fit: Fit, estimates: Mapping[Hashable, Estimate], compared: Iterable[Sequence[Hashable]]
+) -> None:
+    """Refit each narrow tail on the share of the widest that it is `compared` with."""
+    method = METHODS[fit.method]
+    if fit.where.threshold is not None or fit.where.fraction is not None or method.has_window:
+        return
+    fractions: dict[Hashable, float] = {}
+    for labels in compared:
+        shares = {label: _share(estimates[label]) for label in labels if label in estimates}
+        widest = max(shares.values(), default=0.0)
+        for label, share in shares.items():
+            values = estimates[label].k / estimates[label].peaks.kish
+            if widest > _LEAST_WIDENING * share and values >= _FEWEST_VALUES:
+                fractions[label] = min(widest, _MOST_WIDENING * share) / method.span
+    wider = _refitted(fit, fractions)
+    pvalues = {
+        label: _pvalue_of_shift(estimates[label], wide, method.has_likelihood)
+        for label, wide in wider.items()
+    }
+    if pvalues and min(pvalues.values()) < _FALSE_ALARMS / len(pvalues):
+        label = min(pvalues, key=pvalues.__getitem__)
+        narrow, wide = estimates[label], wider[label]
+        warn(
+            "The tails hold different shares of their subsamples, and xi depends on the share: in "
+            f"{label!r} it is {narrow.xi:.2f} for {100 * _share(narrow):.2g}% and {wide.xi:.2f} "
+            f"for {100 * _share(wide):.2g}%. That alone makes the estimates differ. To compare "
+            f"like with like, give one fraction for all, such as fraction={fractions[label]:.2g}."
+        )
+
+
+def _share(estimate: Estimate) -> float:
+    """That of the uncensored values alone, which are what `fraction` counts."""
+    peaks = estimate.peaks
+    return peaks.share * float(peaks.weights @ ~peaks.top.censored) / peaks.size
+
+
+def _refitted(fit: Fit, fractions: Mapping[Hashable, float]) -> dict[Hashable, Estimate]:
+    if not fractions or fit.origin is None or not fit.origin.sample.is_in_memory:
+        return {}
+    sample, method = fit.origin.sample, METHODS[fit.method]
+    choices = [
+        Choice(fraction=fractions[label]) if label in fractions else Choice(k=1)
+        for label in sample.labels
+    ]
+    read = sample.labels, plans_of(sample, fit.method, choices), read_tails(sample, choices, method)
+    wanted = [one for one in zip(*read, strict=True) if one[0] in fractions]
+    labels, plans, tails = zip(*wanted, strict=True)
+    found = estimate_all(plans, tails, method, replace(fit.settings, shrink=False))
+    return {
+        label: one for label, one in zip(labels, found, strict=True) if isinstance(one, Estimate)
+    }
+
+
+def _pvalue_of_shift(narrow: Estimate, wide: Estimate, is_efficient: bool) -> float:
+    """Hausman's test. Each fit implies a variance of the shift, and the larger counts."""
+    of_narrow, of_wide = _variance(narrow), _variance(wide)
+    ratio = wide.peaks.share / narrow.peaks.share
+    if ratio < _LEAST_WIDENING:  # ties or heaps kept the tail where it was
+        return 1.0
+    nested = max(of_narrow * (1 - 1 / ratio), of_wide * (ratio - 1))
+    if narrow.peaks.m:  # under a cap, a wider tail adds more than its share of the information
+        nested = max(nested, of_narrow - of_wide)
+    variance = nested if is_efficient else of_narrow + of_wide
+    return t_pvalue((narrow.xi - wide.xi) / math.sqrt(variance), narrow.df)
+
+
+def _variance(estimate: Estimate) -> float:
+    """Below xi = -0.5 a likelihood gives none, and that at xi = 0 is on the safe side."""
+    return estimate.se**2 if estimate.se > 0 else estimate.peaks.kish / estimate.k
