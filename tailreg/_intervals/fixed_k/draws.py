@@ -26,6 +26,7 @@ SEED = 2017
 SAFETY = 0.96
 # Wide bounds and a large k leave more values of xi to tell apart, and each needs its draws.
 _DRAWS_PER_NODE, _MAX_DRAWS = 1400, 42_000
+_FEW_DRAWS = 28_000
 _SHARE_ON_EACH_BOUND = 0.14
 _OVERDISPERSION = 1.4
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
@@ -55,13 +56,20 @@ class Draws:
         return shares
 
 
-@lru_cache(maxsize=4)  # a table asks for xi in every subsample, and then for its quantiles
 def simulate(design: Design, seed: int) -> Draws:
     """Draws with xi spread over the bounds, in ascending order of xi."""
     size = min(_DRAWS_PER_NODE * len(Grid.resolving(design).nodes), _MAX_DRAWS)
+    return (_few_draws if size <= _FEW_DRAWS else _many_draws)(design, size, seed)
+
+
+def _spread_draws(design: Design, size: int, seed: int) -> Draws:
     mesh, density = _xi_density(design)
     below = _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density)
     return simulate_at(design, np.interp((np.arange(size) + 0.5) / size, below, mesh), seed)
+
+
+# A table asks for xi in every subsample, and then for its quantiles. Large sets take 60 MB each.
+_few_draws, _many_draws = lru_cache(maxsize=4)(_spread_draws), lru_cache(maxsize=1)(_spread_draws)
 
 
 def simulate_at(design: Design, xi: Floats, seed: int) -> Draws:

@@ -14,7 +14,7 @@ from tailreg._intervals.fixed_k.threads import over_blocks
 # Stands for the log of zero, and keeps differences finite.
 NEGLIGIBLE = -1e30
 
-_BLOCK = 6400
+_BLOCK, _CELLS_IN_A_BLOCK = 6400, 500_000
 # How fast, in logs, a weight that is applied later may grow with xi.
 _MAX_TILT = 10.0
 
@@ -67,7 +67,8 @@ def scan(log_f: LogLikelihood, draws: Draws, grid: Grid, *, depth: float) -> Sca
         nodes = slice(reached[0], reached[-1] + 1)
         return Band(block, nodes, values[:, nodes].copy())
 
-    return Scan(grid, over_blocks(band, len(starts), _BLOCK))
+    size = min(_BLOCK, _CELLS_IN_A_BLOCK // len(grid.nodes))
+    return Scan(grid, over_blocks(band, len(starts), size))
 
 
 def _walk(log_f: LogLikelihood, first: int, starts: Ints, nodes: Floats, depth: float) -> Floats:

@@ -73,7 +73,7 @@ def test_awkward_samples_give_finite_results(values):
 def test_results_repeat_and_leave_global_state_alone():
     before = interval(h=5, mean=True)
     errors = np.geterr()
-    for cached in (draws.simulate, *vars(optimal).values()):
+    for cached in (*vars(draws).values(), *vars(optimal).values()):
         getattr(cached, "cache_clear", lambda: None)()
     assert interval(h=5, mean=True) == before
     assert np.geterr() == errors
