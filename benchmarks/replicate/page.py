@@ -101,7 +101,7 @@ def _strength(outcomes):
     )
     if failing := (cells["failed"] > 0).sum():
         text += (
-            f" In {failing} cells up to {(cells['failed'] / cells['draws']).max():.1%} of the "
+            f" In {failing} of them up to {(cells['failed'] / cells['draws']).max():.1%} of the "
             "draws gave no result; they count as not covering."
         )
     return text
