@@ -85,7 +85,10 @@ def target_covers(draws, values, target, alpha):
         return scan(partial(log_f, samples), draws, Grid(nodes, nodes), depth=depth)
 
     def at_truth(log_f, nodes, depth):
-        return free(lambda _, which, xi: log_f(samples, which, xi, y[which], target), nodes, depth)
+        def with_target(samples, which, xi, guess):
+            return log_f(samples, which, xi, y[which], target, guess)
+
+        return free(with_target, nodes, depth)
 
     best = optimal.calibrate(design, target, alpha, design.m > 0, SEED)
     cost = free(density.log_range_density, best.length_nodes, 7)
