@@ -117,6 +117,8 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float
         climbing, widths, left, right = climbing[going], widths[going], left[going], right[going]
         location, log_f = moved[going], log_f.only(going)
         overshot = (location <= left) | (location >= right)
+        if count > _MAX_NEWTON_STEPS // 2:  # the steps can swing between the bracket's ends
+            overshot |= np.isfinite(right - left)
         if np.count_nonzero(overshot):
             location[overshot] = (left[overshot] + right[overshot]) / 2
     raise not_found("the peak of the likelihood")

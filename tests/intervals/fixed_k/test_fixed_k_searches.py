@@ -109,3 +109,17 @@ def test_the_count_of_cores_changes_no_number(monkeypatch):
         assert len(densities.bands) > 1
         found.append(densities.log_total(grid.weights))
     np.testing.assert_array_equal(*found)
+
+
+def test_a_peak_is_found_where_newtons_steps_swing_about_it():
+    x = [1, 0.3103613291, 0.2944940469, 0.0595182545, 0.0030210107, 0.0013324901, 0]
+    arguments = (
+        Samples.from_values(np.array(x), 0, 2.0),
+        np.zeros(1, int),
+        np.array([0.5355450237]),
+        np.array([-0.0062972694]),
+        Target(21, False),
+    )
+    kernel = density._TargetKernel(*arguments, integrand=False)
+    on_a_grid = kernel(np.linspace(-5, 15, 20_001)[:, None]).max()
+    assert density.target_profile(*arguments, None)[0] == pytest.approx(on_a_grid, abs=0.01)
