@@ -87,6 +87,11 @@ class Estimate:
         return self.peaks.k
 
     @property
+    def effective_k(self) -> float:
+        """How many evenly weighted values would say as much as the k."""
+        return self.k / self.peaks.kish
+
+    @property
     def rate(self) -> float:
         """The fitted chance of exceeding the threshold."""
         return self.peaks.rate

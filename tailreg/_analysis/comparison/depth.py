@@ -5,15 +5,16 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from tailreg._analysis.choice import Choice, read_tails
+from tailreg._analysis.comparison.joint import FEWEST_FOR_WALD
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
-from tailreg._analysis.plans import estimate_all, plans_of
+from tailreg._analysis.plans import Plan, estimate_all
 from tailreg._core.errors import warn
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_pvalue
+from tailreg._estimators.pareto import ParetoEstimate
 
 _LEAST_WIDENING, _MOST_WIDENING = 1.25, 10
-_FEWEST_VALUES = 50
 _FALSE_ALARMS = 0.005
 
 
@@ -29,10 +30,10 @@ def warn_of_depth(
         shares = {label: _share(estimates[label]) for label in labels if label in estimates}
         widest = max(shares.values(), default=0.0)
         for label, share in shares.items():
-            values = estimates[label].k / estimates[label].peaks.kish
-            if widest > _LEAST_WIDENING * share and values >= _FEWEST_VALUES:
+            is_large = estimates[label].effective_k >= FEWEST_FOR_WALD
+            if is_large and widest > _LEAST_WIDENING * share:
                 fractions[label] = min(widest, _MOST_WIDENING * share) / method.span
-    wider = _refitted(fit, fractions)
+    wider = _refitted(fit, estimates, fractions)
     pvalues = {
         label: _pvalue_of_shift(estimates[label], wide, method.has_likelihood)
         for label, wide in wider.items()
@@ -54,7 +55,9 @@ def _share(estimate: Estimate) -> float:
     return peaks.share * float(peaks.weights @ ~peaks.top.censored) / peaks.size
 
 
-def _refitted(fit: Fit, fractions: Mapping[Hashable, float]) -> dict[Hashable, Estimate]:
+def _refitted(
+    fit: Fit, estimates: Mapping[Hashable, Estimate], fractions: Mapping[Hashable, float]
+) -> dict[Hashable, Estimate]:
     if not fractions or fit.origin is None or not fit.origin.sample.is_in_memory:
         return {}
     sample, method = fit.origin.sample, METHODS[fit.method]
@@ -62,12 +65,17 @@ def _refitted(fit: Fit, fractions: Mapping[Hashable, float]) -> dict[Hashable, E
         Choice(fraction=fractions[label]) if label in fractions else Choice(k=1)
         for label in sample.labels
     ]
-    read = sample.labels, plans_of(sample, fit.method, choices), read_tails(sample, choices, method)
-    wanted = [one for one in zip(*read, strict=True) if one[0] in fractions]
-    labels, plans, tails = zip(*wanted, strict=True)
-    found = estimate_all(plans, tails, method, replace(fit.settings, shrink=False))
+    tails = dict(zip(sample.labels, read_tails(sample, choices, method), strict=True))
+
+    def plan(label: Hashable) -> Plan:
+        narrow = estimates[label]
+        second_order = narrow.second_order if isinstance(narrow, ParetoEstimate) else None
+        return Plan(Choice(fraction=fractions[label]), second_order)
+
+    plans, settings = list(map(plan, fractions)), replace(fit.settings, shrink=False)
+    found = estimate_all(plans, [tails[label] for label in fractions], method, settings)
     return {
-        label: one for label, one in zip(labels, found, strict=True) if isinstance(one, Estimate)
+        label: one for label, one in zip(fractions, found, strict=True) if isinstance(one, Estimate)
     }
 
 
@@ -86,4 +94,4 @@ def _pvalue_of_shift(narrow: Estimate, wide: Estimate, is_efficient: bool) -> fl
 
 def _variance(estimate: Estimate) -> float:
     """Below xi = -0.5 a likelihood gives none, and that at xi = 0 is on the safe side."""
-    return estimate.se**2 if estimate.se > 0 else estimate.peaks.kish / estimate.k
+    return estimate.se**2 if estimate.se > 0 else 1 / estimate.effective_k

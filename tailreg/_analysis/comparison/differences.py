@@ -23,8 +23,6 @@ from tailreg._core.rubin import pooled_test, pooled_variance
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.interval import Interval
 
-# With fewer effective values than this in a tail, its estimate is too skewed for Wald's interval.
-_FEWEST_FOR_WALD = 50
 # No likelihood describes these in small tails, where their joint tests reject too often.
 _NEED_LARGE_TAILS = {"moment", "hill-reduced-bias", "wls", "ols"}
 _CIRCLE = np.linspace(0, 2 * np.pi, 361)
@@ -184,7 +182,7 @@ class _Term:
         if variance <= 1e-10 * one.se**2 or correlation > 1 - 1e-10:  # the same rows twice
             return gap, np.nan, np.nan, np.nan, np.nan
         error = math.sqrt(variance)
-        is_regular = error > 0 and min(e.k / e.peaks.kish for e in pair) >= _FEWEST_FOR_WALD
+        is_regular = error > 0 and min(e.effective_k for e in pair) >= joint.FEWEST_FOR_WALD
         if self._has_likelihood and not is_regular:
             both = self._evidence[i], self._evidence[self._base]
             return gap, error, *_by_likelihood(both, correlation, alpha)

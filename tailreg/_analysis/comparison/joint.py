@@ -12,6 +12,8 @@ from tailreg._core.math import Floats
 
 # A direction with less of the variance than this is one estimate repeating the others.
 _LEAST_EIGENVALUE = 0.01
+# With fewer effective values than this in a tail, its estimate is too skewed for Wald's statistic.
+FEWEST_FOR_WALD = 50
 
 
 class Joint(NamedTuple):
