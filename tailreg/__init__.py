@@ -13,7 +13,7 @@ from tailreg.model import TailIndexModel
 from tailreg.regression import TailRegression
 from tailreg.results import TailIndexResults
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Summary",
     "TailIndexModel",

@@ -1,16 +1,11 @@
 """A user's program that goes through every public name of the first release, on ordinary input.
 
 Each step returns what a user would keep. Later releases must give the same, so the steps never
-change. `python -m tests.release.program FILE` records them, with the release on the path.
+change.
 """
 
-import inspect
-import json
-import sys
-import warnings
 from functools import cache
 from io import StringIO
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -300,57 +295,3 @@ def monte_carlo():
         sim.monte_carlo(sim.gpd(0.3), 2000, quantile=0.999, censor_quantile=0.995, **common),
         sim.monte_carlo(sim.lognormal(), 100, np.median, tail_mean=0.5, **common),
     ]
-
-
-def flat(value, path=""):
-    """Each number or label in a result, by a path that names it. Notes are prose, and may vary."""
-    if isinstance(value, pd.DataFrame):
-        yield f"{path}/rows", [str(label) for label in value.index]
-        for name in value.columns.drop("note", errors="ignore"):
-            yield f"{path}/{name}", value[name].tolist()
-    elif isinstance(value, pd.Series):
-        yield from flat(value.to_frame(str(value.name)), path)
-    elif isinstance(value, dict):
-        for name, part in value.items():
-            yield from flat(part, f"{path}/{name}")
-    elif isinstance(value, list | tuple):
-        for number, part in enumerate(value):
-            yield from flat(part, f"{path}/{number}")
-    else:
-        yield path, np.ravel(value).tolist()
-
-
-def run(name):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tailreg.TailregWarning)
-        return dict(flat(STEPS[name](), name))
-
-
-def signatures():
-    """The name, kind and default of each argument of each public function and method."""
-    found = {}
-    for module in (tailreg, tailreg.datasets, edgeworth, sim):
-        for name in module.__all__:
-            member = getattr(module, name)
-            bases = [b for b in getattr(member, "__mro__", ()) if "tailreg" in b.__module__]
-            own = [key for base in bases for key in vars(base) if key[0] != "_"]
-            built_by_users = member in (TailIndexModel, sim.Law) or inspect.isroutine(member)
-            functions = {name: member} if built_by_users else {}
-            functions |= {f"{name}.{key}": getattr(member, key) for key in own}
-            for full_name, function in functions.items():
-                if callable(function):
-                    found[f"{module.__name__}.{full_name}"] = [
-                        [
-                            p.name,
-                            p.kind.name,
-                            "required" if p.default is p.empty else repr(p.default),
-                        ]
-                        for p in inspect.signature(function).parameters.values()
-                    ]
-    return found
-
-
-if __name__ == "__main__":
-    record = signatures() | {path: v for name in STEPS for path, v in run(name).items()}
-    lines = ",\n".join(f"{json.dumps(path)}: {json.dumps(v)}" for path, v in record.items())
-    Path(sys.argv[1]).write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
