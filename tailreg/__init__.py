@@ -4,9 +4,9 @@ The names in `__all__` are the public interface. Modules that start with an unde
 """
 
 from tailreg import datasets, edgeworth, simulation
-from tailreg._core.errors import TailregWarning
+from tailreg._core.errors import DataWarning, ExtrapolationWarning, FitWarning, TailregWarning
 from tailreg._input.benchmark import benchmark_subsamples
-from tailreg._regression.results import TailRegressionResults
+from tailreg._regression_results import TailRegressionResults
 from tailreg._side_by_side import summary_table
 from tailreg._tables.summary import Summary
 from tailreg.model import TailIndexModel
@@ -15,6 +15,9 @@ from tailreg.results import TailIndexResults
 
 __version__ = "0.3.0"
 __all__ = [
+    "DataWarning",
+    "ExtrapolationWarning",
+    "FitWarning",
     "Summary",
     "TailIndexModel",
     "TailIndexResults",

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tailreg._regression.results import TailRegressionResults
-from tailreg._regression.table import side_by_side
+from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
 from tailreg._tables.parameters import Asked
+from tailreg._tables.regression_table import side_by_side
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
 from tailreg._tables.tail_table import tail_table

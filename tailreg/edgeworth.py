@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from tailreg._core.checks import check_alpha, check_choice, check_count, is_number
-from tailreg._core.errors import warn
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats, normal_critical
 from tailreg._estimators.pareto import ParetoEstimate
 from tailreg.model import TailIndexModel
@@ -331,5 +331,6 @@ def _warn_of_large_bias(mu: Floats) -> None:
     if np.any(np.abs(mu) > _LARGEST_RELIABLE_MU):
         warn(
             f"mu={mu.flat[np.abs(mu).argmax()]:.3g} exceeds {_LARGEST_RELIABLE_MU} in size, where "
-            "the expansion is unreliable. A smaller k has less bias."
+            "the expansion is unreliable. A smaller k has less bias.",
+            FitWarning,
         )

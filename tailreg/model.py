@@ -10,6 +10,7 @@ import pandas as pd
 from tailreg._analysis.fitting import fit_samples
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.path import checked_ks, paths
+from tailreg._core.checks import from_arguments
 from tailreg._input.options import DataOptions, PerSubsample
 from tailreg._input.request import Request, variables_of_caller
 from tailreg._input.sources import samples_of_arrays, samples_of_frame
@@ -44,6 +45,10 @@ class TailIndexModel:
         Values at or beyond it are censored there, whatever they hold.
     censored : column of bool, optional
         Instead, the rows that are censored at their own value.
+    truncate_at : float or column, optional
+        A row was recorded only because its value lies beyond this, as with a deductible. The
+        response is the ground-up value. Results describe the values beyond the least extreme
+        such point of the subsample.
     n_unobserved : int or dict, default 0
         How many of the most extreme values are absent from the data, their cap unknown. They
         count in n. With several subsamples, a dict by label.
@@ -92,6 +97,7 @@ class TailIndexModel:
         support: tuple[float | None, float | None] = (None, None),
         censor_at: Any = None,
         censored: Any = None,
+        truncate_at: Any = None,
         n_unobserved: PerSubsample = 0,
         nobs: PerSubsample | None = None,
         rounding: float | Iterable[float] | str | None = None,
@@ -105,25 +111,7 @@ class TailIndexModel:
         implicate: Any = None,
         missing: str = "drop",
     ) -> None:
-        options = DataOptions(
-            tail=tail,
-            origin=origin,
-            support=support,
-            censor_at=censor_at,
-            censored=censored,
-            n_unobserved=n_unobserved,
-            nobs=nobs,
-            rounding=rounding,
-            weights=weights,
-            cluster=cluster,
-            counts=counts,
-            bracket_end=bracket_end,
-            survey_strata=survey_strata,
-            replicate_weights=replicate_weights,
-            replicate_factor=replicate_factor,
-            implicate=implicate,
-            missing=missing,
-        )
+        options = from_arguments(DataOptions, locals())
         self._samples = samples_of_arrays(endog, groups, options)
 
     @classmethod
@@ -139,6 +127,7 @@ class TailIndexModel:
         support: tuple[float | None, float | None] = (None, None),
         censor_at: Any = None,
         censored: Any = None,
+        truncate_at: Any = None,
         n_unobserved: PerSubsample = 0,
         nobs: PerSubsample | None = None,
         rounding: float | Iterable[float] | str | None = None,
@@ -186,25 +175,7 @@ class TailIndexModel:
         >>> tailreg.TailIndexModel.from_formula("wage ~ ethnicity", cps, censor_at=2374.15)
         <TailIndexModel: right tail of wage in 3 subsamples>
         """
-        options = DataOptions(
-            tail=tail,
-            origin=origin,
-            support=support,
-            censor_at=censor_at,
-            censored=censored,
-            n_unobserved=n_unobserved,
-            nobs=nobs,
-            rounding=rounding,
-            weights=weights,
-            cluster=cluster,
-            counts=counts,
-            bracket_end=bracket_end,
-            survey_strata=survey_strata,
-            replicate_weights=replicate_weights,
-            replicate_factor=replicate_factor,
-            implicate=implicate,
-            missing=missing,
-        )
+        options = from_arguments(DataOptions, locals())
         request = Request.parse(formula, subset, subsamples, options, variables_of_caller(eval_env))
         model = cls.__new__(cls)
         model._samples = samples_of_frame(request, data)
@@ -300,18 +271,7 @@ class TailIndexModel:
         {'all': 0.6312}
         """
         where = Where(k, fraction, threshold, seed)
-        options = MethodOptions(
-            xi_bounds=xi_bounds,
-            cov_type=cov_type,
-            bias=bias,
-            k_ratio=k_ratio,
-            form=form,
-            window=window,
-            order=order,
-            weight=weight,
-            shrink=shrink,
-            drift=drift,
-        )
+        options = from_arguments(MethodOptions, locals())
         return TailIndexResults(fit_samples(self._samples, method, where, options))
 
     def path(

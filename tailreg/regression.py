@@ -8,14 +8,14 @@ from typing import Any, Self
 import pandas as pd
 
 from tailreg._analysis.options import Where
-from tailreg._core.checks import check_choice, is_number
+from tailreg._analysis.regression.fitting import Fitting
+from tailreg._core.checks import check_choice, from_arguments, is_number
+from tailreg._input.covariates.inputs import Inputs, with_terms
 from tailreg._input.formula import Term
 from tailreg._input.libraries import is_dask
 from tailreg._input.options import DataOptions
 from tailreg._input.request import Request, variables_of_caller
-from tailreg._regression.fitting import Fitting
-from tailreg._regression.inputs import Inputs, with_terms
-from tailreg._regression.results import TailRegressionResults
+from tailreg._regression_results import TailRegressionResults
 
 _NOT_HONOURED = {
     "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
@@ -72,6 +72,7 @@ class TailRegression:
         support: tuple[float | None, float | None] = (None, None),
         censor_at: Any = None,
         censored: Any = None,
+        truncate_at: Any = None,
         n_unobserved: int = 0,
         nobs: int | None = None,
         rounding: Any = None,
@@ -102,25 +103,7 @@ class TailRegression:
         >>> tailreg.TailRegression.from_formula("wage ~ education", cps, censor_at=2374.15)
         <TailRegression: wage ~ education>
         """
-        options = DataOptions(
-            tail=tail,
-            origin=origin,
-            support=support,
-            censor_at=censor_at,
-            censored=censored,
-            n_unobserved=n_unobserved,
-            nobs=nobs,
-            rounding=rounding,
-            weights=weights,
-            cluster=cluster,
-            counts=counts,
-            bracket_end=bracket_end,
-            survey_strata=survey_strata,
-            replicate_weights=replicate_weights,
-            replicate_factor=replicate_factor,
-            implicate=implicate,
-            missing=missing,
-        )
+        options = from_arguments(DataOptions, locals())
         request = Request.parse(formula, subset, None, options, variables_of_caller(eval_env))
         return cls(request, data, eval_env)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 
 HEAVY_TIES = pytest.mark.filterwarnings("ignore:The tail has heavy ties")
 
@@ -19,7 +19,7 @@ def gpd(n, xi, seed=0):
 
 def limit_draw(k, m, xi, rng):
     """The k largest values after the top m, in the extreme value limit."""
-    return box(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
+    return box_cox(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
 
 
 def one(series):

@@ -16,26 +16,26 @@ from functools import partial
 import numpy as np
 from scipy.special import logit
 
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 from tailreg._intervals import fixed_k
 from tailreg._intervals.fixed_k import density, index, likelihood_ratio, optimal
 from tailreg._intervals.fixed_k.density import Target
 from tailreg._intervals.fixed_k.draws import SEED, Draws
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan
 
 CASES = [
-    (Design(5, 0, (-0.5, 0.5)), 0.005),
-    (Design(7, 0, (-1.0, 2.0)), 21.0),
-    (Design(12, 40, (0.0, 1.0)), 0.7),
-    (Design(23, 0, (-0.5, 0.5)), 1.3),
-    (Design(37, 3, (0.0, 1.0)), 40.0),
-    (Design(64, 0, (-0.5, 0.5)), 0.06),
-    (Design(110, 1000, (0.0, 1.0)), 5.5),
-    (Design(240, 0, (-1.0, 0.5)), 2.4),
-    (Design(1024, 256, (0.0, 1.0)), 28.0),
-    (Design(2000, 0, (-1.0, 2.0)), 0.005),
+    (FixedKDesign(5, 0, (-0.5, 0.5)), 0.005),
+    (FixedKDesign(7, 0, (-1.0, 2.0)), 21.0),
+    (FixedKDesign(12, 40, (0.0, 1.0)), 0.7),
+    (FixedKDesign(23, 0, (-0.5, 0.5)), 1.3),
+    (FixedKDesign(37, 3, (0.0, 1.0)), 40.0),
+    (FixedKDesign(64, 0, (-0.5, 0.5)), 0.06),
+    (FixedKDesign(110, 1000, (0.0, 1.0)), 5.5),
+    (FixedKDesign(240, 0, (-1.0, 0.5)), 2.4),
+    (FixedKDesign(1024, 256, (0.0, 1.0)), 28.0),
+    (FixedKDesign(2000, 0, (-1.0, 2.0)), 0.005),
 ]
 # Shares of the way from the lower bound to the upper. Coverage changes fastest near the bounds.
 POSITIONS = np.sort(np.r_[np.linspace(0, 1, 11), 0.01, 0.03, 0.97, 0.99])
@@ -45,18 +45,18 @@ BATCH = 2000
 
 def for_mean(design):
     """The design, with bounds under which the tail mean exists."""
-    return Design(design.k, design.m, (design.bounds[0], min(design.bounds[1], 0.95)))
+    return FixedKDesign(design.k, design.m, (design.bounds[0], min(design.bounds[1], 0.95)))
 
 
 def limit_draws(design, xi, size, rng):
     """The k uncensored values of `size` samples, as columns."""
     first = rng.gamma(design.m + 1, size=(1, size))
     gamma = np.cumsum(np.vstack([first, rng.exponential(size=(design.k - 1, size))]), axis=0)
-    return box(-np.log(gamma), xi)
+    return box_cox(-np.log(gamma), xi)
 
 
 def true_value(target, xi):
-    quantile = box(-np.log(target.h), xi)
+    quantile = box_cox(-np.log(target.h), xi)
     return (quantile + 1) / (1 - xi) if target.mean else quantile
 
 

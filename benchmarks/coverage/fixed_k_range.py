@@ -9,7 +9,7 @@ import numpy as np
 from tailreg import TailIndexModel
 from tailreg._analysis import inference
 from tailreg._analysis.questions import AtLevel
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 
 N, H = 5000, 0.5
 DRAWS, DRAWS_FOR_SIZE = 300, 1000
@@ -32,7 +32,7 @@ def fitted(method, k, m, xi, draws):
     """A fit for each draw, of which only the top is simulated."""
     rng, size = np.random.default_rng([k, m, round(100 * xi) + 100]), m + k + 1
     arrivals = np.cumsum(rng.exponential(size=(draws, size)), axis=1)
-    values = box(
+    values = box_cox(
         np.log((arrivals[:, -1:] + rng.gamma(N + 1 - size, size=(draws, 1))) / arrivals), xi
     )
     return [
@@ -43,18 +43,18 @@ def fitted(method, k, m, xi, draws):
 
 def outcome(fit, result, xi):
     """Whether the result is wrong, and whether it came with a warning or was refused."""
-    name, quantile = INTERVAL[fit.method], box(np.log(N / H), xi)
+    name, quantile = INTERVAL[fit.method], box_cox(np.log(N / H), xi)
     truth = {"quantile": quantile, "tail_mean": (quantile + 1) / (1 - xi) if xi < 1 else np.inf}
     try:
         if result == "test":
-            return inference.pvalues(fit, xi, name)[0] < 0.05, fit.estimates[0].is_suspect
+            return inference.pvalues(fit, xi, name)[0] < 0.05, bool(fit.estimates[0].warning)
         if result == "index":
             (found,) = inference.index_intervals(fit, 0.05, name)
         else:
             ((found,),) = inference.answers(fit, [AtLevel(result, "h", H)], 0.05, name)
     except ValueError:
         return True, True
-    is_warned = found.is_suspect or fit.estimates[0].is_suspect
+    is_warned = bool(found.warning or fit.estimates[0].warning)
     return not found.lower <= truth.get(result, xi) <= found.upper, is_warned
 
 

@@ -122,10 +122,10 @@ def heaped_maximum(x, censored, weights, units, threshold, bounds):
         chances += inside * shares[-1] * beyond(values) ** (1 + xi) / scale
         return -counts @ np.log(np.nan_to_num(chances / (beyond(entry) @ shares)) + 1e-300)
 
-    box = [(bounds[0], min(bounds[1], 50)), (None, None), *[(1e-9, 1)] * len(entry)]
+    box_cox = [(bounds[0], min(bounds[1], 50)), (None, None), *[(1e-9, 1)] * len(entry)]
     best = np.inf
     for xi in np.unique(np.clip([-0.8, -0.2, 0.5, 3], *bounds)):
         scale = max(np.median(x - start), -1.2 * xi * (x.max() - start))
         point = np.array([xi, np.log(scale), *[0.5] * len(entry)])
-        best = min(best, optimize.minimize(loss, point, bounds=box, method="L-BFGS-B").fun)
+        best = min(best, optimize.minimize(loss, point, bounds=box_cox, method="L-BFGS-B").fun)
     return -best

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import gammaln, logit, logsumexp
 
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 from tailreg._intervals.fixed_k import density, index, likelihood_ratio, optimal
 from tailreg._intervals.fixed_k.density import Target
 from tailreg._intervals.fixed_k.draws import SEED
-from tailreg._intervals.fixed_k.grid import Design
+from tailreg._intervals.fixed_k.grid import FixedKDesign
 from tailreg._intervals.fixed_k.samples import Samples, normalise
 
 # Peaks and integrals are in logs, and ends in lengths of the interval. The index interval joins
@@ -22,18 +22,18 @@ from tailreg._intervals.fixed_k.samples import Samples, normalise
 TOLERANCES = {"peak": 0.01, "integral": 0.01, "index": 0.005, "optimal": 0.01, "LR": 0.01}
 KINDS = ["limit law", "outlier", "rounded", "tied at the top", "two clumps"]
 CASES = [
-    (Design(5, 0, (-1.0, 2.0)), Target(0.1, False), 150),
-    (Design(10, 0, (-0.5, 0.5)), Target(1.0, True), 150),
-    (Design(12, 40, (0.0, 1.0)), Target(0.7, False), 150),
-    (Design(60, 0, (-1.0, 0.99)), Target(0.5, True), 100),
-    (Design(240, 20, (-1.0, 2.0)), Target(30.0, False), 60),
-    (Design(2000, 0, (-1.0, 0.95)), Target(0.005, True), 30),
+    (FixedKDesign(5, 0, (-1.0, 2.0)), Target(0.1, False), 150),
+    (FixedKDesign(10, 0, (-0.5, 0.5)), Target(1.0, True), 150),
+    (FixedKDesign(12, 40, (0.0, 1.0)), Target(0.7, False), 150),
+    (FixedKDesign(60, 0, (-1.0, 0.99)), Target(0.5, True), 100),
+    (FixedKDesign(240, 20, (-1.0, 2.0)), Target(30.0, False), 60),
+    (FixedKDesign(2000, 0, (-1.0, 0.95)), Target(0.005, True), 30),
 ]
 
 
 def sample_of(kind, k, m, xi, rng):
     """k descending values, the lowest untied: from the limit law, or spoilt in some way."""
-    values = box(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
+    values = box_cox(-np.log(np.cumsum(rng.exponential(size=m + k))[m:]), xi)
     values = (values - values[-1]) / (values[k // 2] - values[-1])
     if kind == "outlier":
         values[0] *= 10 ** rng.uniform(1, 8)

@@ -9,7 +9,7 @@ from tailreg._analysis.choice import Choice
 from tailreg._analysis.methods import Method
 from tailreg._analysis.plans import Plan, estimate_all
 from tailreg._core.batch import attempt
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import FitWarning, SubsampleError
 from tailreg._core.estimate import USUAL_DRIFT, Estimate, Settings
 from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
@@ -69,7 +69,7 @@ def revised(
         doubt = (
             f"the data reject the fit in this window{tried}: look at plot_fit(), and report other k"
         )
-        return replace(_noted(best, doubt), is_suspect=True)
+        return replace(_noted(best, doubt), warning=FitWarning)
 
     pairs = list(zip(found, tails, strict=True))
     checked = [revise(*pair) for pair in progress(pairs, "Checking the fits")]
@@ -101,14 +101,16 @@ def _against_power_law(estimate: Attempt, settings: Settings) -> Attempt:
         # A short window cannot outweigh the penalty, though it may fall off like Zipf's law.
         doubt = f"{said}, which shrinkage may hide: compare with shrink=False"
         is_sure = hill * (1 - 2 * math.sqrt(peaks.kish / peaks.k)) > _HEAVY
-        return replace(_noted(estimate, doubt), is_suspect=estimate.is_suspect or is_sure)
+        return replace(
+            _noted(estimate, doubt), warning=estimate.warning or (FitWarning if is_sure else None)
+        )
     if not _follows_a_bump(estimate, settings):
         return estimate
     doubt = (
         f"{said}, and the fit's {estimate.xi:.1f} may come from a heap or a bump in it: "
         "look at plot_fit(), and report a larger k"
     )
-    return replace(_noted(estimate, doubt), is_suspect=True)
+    return replace(_noted(estimate, doubt), warning=FitWarning)
 
 
 def _with_low_cap(estimate: Attempt) -> Attempt:
@@ -123,7 +125,7 @@ def _with_low_cap(estimate: Attempt) -> Attempt:
         f"the cap hides {hidden:.0%} of the sample, so intervals beyond it may be too short: "
         "give drift=0.5"
     )
-    return replace(_noted(estimate, doubt), is_suspect=True)
+    return replace(_noted(estimate, doubt), warning=FitWarning)
 
 
 def _noted(estimate: Estimate, note: str) -> Estimate:

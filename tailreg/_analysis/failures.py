@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 
-from tailreg._core.errors import SubsampleError, warn
+from tailreg._core.errors import FitWarning, SubsampleError, WarningKind, warn
 
 _SHOWN_IN_A_MESSAGE = 3
 
@@ -17,13 +17,16 @@ def report_failures(
         raise SubsampleError(f"{failures[0][1]}.")
     if raises and len(failures) == total:
         raise SubsampleError(f"All {total} subsamples {what}. {_digest(failures)}")
-    warn(f"{len(failures)} of {total} subsamples {what} and show NaN. {_digest(failures)}")
+    warn(
+        f"{len(failures)} of {total} subsamples {what} and show NaN. {_digest(failures)}",
+        FitWarning,
+    )
 
 
-def report_doubts(doubts: Sequence[tuple[Hashable, str]]) -> None:
-    """One warning for the results that stand, but with a serious note."""
-    if doubts:
-        warn(_digest(doubts))
+def report_notes(notes: Sequence[tuple[Hashable, str, WarningKind | None]]) -> None:
+    """One warning of each kind, for the results that stand but have a serious note."""
+    for kind in dict.fromkeys(kind for *_, kind in notes if kind):
+        warn(_digest([(label, note) for label, note, own in notes if own is kind]), kind)
 
 
 def _digest(notes: Sequence[tuple[Hashable, str]]) -> str:

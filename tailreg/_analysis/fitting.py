@@ -7,7 +7,7 @@ from tailreg._analysis import auto
 from tailreg._analysis.cautions import Fitted, warn_of_cautions
 from tailreg._analysis.cautions.caps import blame_pile
 from tailreg._analysis.choice import AUTO, Choice, read_tails
-from tailreg._analysis.failures import report_doubts, report_failures
+from tailreg._analysis.failures import report_failures, report_notes
 from tailreg._analysis.fit import Fit, Origin, Outcome
 from tailreg._analysis.implicates import pooled_fit
 from tailreg._analysis.methods import METHODS, Method, fit_method
@@ -33,7 +33,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
     fit = fits[0] if len(fits) == 1 else pooled_fit(fits)
     failures = [(o.label, o.note) for o in fit.outcomes if o.estimate is None]
     report_failures(failures, len(fit.outcomes), "could not be fitted")
-    report_doubts([(o.label, o.note) for o in fit.outcomes if o.estimate and o.estimate.is_suspect])
+    report_notes([(o.label, o.note, o.estimate.warning) for o in fit.outcomes if o.estimate])
     by_rows = where.is_default and not (METHODS[name].chooses and where.k is None)
     fitted = [
         Fitted(

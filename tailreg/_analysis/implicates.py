@@ -51,7 +51,7 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
         scale=float(scale.mean()),
         llf=float(llf.mean()),
         note=note,
-        is_suspect=any(e.is_suspect for e in estimates),
+        warning=next((e.warning for e in estimates if e.warning), None),
     )
     return replace(pooled, estimate=estimate, note=note)
 
@@ -117,4 +117,6 @@ def pooled_pvalue(
 
 def _with_all_notes(found: Sequence[Interval]) -> Interval:
     note = joined(*(part for one in found for part in one.note.split("; ")))
-    return replace(found[0], note=note, is_suspect=any(one.is_suspect for one in found))
+    return replace(
+        found[0], note=note, warning=next((one.warning for one in found if one.warning), None)
+    )

@@ -13,7 +13,7 @@ from tailreg._analysis.methods import require_offer
 from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.errors import SubsampleError, warn
+from tailreg._core.errors import FitWarning, SubsampleError, warn
 from tailreg._core.math import Floats, Ints
 from tailreg._input.rows import Rows
 from tailreg._intervals.completion import Completion
@@ -52,7 +52,9 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
         label, why = next(iter(fallbacks.items()))
         more = f" {len(fallbacks) - 1} more are alike." * (len(fallbacks) > 1)
         warn(
-            f"The censored rows of {label!r} are imputed from the whole sample's tail: {why}.{more}"
+            f"The censored rows of {label!r} are imputed from the whole sample's tail: "
+            f"{why}.{more}",
+            FitWarning,
         )
     if draws is None:
         return pd.Series(table[:, 0], response.index, name=response.name, copy=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tailreg._analysis.bodies import bodies
-from tailreg._analysis.failures import report_doubts, report_failures
+from tailreg._analysis.failures import report_failures, report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import over_copies, pooled_interval, pooled_pvalue, pooled_share
 from tailreg._analysis.methods import METHODS
@@ -167,9 +167,7 @@ def _by_subsample(
             return Interval(note=reason(one), method=name)
         is_outside = one.estimate < one.lower or one.estimate > one.upper
         note = joined(one.note, _ESTIMATE_OUTSIDE) if is_outside else one.note
-        return Interval(
-            one.estimate, one.lower, one.upper, note, one.is_suspect, one.method or name
-        )
+        return Interval(one.estimate, one.lower, one.upper, note, one.warning, one.method or name)
 
     rows = [
         [cell(outcome.label, failed) for failed in failures]
@@ -180,5 +178,5 @@ def _by_subsample(
     for failed in sorted(failures, key=len, reverse=True):
         report_failures(failed, len(found) // each, f"have no {name} result", raises=not in_table)
     pairs = zip(fit.outcomes, rows, strict=True)
-    report_doubts([(o.label, i.note) for o, row in pairs for i in row if i.is_suspect])
+    report_notes([(o.label, i.note, i.warning) for o, row in pairs for i in row])
     return rows

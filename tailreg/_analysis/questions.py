@@ -9,7 +9,7 @@ from tailreg._analysis.fit import Fit, Outcome
 from tailreg._analysis.methods import METHODS
 from tailreg._core.checks import check_numbers, is_number, several
 from tailreg._core.description import Description
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._estimators.body import Body
 from tailreg._intervals import empirical
@@ -183,13 +183,16 @@ def on_data_scale(interval: Interval, data: Description) -> Interval:
     axis, (low, high) = data.axis, data.support
     ends = (interval.lower, interval.upper)[:: axis.sign]
     values = [axis.restore(value) for value in (interval.estimate, *ends)]
-    note, is_suspect = "", interval.is_suspect
+    note, warning = "", interval.warning
     if values[0] < low or values[0] > high:
-        note, is_suspect = "the fitted tail passes the support, so it is unfit for this level", True
+        note, warning = (
+            "the fitted tail passes the support, so it is unfit for this level",
+            ExtrapolationWarning,
+        )
     elif values[1] < low or values[2] > high:
         note = "clipped to the support"
     elif axis.sign > 0:
         return interval
     estimate, lower, upper = (min(max(value, low), high) for value in values)
     clipped = replace(interval, estimate=estimate, lower=lower, upper=upper)
-    return replace(clipped, note=joined(interval.note, note), is_suspect=is_suspect)
+    return replace(clipped, note=joined(interval.note, note), warning=warning)

@@ -1,11 +1,13 @@
 """Checks of scalar arguments. Each error names the argument, its value and the remedy."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 
 def listed(names: Iterable[object]) -> str:
@@ -16,6 +18,12 @@ def listed(names: Iterable[object]) -> str:
 def several(given: Any) -> list[Any]:
     """One value or several, as a list."""
     return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
+def from_arguments(options: type[T], arguments: Mapping[str, Any]) -> T:
+    """A dataclass of options, from the `arguments` of a public function that it has fields for."""
+    names = options.__dataclass_fields__  # type: ignore[attr-defined]
+    return options(**{name: arguments[name] for name in names if name in arguments})
 
 
 def is_number(value: Any) -> bool:

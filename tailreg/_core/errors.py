@@ -1,4 +1,4 @@
-"""The package's warning and its one special error."""
+"""The package's warnings, and its one special error."""
 
 import sys
 import warnings
@@ -21,6 +21,42 @@ class TailregWarning(UserWarning):
     """
 
 
+class DataWarning(TailregWarning):
+    """The data may not be what was declared: a top code, a code for "missing", or rounding.
+
+    Examples
+    --------
+    >>> import warnings, tailreg
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", tailreg.DataWarning)
+    """
+
+
+class FitWarning(TailregWarning):
+    """A fit, an interval or a test failed, is rejected by the data, or rests on too little.
+
+    Examples
+    --------
+    >>> import tailreg
+    >>> issubclass(tailreg.FitWarning, tailreg.TailregWarning)
+    True
+    """
+
+
+class ExtrapolationWarning(TailregWarning):
+    """A result draws on the fitted tail where it cannot be trusted, as past a top code.
+
+    Examples
+    --------
+    >>> import warnings, tailreg
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", tailreg.ExtrapolationWarning)
+    """
+
+
+WarningKind = type[TailregWarning]
+
+
 class SubsampleError(ValueError):
     """One subsample cannot give this result, though others may.
 
@@ -38,8 +74,8 @@ def quietly() -> Iterator[None]:
         _is_quiet.reset(token)
 
 
-def warn(message: str) -> None:
-    """Give a `TailregWarning` that points at the user's line, however deep the call."""
+def warn(message: str, kind: WarningKind) -> None:
+    """Give a warning that points at the user's line, however deep the call."""
     if _is_quiet.get():
         return
     level = 1
@@ -47,4 +83,4 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "tailreg":
         frame = frame.f_back
         level += 1
-    warnings.warn(message, TailregWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

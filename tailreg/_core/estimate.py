@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import SubsampleError, WarningKind
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 
@@ -80,7 +80,7 @@ class Estimate:
     influence: Floats | None = None
     df: float = np.inf
     note: str = ""
-    is_suspect: bool = False
+    warning: WarningKind | None = None
 
     @property
     def k(self) -> int:

@@ -1,7 +1,7 @@
 """Small numerical pieces that several layers share."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,15 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 
-def box(log_d: Any, xi: Any) -> Any:
+class Matrix(NamedTuple):
+    """Named columns of a design matrix. `positions` are theirs among all columns of their terms."""
+
+    values: Floats
+    names: Sequence[str]
+    positions: Ints
+
+
+def box_cox(log_d: Any, xi: Any) -> Any:
     """(d**xi - 1) / xi, from log d, with no special case at xi = 0."""
     return log_d * exprel(xi * log_d)
 

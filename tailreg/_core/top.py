@@ -13,7 +13,7 @@ MOST_EXPANDED = 20_000_000
 
 
 @dataclass(frozen=True)
-class Design:
+class SurveyDesign:
     """What a survey publishes of its design, beyond weights and clusters.
 
     `stratum_sizes` counts the units drawn in each stratum, also those outside any subsample.
@@ -33,7 +33,7 @@ class Design:
         return self.stratum_sizes[strata] / (self.stratum_sizes[strata] - 1)
 
 
-SIMPLE = Design()
+SIMPLE = SurveyDesign()
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Counts:
     weight: float = 0.0
     squared_unit_weight: float = 0.0
     part_weights: Any = 0.0
-    design: Design = SIMPLE
+    design: SurveyDesign = SIMPLE
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(
@@ -71,7 +71,8 @@ class Top:
     `weights` and `unit_weights` (the weight of each row's whole unit) are None for a simple
     random sample. `units` is None if the rows were not traced. The rest are None unless the data
     have them: the `copies` that each row stands for, the `ends` of brackets that start at the
-    values, the `strata`, and a column of weights for each of the `replicates`.
+    values, the `strata`, a column of weights for each of the `replicates`, and the `entries`:
+    the truncation points, beyond which the rows had to lie to be recorded.
     """
 
     values: Floats
@@ -83,6 +84,7 @@ class Top:
     ends: Floats | None = None
     strata: Ints | None = None
     replicates: Floats | None = None
+    entries: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)

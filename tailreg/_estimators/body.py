@@ -7,7 +7,7 @@ import numpy as np
 
 from tailreg._core.math import Floats
 from tailreg._core.tail import Tail
-from tailreg._estimators.sandwich import Moves, degrees_of_freedom
+from tailreg._estimators.sandwich import Influence, degrees_of_freedom
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Body:
         i = int(self.running.searchsorted(chance * (1 + 1e-11), side="right"))
         return float(self.values[i]) if i < len(self.values) else -np.inf
 
-    def error(self, scores: Floats, also: Moves | None = None) -> tuple[float, float]:
+    def error(self, scores: Floats, also: Influence | None = None) -> tuple[float, float]:
         """The variance of the mean of some scores, and its degrees of freedom.
 
         With `also`, it is what that mean adds to the variance of an estimate that moves so.
@@ -73,6 +73,6 @@ class Body:
             absent = max(1 - self.running[-1], 0) * centre**2 / tail.nobs  # they score zero
             copies = 1.0 if top.copies is None else top.copies
             return float(influence @ (influence / copies)) + absent, np.inf
-        moves = Moves.of(top, tail.counts.design, influence[:, None])
+        moves = Influence.of(top, tail.counts.design, influence[:, None])
         variance = moves.covariance() + (0 if also is None else 2 * moves.covariance(also))
         return max(variance.item(), 0.0), degrees_of_freedom(top, tail.counts.design, influence)

@@ -8,8 +8,8 @@ from tailreg._core.batch import succeeded
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.peaks import Peaks
-from tailreg._estimators.gpd.likelihood import Likelihood
-from tailreg._estimators.gpd.summits import summits
+from tailreg._estimators.gpd.closed_form import ClosedForm
+from tailreg._estimators.gpd.maxima import local_maxima
 
 FEWEST_VALUES = 5
 MOST_VALUES = 2000
@@ -24,8 +24,8 @@ def fit(peaks: Peaks, bounds: tuple[float, float]) -> Estimate:
     spread, size = float(peaks.observed[0] - peaks.threshold), len(peaks.top)
     x = np.minimum((peaks.top.values - peaks.threshold) / spread, 1.0)
     weights = np.column_stack([~peaks.top.censored, np.ones(size)])
-    likelihood = Likelihood(x[None], weights[None], np.array([spread]))
-    llf, xi, scale = succeeded(summits(likelihood, bounds)[0])[0]
+    likelihood = ClosedForm(x[None], weights[None], np.array([spread]))
+    llf, xi, scale = succeeded(local_maxima(likelihood, bounds)[0])[0]
     llf += size * (math.log(size) - 1) - math.lgamma(peaks.m + 1) - peaks.k * math.log(spread)
     return Estimate(peaks=peaks, xi=xi, scale=scale * spread, llf=llf)
 

@@ -13,10 +13,10 @@ from scipy.special import chdtrc, fdtrc
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats, off_zero
-from tailreg._core.top import Design, Top
+from tailreg._core.top import SurveyDesign, Top
 from tailreg._estimators.gpd.fit import as_cells, cells_of
 from tailreg._estimators.pareto import ParetoEstimate
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.sandwich import Influence
 
 _SHORTEST_WAVE = 4  # half-periods
 _FEWEST_VALUES = 15
@@ -84,9 +84,11 @@ def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
     return by_design(statistic, by_row, peaks.top, peaks.counts.design, df)
 
 
-def by_design(statistic: float, by_row: Floats, top: Top, design: Design, df: float) -> Goodness:
+def by_design(
+    statistic: float, by_row: Floats, top: Top, design: SurveyDesign, df: float
+) -> Goodness:
     """Rao and Scott's correction: the law of a sum of squares, by its mean and variance."""
-    cov = Moves.of(top, design, by_row).covariance()
+    cov = Influence.of(top, design, by_row).covariance()
     mean = max(float(cov.trace()), 1e-12)
     waves_left = mean**2 / max(float((cov**2).sum()), 1e-24)
     if design.replicate_factors is not None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import FitWarning, SubsampleError
 from tailreg._core.estimate import Estimate, Settings, require_values
-from tailreg._core.math import Floats, Ints, box
+from tailreg._core.math import Floats, Ints, box_cox
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._estimators.sandwich import effective_units, sandwich
@@ -35,7 +35,7 @@ class ParetoEstimate(Estimate):
             return self.xi * log_d
         rho = self.second_order.rho
         drift = (1 - rho) * float(self.second_order.relative_bias(self.k))
-        return self.xi * (log_d + drift * float(box(log_d, rho)))
+        return self.xi * (log_d + drift * float(box_cox(log_d, rho)))
 
 
 def hill(peaks: Peaks, settings: Settings) -> ParetoEstimate:
@@ -94,7 +94,7 @@ def reduced_bias(plain: Estimate, second_order: SecondOrder) -> ParetoEstimate:
             "the estimated bias is unsteady, as happens near an exact power law, and the results "
             "do not allow for that: use a smaller k, or fit('hill') or fit('gpd')"
         )
-        estimate = replace(estimate, note=note, is_suspect=True)
+        estimate = replace(estimate, note=note, warning=FitWarning)
     return replace(estimate, second_order=second_order, influence=plain.influence)
 
 

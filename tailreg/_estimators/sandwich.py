@@ -8,14 +8,14 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
-from tailreg._core.top import Design, Top
+from tailreg._core.top import SurveyDesign, Top
 
 _FEWEST_CLUSTERS = 5
 # Numbers the pieces that stand for whole strata, clear of all units.
 _FIRST_STRATUM = 2**62
 
 
-class Moves(NamedTuple):
+class Influence(NamedTuple):
     """How each independent piece of a sample moves some estimates: a row of `values` each.
 
     A piece is a unit or a replicate. A stratum's mean is a piece too, which counts negatively.
@@ -25,23 +25,23 @@ class Moves(NamedTuple):
     values: Floats
 
     @staticmethod
-    def of(top: Top, design: Design, influence: Floats) -> "Moves":
+    def of(top: Top, design: SurveyDesign, influence: Floats) -> "Influence":
         """From each row's influence, its weight included."""
         if top.replicates is not None and design.replicate_factors is not None:
             changes = (top.replicates.T / top.masses - 1) @ influence
-            return Moves(
+            return Influence(
                 np.arange(len(changes)), np.sqrt(design.replicate_factors)[:, None] * changes
             )
         assert top.units is not None
         if top.copies is not None:
-            return Moves(top.units, influence / np.sqrt(top.copies)[:, None])
+            return Influence(top.units, influence / np.sqrt(top.copies)[:, None])
         scaled = (influence.T * np.sqrt(design.inflation(top.strata))).T
         units, sums = sum_by_unit(top.units, scaled)
         if top.strata is None or design.stratum_sizes is None:
-            return Moves(units, sums)
+            return Influence(units, sums)
         strata, totals = sum_by_unit(top.strata, scaled)
         means = totals / np.sqrt(design.stratum_sizes[strata])[:, None]
-        return Moves(
+        return Influence(
             np.append(units, _FIRST_STRATUM + strata.astype(np.int64)), np.vstack([sums, means])
         )
 
@@ -49,7 +49,7 @@ class Moves(NamedTuple):
     def signs(self) -> Floats:
         return np.where(self.pieces < _FIRST_STRATUM, 1.0, -1.0)
 
-    def covariance(self, other: "Moves | None" = None) -> Floats:
+    def covariance(self, other: "Influence | None" = None) -> Floats:
         if other is None:
             return (self.values.T * self.signs) @ self.values
         _, own, theirs = np.intersect1d(self.pieces, other.pieces, True, return_indices=True)
@@ -138,10 +138,10 @@ def effective_units(influence: Floats | None, peaks: Peaks) -> float:
     return degrees_of_freedom(peaks.top, peaks.counts.design, influence[:, 0])
 
 
-def degrees_of_freedom(top: Top, design: Design, influence: Floats) -> float:
+def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> float:
     """Those of one estimate's sandwich. A design has at most its units less its strata."""
     assert top.units is not None
-    found = float(steadiness(sum_by_unit(top.units, influence)[1]))
+    found = float(effective_count(sum_by_unit(top.units, influence)[1]))
     if design.replicate_factors is not None:
         return min(found, len(design.replicate_factors) - 1)
     if top.strata is not None and design.stratum_sizes is not None:
@@ -149,7 +149,7 @@ def degrees_of_freedom(top: Top, design: Design, influence: Floats) -> float:
     return found
 
 
-def steadiness(moves: Floats) -> Floats:
+def effective_count(moves: Floats) -> Floats:
     """The effective number of units for each column, from what each unit (a row) moves it by."""
     squares = (moves / (np.abs(moves).max(axis=0) + 1e-300)) ** 2
     return np.maximum(

@@ -40,6 +40,7 @@ _NEEDS_ALL_ROWS = {
     "cluster": "clusters may span partitions",
     "survey_strata": "strata may span partitions",
     "implicate": "each copy is read on its own",
+    "truncate_at": "every row bears on the probability of passing the threshold",
     "bracket_end": "every bracket bears on the threshold",
 }
 

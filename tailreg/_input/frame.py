@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tailreg._core.checks import listed
-from tailreg._core.errors import warn
+from tailreg._core.errors import DataWarning, warn
 from tailreg._input.columns import as_series
 from tailreg._input.libraries import foreign_frame
 
@@ -68,7 +68,8 @@ def by_position(values: Any, role: str, n_rows: int, index: pd.Index | None) -> 
     if own is not None and index is not None and not own.equals(index) and own.isin(index).all():
         warn(
             f"{role} has the index of the data in another order, but rows are matched by "
-            "position. Reindex it to match by label, or pass .to_numpy() to confirm."
+            "position. Reindex it to match by label, or pass .to_numpy() to confirm.",
+            DataWarning,
         )
     return series
 

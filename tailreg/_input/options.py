@@ -1,7 +1,7 @@
 """The options that describe the data, checked once, and what results remember of them."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -23,8 +23,9 @@ from tailreg._core.math import Floats
 PerSubsample = int | Mapping[Hashable, int]
 
 REPLICATE = "replicate weight"
-_COLUMNS = ("censored", "weights", "cluster", "counts", "bracket_end", "survey_strata", "implicate")
+_NUMBER_OR_COLUMN = ("censor_at", "truncate_at")
 _CLASHES = (
+    (["truncate_at"], ["n_unobserved", "nobs"], "the truncation of absent rows cannot be known"),
     (["censor_at"], ["censored"], "they are two ways to say which rows are censored"),
     (["censor_at"], ["n_unobserved"], "add the absent values as rows at the cap"),
     (["censored"], ["n_unobserved"], "add the absent values as censored rows"),
@@ -40,35 +41,41 @@ _CLASHES = (
 )
 
 
+# A feature is an option that a method must list in `honours`. A column is a name or an array.
+_COLUMN, _OTHER_FEATURE = {"is_column": True}, {"is_column": False}
+
+
 @dataclass(frozen=True)
 class DataOptions:
-    """The user's options as given; a column is a name or an array."""
+    """The user's options, as given."""
 
     tail: str
     origin: float
     support: Any
-    censor_at: Any
-    censored: Any
-    n_unobserved: PerSubsample
-    nobs: PerSubsample | None
-    rounding: Any
-    weights: Any
-    cluster: Any
     missing: str
-    counts: Any = None
-    bracket_end: Any = None
-    survey_strata: Any = None
-    replicate_weights: Any = None
+    n_unobserved: PerSubsample = 0
+    nobs: PerSubsample | None = field(default=None, metadata=_OTHER_FEATURE)
+    rounding: Any = field(default=None, metadata=_OTHER_FEATURE)
+    censor_at: Any = field(default=None, metadata=_COLUMN)
+    censored: Any = field(default=None, metadata=_COLUMN)
+    truncate_at: Any = field(default=None, metadata=_COLUMN)
+    weights: Any = field(default=None, metadata=_COLUMN)
+    cluster: Any = field(default=None, metadata=_COLUMN)
+    counts: Any = field(default=None, metadata=_COLUMN)
+    bracket_end: Any = field(default=None, metadata=_COLUMN)
+    survey_strata: Any = field(default=None, metadata=_COLUMN)
+    implicate: Any = field(default=None, metadata=_COLUMN)
+    replicate_weights: Any = field(default=None, metadata=_OTHER_FEATURE)
     replicate_factor: Any = None
-    implicate: Any = None
 
     def __post_init__(self) -> None:
         check_choice("tail", self.tail, ("right", "left"))
         check_choice("missing", self.missing, ("drop", "raise"))
         check_number("origin", self.origin)
         check_range("support", self.support)
-        if np.isscalar(self.censor_at) and not isinstance(self.censor_at, str):
-            check_number("censor_at", self.censor_at)
+        for name in _NUMBER_OR_COLUMN:
+            if np.isscalar(value := getattr(self, name)) and not isinstance(value, str):
+                check_number(name, value)
         given = self.features
         for firsts, seconds, remedy in _CLASHES:
             if (first := given.intersection(firsts)) and (second := given.intersection(seconds)):
@@ -148,20 +155,23 @@ class DataOptions:
     @cached_property
     def columns(self) -> dict[str, Any]:
         """The options that hold a value for each row."""
-        common_cap = is_number(self.censor_at) or self.censors_at_extreme
-        columns = {"censor_at": None if common_cap else self.censor_at}
-        columns |= {name: getattr(self, name) for name in _COLUMNS}
+        columns = {name: getattr(self, name) for name, is_column in _FEATURES.items() if is_column}
+        columns |= {name: None for name in _NUMBER_OR_COLUMN if is_number(columns[name])}
+        if self.censors_at_extreme:
+            del columns["censor_at"]
         columns |= {f"{REPLICATE} {i + 1}": column for i, column in enumerate(self.replicates)}
         return {name: column for name, column in columns.items() if column is not None}
 
     @cached_property
     def features(self) -> frozenset[str]:
         """The features of the data that a method must be able to honour, by option name."""
-        names = ("censor_at", "nobs", "rounding", "replicate_weights", *_COLUMNS)
-        features = {name for name in names if getattr(self, name) is not None}
+        features = {name for name in _FEATURES if getattr(self, name) is not None}
         if not is_number(self.n_unobserved) or self.n_unobserved != 0:
             features.add("n_unobserved")
         return frozenset(features)
+
+
+_FEATURES = {f.name: f.metadata["is_column"] for f in fields(DataOptions) if f.metadata}
 
 
 def per_subsample(

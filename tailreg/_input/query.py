@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from tailreg._core.errors import warn
+from tailreg._core.errors import DataWarning, warn
 from tailreg._core.math import Bools
 from tailreg._input.columns import private_copy, to_flags
 from tailreg._input.dtypes import computable, is_missing, with_plain_nan
@@ -79,5 +79,6 @@ def _warn_of_missing(query: str, role: str, columns: Mapping[str, pd.Series], ma
             written = name if name.isidentifier() else f"`{name}`"
             warn(
                 f"{role}, {query!r}, takes in rows where {name!r} is missing ({count} of "
-                f"them). To leave them out, write {f'({query}) and {written}.notna()'!r}."
+                f"them). To leave them out, write {f'({query}) and {written}.notna()'!r}.",
+                DataWarning,
             )

@@ -25,7 +25,7 @@ from tailreg._input.options import DataOptions
 from tailreg._input.placement import Placement
 from tailreg._input.query import chosen_rows
 from tailreg._input.request import Request
-from tailreg._input.response import to_rows
+from tailreg._input.response import Column, to_rows
 from tailreg._input.rows import Rows
 from tailreg._input.selection import Selection, rows_of
 from tailreg._input.survey import Survey, choose_implicate, drop_weightless
@@ -76,7 +76,7 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
     rows = to_rows(
         request.response.label,
         response.on(selection).values,
-        _of_values(columns, selection),
+        _kept(columns, selection),
         Survey.of(columns, request.options, selection, drawn),
         request.options,
         dropped,
@@ -124,7 +124,7 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
     rows = to_rows(
         name,
         selection.take(response),
-        _of_values(columns, selection),
+        _kept(columns, selection),
         Survey.of(columns, options, selection, drawn),
         options,
         dropped,
@@ -142,10 +142,8 @@ def _require_all(columns: Mapping[str, pd.Series], selection: Selection) -> None
             selection.require(is_missing(column), role)
 
 
-def _of_values(columns: Mapping[str, pd.Series], selection: Selection) -> dict[str, pd.Series]:
-    """The kept rows of the columns that say how the response was recorded."""
-    roles = columns.keys() & {"censor_at", "censored", "bracket_end"}
-    return {role: selection.take(columns[role]) for role in roles}
+def _kept(columns: Mapping[str, pd.Series], selection: Selection) -> Column:
+    return lambda role: selection.take(columns[role]) if role in columns else None
 
 
 def _as_strata(expression: Expression, found: Evaluated) -> Factor:

@@ -1,7 +1,7 @@
 """The response and the options' columns, converted to `Rows` once it is known which rows stay."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,37 +20,68 @@ from tailreg._input.placement import Placement
 from tailreg._input.rows import Rows
 from tailreg._input.survey import Survey
 
+# The kept rows of an option's column, or None if it has none.
+Column = Callable[[str], pd.Series | None]
+
 
 def to_rows(
     name: str,
     response: pd.Series,
-    columns: Mapping[str, pd.Series],
+    column: Column,
     survey: Survey,
     options: DataOptions,
     dropped: Dropped,
     single_precision: bool,
     placement: Placement,
 ) -> Rows:
-    """From the kept rows of `response` and `columns`. The result shares no memory with them."""
+    """From the kept rows of `response` and the columns. The result shares no memory with them."""
     axis = Axis(options.sign, options.sign * float(options.origin))
-    caps = columns.get("censor_at")
+    caps = column("censor_at")
     if single_precision or (caps is not None and is_single_precision(caps)):
         # 2374.15 stored in 32 bits is below 2374.15, and must still count as at the cap.
         axis = replace(axis, precision=float(np.finfo(np.float32).eps))
     values = options.sign * to_floats(response, repr(name))
-    censored, cap, codes = _censor(values, columns, options, axis)
+    censored, cap, codes = _censor(values, column, options, axis)
     _check_support(values, name, options, axis)
 
-    ends = None
-    if "bracket_end" in columns:
-        ends = _bracket_ends(columns["bracket_end"], values)
-        censored = np.isinf(ends)
+    recorded = {
+        "ends": _bracket_ends(column("bracket_end"), values),
+        "entries": _truncation_points(column("truncate_at"), values, options, axis),
+    }
+    if recorded["ends"] is not None:
+        censored = np.isinf(recorded["ends"])
+    given = {field: own for field, own in recorded.items() if own is not None}
     return Rows(
-        name, values, censored, survey, axis, cap, dropped, ends, placement=placement, codes=codes
+        name, values, censored, survey, axis, cap, dropped, given, placement=placement, codes=codes
     )
 
 
-def _bracket_ends(column: pd.Series, starts: Floats) -> Floats:
+def _truncation_points(
+    column: pd.Series | None, values: Floats, options: DataOptions, axis: Axis
+) -> Floats | None:
+    if options.truncate_at is None:
+        return None
+    if column is None:
+        points = np.full(len(values), axis.sign * float(options.truncate_at))
+    else:
+        points = axis.sign * to_floats(column, "truncate_at", infinite=True)
+        points[np.isinf(points)] = -np.inf  # a row that is not truncated
+    is_single = column is not None and is_single_precision(column)
+    precision = np.finfo(np.float32).eps if is_single else axis.precision
+    if len(short := np.flatnonzero(values < points - precision * np.abs(values))):
+        capped = " or its limit" * bool(options.features & {"censor_at", "censored"})
+        raise ValueError(
+            f"{len(short):,} values are short of their own truncate_at, such as "
+            f"{axis.show(values[short[0]])} against {axis.show(points[short[0]])}. Is the "
+            f"response{capped} the payment, and not the loss? Then add the deductible to it. "
+            "If losses short of the deductible were recorded too, leave those rows out."
+        )
+    return np.minimum(points, values)
+
+
+def _bracket_ends(column: pd.Series | None, starts: Floats) -> Floats | None:
+    if column is None:
+        return None
     ends = to_floats(column, "bracket_end", infinite=True)
     ends = np.where(np.isnan(ends), np.inf, ends)
     if len(bad := np.flatnonzero(ends < starts)):
@@ -63,17 +94,17 @@ def _bracket_ends(column: pd.Series, starts: Floats) -> Floats:
 
 def _censor(
     values: Floats,
-    columns: Mapping[str, pd.Series],
+    column: Column,
     options: DataOptions,
     axis: Axis,
 ) -> tuple[Bools | None, float, Counter[float]]:
     """Set the values beyond their cap to it, in place. Return their mask, the common cap, and
     the codes that it hid."""
-    if "censored" in columns:
-        return to_flags(columns["censored"], "censored").copy(), np.inf, Counter()
+    if (flags := column("censored")) is not None:
+        return to_flags(flags, "censored").copy(), np.inf, Counter()
     caps: Any
-    if "censor_at" in columns:
-        caps = axis.sign * to_floats(columns["censor_at"], "censor_at", infinite=True)
+    if (own := column("censor_at")) is not None:
+        caps = axis.sign * to_floats(own, "censor_at", infinite=True)
         caps[np.isinf(caps)] = np.finfo(float).max  # a row without a cap
     elif is_number(options.censor_at):
         caps = axis.sign * float(options.censor_at)

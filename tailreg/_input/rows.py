@@ -1,8 +1,9 @@
 """Clean rows in memory, and their reduction to each subsample's counts and top values."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Reach:
 
 @dataclass(frozen=True)
 class Rows:
-    """Oriented values with their side columns. `ends` are those of brackets.
+    """Oriented values with their side columns. `recorded` holds further fields of `Top`.
 
     `codes` counts what looked like codes for "missing" among the values that a cap censored.
     """
@@ -48,7 +49,7 @@ class Rows:
     axis: Axis
     cap: float
     dropped: Dropped
-    ends: Floats | None = None
+    recorded: Mapping[str, Any] = field(default_factory=dict)
     partitions: Sequence[Partition] = field(default_factory=lambda: [whole_sample()])
     placement: Placement = field(default_factory=Placement)
     codes: Counter[float] = field(default_factory=Counter)
@@ -63,7 +64,7 @@ class Rows:
 
     @property
     def _is_simple(self) -> bool:
-        return self.survey.weights is None and self.survey.copies is None and self.ends is None
+        return self.survey.weights is None and self.survey.copies is None and not self.recorded
 
     def counts(self) -> list[Counts]:
         """The totals of each subsample."""
@@ -135,26 +136,18 @@ class Rows:
         chosen, survey = within if rows is None else rows[within], self.survey
         censored = np.zeros(len(chosen), bool) if self.censored is None else self.censored[chosen]
         units = chosen if survey.clusters is None else survey.clusters[chosen]
-        weights, copies, ends = (
-            None if column is None else column[chosen]
-            for column in (survey.weights, survey.copies, self.ends)
-        )
-        strata = None if survey.strata is None else survey.strata[chosen]
-        unit_weights = weights
+        columns = {"weights": survey.weights, "copies": survey.copies, "strata": survey.strata}
+        columns |= self.recorded
+        fields: dict[str, Any] = {n: own[chosen] for n, own in columns.items() if own is not None}
         if survey.clusters is not None:
-            unit_weights = self._unit_weights(slice(None) if rows is None else rows)[within]
-        replicates = None if survey.replicates is None else survey.replicates[:, chosen].T
-        return Top(
-            self.values[chosen],
-            censored,
-            units,
-            weights,
-            unit_weights,
-            copies,
-            ends,
-            strata,
-            replicates,
-        )
+            fields["unit_weights"] = self._unit_weights(slice(None) if rows is None else rows)[
+                within
+            ]
+        elif survey.weights is not None:
+            fields["unit_weights"] = fields["weights"]
+        if survey.replicates is not None:
+            fields["replicates"] = survey.replicates[:, chosen].T
+        return Top(self.values[chosen], censored, units, **fields)
 
     def _unit_weights(self, rows: Ints | slice) -> Floats:
         """For each of `rows`, the weight that its cluster has among them."""

@@ -81,7 +81,9 @@ class Sample:
 
     def tails(self, reaches: Sequence[Reach]) -> Iterator[Tail]:
         """Each subsample's tail, as far down as its reach."""
-        if self.description.has_own_caps and isinstance(self._source, Rows):
+        if "truncate_at" in self.description.features:  # the product-limit rate takes every row
+            reaches = [Reach(1, -np.inf)] * len(reaches)
+        elif self.description.has_own_caps and isinstance(self._source, Rows):
             # The exceedance rate must allow for every row censored short of the threshold.
             reaches = [
                 Reach(reach.depth, min(reach.floor, counts.lowest_censored))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.math import Bools, Floats, Ints
-from tailreg._core.top import SIMPLE, Design
+from tailreg._core.top import SIMPLE, SurveyDesign
 from tailreg._input.columns import sorted_levels, to_floats
 from tailreg._input.dtypes import is_missing
 from tailreg._input.options import REPLICATE, DataOptions
@@ -29,7 +29,7 @@ class Survey:
     strata: Ints | None = None
     replicates: Floats | None = None
     copies: Floats | None = None
-    design: Design = SIMPLE
+    design: SurveyDesign = SIMPLE
 
     @staticmethod
     def of(
@@ -61,7 +61,12 @@ class Survey:
             )
             _check_replicates(replicates, weights)
         return Survey(
-            weights, clusters, strata, replicates, copies, Design(sizes, options.replicate_factors)
+            weights,
+            clusters,
+            strata,
+            replicates,
+            copies,
+            SurveyDesign(sizes, options.replicate_factors),
         )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tailreg._core.errors import FitWarning, WarningKind
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import normal_critical
 from tailreg._core.peaks import Peaks
@@ -35,7 +36,7 @@ class Assumed:
     bounds: Bounds
     widened: bool = False
     note: str = ""
-    is_suspect: bool = False
+    warning: WarningKind | None = None
 
 
 def checked_fit(peaks: Peaks, settings: Settings) -> Estimate:
@@ -65,7 +66,7 @@ def given_ends(
     assumed: Assumed, estimate: Estimate, settings: Settings, lower: float, upper: float
 ) -> Assumed:
     """An interval for xi that reaches a default bound has not ruled it out, by the exact test."""
-    if assumed.is_suspect or isinstance(estimate, LikelihoodEstimate):
+    if assumed.warning or isinstance(estimate, LikelihoodEstimate):
         return assumed
     ends, usual = {-1: lower, 1: upper}, _usual(settings)
     return _doubting(estimate, settings, [s for s in open_sides(settings) if ends[s] == usual[s]])
@@ -101,7 +102,7 @@ def _doubting(estimate: Estimate, settings: Settings, sides: list[int]) -> Assum
         f"the interval may miss, since the data allow xi {allowed}, which the default bounds "
         "exclude: give xi_bounds, or use fit('gpd'), after which the bounds follow the data"
     )
-    return Assumed(estimate.peaks, settings.fixed_k_bounds, note=note, is_suspect=True)
+    return Assumed(estimate.peaks, settings.fixed_k_bounds, note=note, warning=FitWarning)
 
 
 def _following(
@@ -123,10 +124,10 @@ def _following(
     if len(found) == 2 and min(found.values()) >= clear:
         return Assumed(peaks, bounds, widened, chosen)
     refit = _fit_within(peaks, bounds)
-    doubt = refit.note if refit.is_suspect else ""
+    doubt = refit.note if refit.warning else ""
     if not doubt and refit.xi == MAX_XI and 1 in found:
         doubt = f"xi may well exceed {MAX_XI:g}, the limit of fixed-k intervals: {_USE_PROFILE}"
-    return Assumed(peaks, bounds, widened, joined(chosen, doubt), bool(doubt))
+    return Assumed(peaks, bounds, widened, joined(chosen, doubt), FitWarning if doubt else None)
 
 
 def _fit_within(peaks: Peaks, bounds: Bounds) -> Estimate:
@@ -137,7 +138,7 @@ def _fit_within(peaks: Peaks, bounds: Bounds) -> Estimate:
     if fixed_k.rejects_bound(peaks.observed, design, estimate.xi):
         remedy = _USE_PROFILE if estimate.xi == MAX_XI else "widen them"
         note = "the data reject xi_bounds=({:g}, {:g}): ".format(*design.bounds) + remedy
-        return replace(estimate, note=note, is_suspect=True)
+        return replace(estimate, note=note, warning=FitWarning)
     return replace(estimate, note="the estimate is on a bound of xi")
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, Ints
 from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.hill_family import effective_k
 from tailreg._intervals.honest.posterior import Posterior
-from tailreg._intervals.targets.drift import DriftingLaw
-from tailreg._intervals.targets.law import Law
+from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.mean_beyond import mean_beyond
 from tailreg._intervals.targets.mixture import body_of
 
@@ -29,7 +29,7 @@ class Completion:
     def means(self, caps: Floats) -> Floats:
         estimate, u = self.estimate, self.estimate.peaks.threshold
         points, limit = np.maximum(caps - u, 0) / estimate.scale, (self.limit - u) / estimate.scale
-        means: Floats = u + estimate.scale * mean_beyond(Law(estimate.xi), points, limit)
+        means: Floats = u + estimate.scale * mean_beyond(GPD(estimate.xi), points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
                 f"the mean beyond the cap is infinite at xi = {estimate.xi:.2f}: "
@@ -45,7 +45,7 @@ class Completion:
     def draws(self, caps: Floats, count: int, rng: np.random.Generator) -> Floats:
         """A column for each draw, which has a law of its own."""
         estimate, u = self.estimate, self.estimate.peaks.threshold
-        law, chances = self._laws(count, rng), 1 - rng.random((len(caps), count))
+        gpd, chances = self._gpds(count, rng), 1 - rng.random((len(caps), count))
         points = np.maximum(caps - u, 0)[:, None] / estimate.scale
         of_body = np.full(chances.shape, np.nan)
         if self.body is not None:
@@ -57,24 +57,24 @@ class Completion:
             rows = running.searchsorted(chances * estimate.rate).clip(1, len(values)) - 1
             of_body = np.where(chances > 1, values[rows], np.nan)
         with np.errstate(over="ignore"):
-            of_tail = u + estimate.scale * law.at(
-                np.minimum(law.hazard(points), 500) - np.log(chances)
+            of_tail = u + estimate.scale * gpd.excess_at(
+                np.minimum(gpd.cumulative_hazard(points), 500) - np.log(chances)
             )
         found = np.where(np.isnan(of_body), of_tail, of_body)
         return np.clip(found, caps[:, None], min(self.limit, np.finfo(float).max))
 
-    def _laws(self, count: int, rng: np.random.Generator) -> Law:
+    def _gpds(self, count: int, rng: np.random.Generator) -> GPD:
         """From the integrated likelihood, with a drift that is uniform within its bound."""
         estimate = self.estimate
         if not isinstance(estimate, LikelihoodEstimate):
             ratio = effective_k(estimate) / rng.standard_gamma(effective_k(estimate), count)
-            return Law(estimate.xi * ratio, ratio)
+            return GPD(estimate.xi * ratio, ratio)
         posterior = Posterior.of(estimate, self.settings, estimate.design_effect())
         picks = rng.choice(len(posterior.weights), count, p=posterior.weights)
         least, greatest = self.settings.drifts(estimate) or (0, 0)
         drifts = rng.uniform(least, greatest, count)
-        return DriftingLaw.of(
-            Law(posterior.laws.xi[picks], posterior.laws.scale[picks]), estimate, drifts
+        return DriftingGPD.of(
+            GPD(posterior.gpds.xi[picks], posterior.gpds.scale[picks]), estimate, drifts
         )
 
     @staticmethod

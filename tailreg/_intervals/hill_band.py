@@ -13,7 +13,9 @@ import scipy
 from scipy.special import exprel
 
 from tailreg._core.batch import one_by_one
+from tailreg._core.errors import FitWarning
 from tailreg._core.estimate import Settings
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._estimators.pareto import ParetoEstimate, hill_within
 from tailreg._intervals.interval import (
@@ -23,7 +25,6 @@ from tailreg._intervals.interval import (
     joined,
 )
 from tailreg._intervals.snooping_critical import critical_value, exit_probability
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.level import Level, Quantile
 from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
@@ -172,7 +173,7 @@ class _Band:
         if fits.k_ratio == 1 or lower.max() < upper.min() or upper.min() == np.inf:
             return Interval(centre, float(lower.max()), float(upper.min()))
         single = self._intersect(centre, _Fits.of(fits.estimate, fits.bias, 1.0), band)
-        return replace(single, note=_EMPTY, is_suspect=True)
+        return replace(single, note=_EMPTY, warning=FitWarning)
 
     def index(self, estimate: ParetoEstimate, alpha: float, settings: Settings) -> Interval:
         fits = self._fits(estimate, settings)
@@ -180,11 +181,11 @@ class _Band:
 
     def pvalue(self, estimate: ParetoEstimate, value: float, settings: Settings) -> Interval:
         fits, note = self._fits(estimate, settings), ""
-        if self.snoops and self.index(estimate, 0.05, settings).is_suspect:
+        if self.snoops and self.index(estimate, 0.05, settings).warning:
             note = "the 95% intervals over k share no point, so the p-value is the honest one at k"
             fits = _Fits.of(estimate, fits.bias, 1.0)
         pvalue = fits.chance_of(fits.distance(value)) if value >= 0 else 0.0
-        return Interval(pvalue, note=note, is_suspect=bool(note))
+        return Interval(pvalue, note=note, warning=FitWarning if note else None)
 
     def level(self, target: Quantile, alpha: float, settings: Settings) -> Interval:
         target.require_in_tail()
@@ -203,7 +204,7 @@ class _Band:
         if found.lower < 0:
             note = joined(note, "form='linear' reaches past the origin")
         ends = found.estimate + origin, found.lower + origin, found.upper + origin
-        return Interval(*ends, joined(found.note, note), found.is_suspect)
+        return Interval(*ends, joined(found.note, note), found.warning)
 
     def probability(self, target: Probability, alpha: float, settings: Settings) -> Interval:
         target.require_in_tail()
@@ -219,12 +220,12 @@ class _Band:
         band = self.index(cast(ParetoEstimate, target.estimate), alpha, settings)
         xi = np.maximum([band.lower, band.upper], 1e-9)
         with np.errstate(over="ignore"):
-            ends = target.value(Law(xi, xi / band.estimate))
+            ends = target.value(GPD(xi, xi / band.estimate))
         found = target.interval(target.fitted, float(ends.min()), float(ends.max()), alpha)
         return replace(
             found,
             note=joined(band.note, found.note),
-            is_suspect=band.is_suspect or found.is_suspect,
+            warning=band.warning or found.warning,
         )
 
     def assumption(self, settings: Settings) -> str:

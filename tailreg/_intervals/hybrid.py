@@ -54,7 +54,7 @@ def _either(
         return by(small_k.FIXED_K, "fixed-k")
     # The sample or an option may be outside the range of fixed-k.
     with suppress(ValueError):
-        if prefers_fixed_k and not (found := by(small_k.FIXED_K, "fixed-k")).is_suspect:
+        if prefers_fixed_k and not (found := by(small_k.FIXED_K, "fixed-k")).warning:
             return _for_wald(found)
     return by(other, name) if other is WALD else _for_wald(by(other, name))
 

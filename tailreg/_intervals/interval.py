@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import SubsampleError, WarningKind
 from tailreg._core.estimate import Settings
 
 MEAN_MAY_BE_INFINITE = "the tail mean may be infinite, since xi may reach 1"
@@ -17,7 +17,7 @@ ENDS_ON_BOUND = "the interval ends on a bound of xi"
 class Interval:
     """An estimate with its ends, on the oriented scale.
 
-    A `note` that `is_suspect` is also given as a warning. `method` is set by a method that
+    With a `warning`, the `note` is given as one of that kind. `method` is set by a method that
     hands the work to another.
     """
 
@@ -25,7 +25,7 @@ class Interval:
     lower: float = np.nan
     upper: float = np.nan
     note: str = ""
-    is_suspect: bool = False
+    warning: WarningKind | None = None
     method: str | None = None
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from tailreg._core.batch import one_by_one
+from tailreg._core.errors import FitWarning
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._intervals import assumed_range, fixed_k
 from tailreg._intervals.assumed_range import CLEAR_FOR_INDEX, CLEAR_FOR_LEVEL, Assumed
@@ -69,7 +70,9 @@ def _interval(
     else:
         cause = _why_outside(estimate, assumed) if is_outside else ""
     note = joined(assumed.note, cause, found.note)
-    return Interval(centre, found.lower, found.upper, note, assumed.is_suspect or is_empty)
+    return Interval(
+        centre, found.lower, found.upper, note, FitWarning if is_empty else assumed.warning
+    )
 
 
 def _why_outside(estimate: Estimate, assumed: Assumed) -> str:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from tailreg._core.batch import one_by_one
+from tailreg._core.errors import ExtrapolationWarning, FitWarning
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.gpd import GPD
 from tailreg._core.math import t_critical, t_pvalue
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.interval import (
@@ -14,7 +16,6 @@ from tailreg._intervals.interval import (
     Interval,
     IntervalMethod,
 )
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.level import Level, Quantile
 from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
@@ -24,7 +25,7 @@ _NO_STANDARD_ERROR = "no Wald interval or test without a standard error: use met
 
 def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
     if math.isnan(estimate.se):
-        return Interval(estimate.xi, note=_NO_STANDARD_ERROR, is_suspect=True)
+        return Interval(estimate.xi, note=_NO_STANDARD_ERROR, warning=FitWarning)
     margin = t_critical(alpha, estimate.df) * estimate.se
     low, high = _bounds(estimate, settings)
     return Interval(estimate.xi, max(estimate.xi - margin, low), min(estimate.xi + margin, high))
@@ -32,7 +33,7 @@ def index(estimate: Estimate, alpha: float, settings: Settings) -> Interval:
 
 def pvalue(estimate: Estimate, value: float, settings: Settings) -> Interval:
     if math.isnan(estimate.se):
-        return Interval(note=_NO_STANDARD_ERROR, is_suspect=True)
+        return Interval(note=_NO_STANDARD_ERROR, warning=FitWarning)
     low, high = _bounds(estimate, settings)
     t = (estimate.xi - value) / estimate.se
     return Interval(t_pvalue(t, estimate.df) if low <= value <= high else 0.0)
@@ -55,17 +56,17 @@ def probability(target: Probability, alpha: float, settings: Settings) -> Interv
     target.require_in_tail()
     if target.fitted == -np.inf:
         note = "x is past the fitted endpoint, where there is no Wald interval: use a profile one"
-        return Interval(0.0, note=note, is_suspect=True)
+        return Interval(0.0, note=note, warning=ExtrapolationWarning)
     return _delta_method(target, alpha, of_rank=True)
 
 
 def derived(target: Target, alpha: float, settings: Settings) -> Interval:
     """A mean or a share. Where xi may reach 1, its upper end is its value there."""
     target.require_in_tail()
-    estimate, at_one = target.estimate, float(target.value(Law(1.0)))
+    estimate, at_one = target.estimate, float(target.value(GPD(1.0)))
     if target.needs_mean and estimate.xi > 1 - 1e-4:
         note = "no Wald interval where xi is 1 or more: use method='profile'"
-        return Interval(target.restore(target.fitted), note=note, is_suspect=True)
+        return Interval(target.restore(target.fitted), note=note, warning=FitWarning)
     if estimate.cov is None or not target.needs_mean or index(estimate, alpha, settings).upper < 1:
         return _delta_method(target, alpha)
     open_end = target.interval(target.fitted, target.fitted, at_one, alpha)
@@ -75,7 +76,7 @@ def derived(target: Target, alpha: float, settings: Settings) -> Interval:
 def _delta_method(target: Target, alpha: float, *, of_rank: bool = False) -> Interval:
     centre, cov = target.fitted, target.estimate.cov
     if cov is None:
-        return Interval(target.restore(centre), note=_NO_STANDARD_ERROR, is_suspect=True)
+        return Interval(target.restore(centre), note=_NO_STANDARD_ERROR, warning=FitWarning)
     gradient = target.gradient(of_rank=of_rank)
     margin = t_critical(alpha, target.estimate.df) * math.sqrt(gradient @ cov @ gradient)
     return target.interval(centre, centre - margin, centre + margin, alpha)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import betaincinv
 
 from tailreg._core.estimate import Estimate
-from tailreg._core.math import Bools, Floats, box
+from tailreg._core.math import Bools, Floats, box_cox
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.pareto import ParetoEstimate
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.sandwich import Influence
 
 _MOST_POINTS = 2000
 _BAND_POINTS = 40
@@ -53,7 +53,7 @@ def fitted_values(estimate: Estimate, chances: Floats) -> Floats:
     if isinstance(estimate, ParetoEstimate):
         growth = np.array([estimate.log_growth(one) for one in log_d])
         return estimate.peaks.axis.origin + estimate.base * np.exp(growth)
-    return np.asarray(estimate.peaks.threshold + estimate.scale * box(log_d, estimate.xi))
+    return np.asarray(estimate.peaks.threshold + estimate.scale * box_cox(log_d, estimate.xi))
 
 
 def band(estimate: Estimate, seen: Observed, alpha: float) -> tuple[Floats, Floats, Floats]:
@@ -89,7 +89,7 @@ def _effective_size(peaks: Peaks, value: float, share: float) -> float:
     size = peaks.size / peaks.kish
     if peaks.is_survey and not is_beyond.all():
         influence = masses * (is_beyond - at_risk)
-        by_design = Moves.of(top, peaks.counts.design, influence[:, None]).covariance().item()
+        by_design = Influence.of(top, peaks.counts.design, influence[:, None]).covariance().item()
         # Few rows say little of a design effect, so none below 1 is believed.
         size = at_risk * (1 - at_risk) / max(by_design, float(influence @ influence))
     return size * min(at_risk / share, 1.0)  # Peto's allowance for rows censored on the way

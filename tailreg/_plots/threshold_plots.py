@@ -16,7 +16,7 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.math import Ints, normal_critical
 from tailreg._core.tail import Tail
 from tailreg._estimators import fixed_k
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.sandwich import Influence
 from tailreg._input.sample import Sample
 from tailreg._plots.panels import (
     ACCENT,
@@ -158,6 +158,8 @@ def _mean_excesses(tail: Tail) -> Any:
             if above.weights is None:
                 variance = (parts**2 / above.masses).sum()
             else:
-                variance = Moves.of(above, tail.counts.design, parts[:, None]).covariance().item()
+                variance = (
+                    Influence.of(above, tail.counts.design, parts[:, None]).covariance().item()
+                )
             rows.append((threshold, mean - threshold, np.sqrt(max(variance, 0))))
     return np.reshape(rows, (-1, 3))

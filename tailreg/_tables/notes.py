@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
 from tailreg._core.description import Description
-from tailreg._core.top import SIMPLE, Design
+from tailreg._core.top import SIMPLE, SurveyDesign
 from tailreg._estimators.gpd.shrinkage import CENTRE
 from tailreg._tables.parameters import Asked, Parameter
 from tailreg._tables.recipe import as_applied, units_argument
@@ -119,7 +119,7 @@ def on_sample(fit: Fit) -> list[str]:
     return lines
 
 
-def on_data(data: Description, design: Design = SIMPLE, n_implicates: int = 0) -> list[str]:
+def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int = 0) -> list[str]:
     def column(role: str) -> str:
         return f" (column {one_line(data.column_names[role])})" if role in data.column_names else ""
 
@@ -136,6 +136,8 @@ def on_data(data: Description, design: Design = SIMPLE, n_implicates: int = 0) -
         if data.cap < float("inf")
         else f"Values at or {beyond} their own cap{column('censor_at')} are censored.",
         "censored": f"Flagged rows{column('censored')} are censored at their own value.",
+        "truncate_at": f"Rows were recorded only {beyond} their truncation point"
+        f"{column('truncate_at')}, and probabilities are among values {beyond} the least extreme.",
         "n_unobserved": "The censored values are the most extreme ones, absent from the data.",
         "nobs": "The data hold only the most extreme values of the n given.",
         "rounding": heaps,
@@ -165,7 +167,7 @@ def on_data(data: Description, design: Design = SIMPLE, n_implicates: int = 0) -
     return [*sentences, f"Rows dropped: {counts}."] if counts else sentences
 
 
-def _on_replicates(design: Design) -> str:
+def _on_replicates(design: SurveyDesign) -> str:
     factors = design.replicate_factors
     if factors is None:
         return "Variances come from the replicate weights."

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainccinv, log_ndtr, ndtr
 
 from tailreg._core.checks import check_number
-from tailreg._core.math import Floats, box
+from tailreg._core.math import Floats, box_cox
 from tailreg.simulation._law import Law, check_positive, invert_survival
 
 
@@ -49,7 +49,7 @@ def gpd(xi: float) -> Law:
     18.0
     """
     check_number("xi", xi)
-    return Law(f"gpd({xi:g})", xi, lambda s: box(-np.log(s), xi))
+    return Law(f"gpd({xi:g})", xi, lambda s: box_cox(-np.log(s), xi))
 
 
 def frechet(xi: float) -> Law:

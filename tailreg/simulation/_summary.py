@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tailreg._core.errors import warn
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats
 from tailreg.simulation._procedures import Outcomes
 
@@ -28,7 +28,8 @@ def summarize(batches: list[Outcomes], truth: float) -> pd.DataFrame:
         counts = ", ".join(f"{count} for {label!r}" for label, count in failed.items())
         warn(
             f"Some of the {rows[0]['draws']} draws failed ({counts}). They count as misses in "
-            f"`coverage`, and the other columns lack them; see `failed`. First reason: {reason}"
+            f"`coverage`, and the other columns lack them; see `failed`. First reason: {reason}",
+            FitWarning,
         )
     return table
 

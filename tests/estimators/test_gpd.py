@@ -122,8 +122,8 @@ def test_wald_interval_at_one_percent_censored():
 def test_wald_quantile_is_the_delta_method_with_the_thresholds_variance(danish):
     res = danish.fit(threshold=10, cov_type="expected")
     xi, scale, d = one(res.params), one(res.scale), 109 / 2.167
-    box = (d**xi - 1) / xi
-    gradient = scale * np.array([(d**xi * np.log(d) - box) / xi, box])
+    box_cox = (d**xi - 1) / xi
+    gradient = scale * np.array([(d**xi * np.log(d) - box_cox) / xi, box_cox])
     cov = np.array([[(1 + xi) ** 2, -1 - xi], [-1 - xi, 2 + 2 * xi]]) / 109
     variance = gradient @ cov @ gradient + scale**2 * d ** (2 * xi) * (1 - 109 / 2167) / 109
     lower, upper = ends(res.quantile(0.999, method="wald"))
@@ -161,8 +161,10 @@ def test_profile_ends_have_the_critical_deviance(xi, k, cap):
     def at_level(value, chance, mean):
         def function(point):
             xi, log_rate = point
-            box = np.expm1(xi * (log_rate - np.log(chance))) / xi
-            return joint(xi, (value - u) / ((box + 1) / (1 - xi) if mean else box), log_rate)
+            box_cox = np.expm1(xi * (log_rate - np.log(chance))) / xi
+            return joint(
+                xi, (value - u) / ((box_cox + 1) / (1 - xi) if mean else box_cox), log_rate
+            )
 
         return deviance(function, [(start, np.log(count / 2000)) for start in (fitted, 0.6)])
 

@@ -53,7 +53,7 @@ def test_heaped_searches(case):
 def test_a_check_can_fail(monkeypatch):
     case = cases.Case("gpd", 0.5, 200, "exact", "none", 0, None, 0)
     assert checks.check_fit(case) == []
-    monkeypatch.setattr("tailreg._estimators.gpd.summits._interior", lambda one, *_: [[]])
+    monkeypatch.setattr("tailreg._estimators.gpd.maxima._interior", lambda one, *_: [[]])
     assert checks.check_fit(case) == ["below brute force", "below the truth", "below scipy"]
 
 

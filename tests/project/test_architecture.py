@@ -18,7 +18,6 @@ MAY_IMPORT = {
     "_analysis": {*NUMERICAL, "_input"},
     "_tables": {*NUMERICAL, "_analysis"},
     "_plots": {*NUMERICAL, "_input", "_analysis", "_tables"},
-    "_regression": {*NUMERICAL, "_input", "_analysis", "_tables", "_plots"},
 }
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -181,6 +181,6 @@ def test_errors(call, message):
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("tailreg._regression.newton._MOST_STEPS", 1)
+    monkeypatch.setattr("tailreg._estimators.regression.problem._MOST_STEPS", 1)
     with pytest.raises(ValueError, match="did not converge"):
         fit()

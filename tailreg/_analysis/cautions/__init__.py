@@ -29,5 +29,5 @@ def warn_of_cautions(fitted: Sequence[Fitted], sample: Sample) -> list[Caution]:
     cautions = [caution for check in _CHECKS if (caution := check(fitted, sample))]
     for caution in cautions:
         if caution.warning:
-            warn(caution.warning)
+            warn(caution.warning, caution.kind)
     return cautions

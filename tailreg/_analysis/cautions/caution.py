@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tailreg._core.description import WHOLE_SAMPLE
+from tailreg._core.errors import DataWarning, WarningKind
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 
@@ -26,6 +27,7 @@ class Caution:
     labels: Sequence[Hashable]
     remark: str
     warning: str = ""
+    kind: WarningKind = DataWarning
 
 
 def where(label: Hashable, n_affected: int, n_fitted: int) -> str:

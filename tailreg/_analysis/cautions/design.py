@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from tailreg._analysis.cautions.caution import Caution, Fitted, where
+from tailreg._core.errors import FitWarning
 from tailreg._core.math import Ints
 from tailreg._input.sample import Sample
 
@@ -28,6 +29,7 @@ def few_clusters(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
         f"The tail has rows from only {sizes[label]} clusters "
         f"{where(label, len(few), len(fitted))}, so intervals may be too short. "
         "Use a larger k, or a finer cluster.",
+        FitWarning,
     )
 
 
@@ -47,6 +49,7 @@ def thin_weight(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
         f"The tail holds {100 * of_rows:.2g}% of the rows but only {100 * share:.2g}% of the "
         f"weight {where(label, len(thin), len(fitted))}, so the fit describes only the very "
         f"top. For a wider tail, give fraction={of_rows:.2g}.",
+        FitWarning,
     )
 
 

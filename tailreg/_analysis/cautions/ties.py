@@ -8,6 +8,7 @@ import numpy as np
 
 from tailreg._analysis.cautions.caution import Caution, Fitted, where
 from tailreg._core.checks import listed
+from tailreg._core.errors import FitWarning
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
 from tailreg._estimators.gpd.units import propose_units
 from tailreg._input.sample import Sample
@@ -121,6 +122,7 @@ def unit_outside_window(fitted: Sequence[Fitted], sample: Sample) -> Caution | N
         f"{where(one.label, len(found), len(fitted))}, so the fit cannot tell how many values were "
         "rounded onto the cap or past it, and the tail may look too heavy. Widen the window, as "
         f"with threshold={one.peaks.axis.show(last - min(units[0], unit / 10))}.",
+        FitWarning,
     )
 
 

@@ -9,7 +9,7 @@ from tailreg._analysis.comparison.joint import FEWEST_FOR_WALD
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.plans import Plan, estimate_all
-from tailreg._core.errors import warn
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_pvalue
 from tailreg._estimators.pareto import ParetoEstimate
@@ -45,7 +45,8 @@ def warn_of_depth(
             "The tails hold different shares of their subsamples, and xi depends on the share: in "
             f"{label!r} it is {narrow.xi:.2f} for {100 * _share(narrow):.2g}% and {wide.xi:.2f} "
             f"for {100 * _share(wide):.2g}%. That alone makes the estimates differ. To compare "
-            f"like with like, give one fraction for all, such as fraction={fractions[label]:.2g}."
+            f"like with like, give one fraction for all, such as fraction={fractions[label]:.2g}.",
+            FitWarning,
         )
 
 

@@ -16,7 +16,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import pooled_interval, pooled_pvalue
 from tailreg._analysis.methods import METHODS
 from tailreg._core.checks import listed
-from tailreg._core.errors import warn
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.rubin import pooled_test, pooled_variance
@@ -60,7 +60,10 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
     warn_of_depth(fit.each[0], by_label, _compared(copies[0]))
     sizes = Counter(outcome.term for outcome in fit.outcomes)
     if unfitted := [o.label for o in fit.outcomes if not o.estimate and sizes[o.term] > 2]:
-        warn(f"The joint test leaves out {listed(unfitted[:3])}, which could not be fitted.")
+        warn(
+            f"The joint test leaves out {listed(unfitted[:3])}, which could not be fitted.",
+            FitWarning,
+        )
     return [_pooled(rows, alpha) for rows in zip(*copies, strict=True)] if fit.copies else copies[0]
 
 
@@ -159,7 +162,8 @@ class _Term:
         if self._fit.method in _NEED_LARGE_TAILS and not joint.wald_suffices(k, tolerance=0.04):
             warn(
                 f"The tails are too small for the joint test of {self._fit.method!r}, which then "
-                "rejects too often: compare fits of 'gpd' or 'hill', or use a larger k."
+                "rejects too often: compare fits of 'gpd' or 'hill', or use a larger k.",
+                FitWarning,
             )
         shared = self._overlap.correlations(members, members)
         within = shared.toarray() + np.eye(len(members)) if shared.nnz else None

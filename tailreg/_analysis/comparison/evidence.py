@@ -13,12 +13,12 @@ from typing import cast
 import numpy as np
 
 from tailreg._core.estimate import Estimate, Settings
-from tailreg._core.math import Floats, box, off_zero
+from tailreg._core.math import Floats, box_cox, off_zero
 from tailreg._core.peaks import Peaks
+from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.likelihood import Likelihood
-from tailreg._estimators.gpd.summits import quick_maxima
-from tailreg._estimators.sandwich import Moves, sum_by_unit
+from tailreg._estimators.gpd.maxima import quick_maxima
+from tailreg._estimators.sandwich import Influence, sum_by_unit
 from tailreg._intervals.profile.method import least_drops, together
 
 _STEPS = np.sinh(np.linspace(-3.3, 3.3, 23))
@@ -137,8 +137,8 @@ def _pareto_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, F
 
 
 def _gpd_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, Floats]:
-    x = box(hazards, xi)
-    likelihood = Likelihood(x / x[:, :1], weights, x[:, 0])
+    x = box_cox(hazards, xi)
+    likelihood = ClosedForm(x / x[:, :1], weights, x[:, 0])
     height, fitted, scale = quick_maxima(likelihood, off_zero(xi) * x[:, 0])
     drops = height - likelihood.at_xi(np.full(len(x), xi), 1 / x[:, 0])[1]
     is_regular = fitted > -0.5
@@ -167,7 +167,7 @@ def _with_design_effect(
     by_clusters = float(((sums / (1 - held)) ** 2).sum() / ((rows / (1 - shares)) ** 2).sum())
     design = peaks.counts.design
     if design.is_published:
-        by_clusters = Moves.of(peaks.top, design, rows[:, None]).covariance().item() / float(
+        by_clusters = Influence.of(peaks.top, design, rows[:, None]).covariance().item() / float(
             rows @ rows
         )
     seen = by_clusters * float(rows @ rows) / float(rows**2 @ (1 / peaks.weights)) / peaks.kish
@@ -189,6 +189,8 @@ def _with_borrowed_effects(found: list[Evidence], estimates: Sequence[Estimate])
 
     most = np.array([most_excess(estimate.peaks) for estimate in estimates])
     known = most[~lacks].sum()
-    likeness = np.clip((variances[~lacks] - 1).sum() / known, 0, 1) if known > 0.1 else 1.0
-    variances = np.where(lacks, 1 + likeness * most, variances)
+    intracluster_correlation = (
+        np.clip((variances[~lacks] - 1).sum() / known, 0, 1) if known > 0.1 else 1.0
+    )
+    variances = np.where(lacks, 1 + intracluster_correlation * most, variances)
     return [replace(one, variance=v) for one, v in zip(found, variances.tolist(), strict=True)]

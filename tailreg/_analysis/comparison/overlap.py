@@ -10,7 +10,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats, Ints
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.sandwich import Influence
 
 
 class Overlap:
@@ -28,7 +28,7 @@ class Overlap:
                 values.append(sums[is_row] / math.sqrt(max(float(signs @ sums**2), 1e-300)))
         distinct, columns = np.unique(np.concatenate(units), return_inverse=True)
         entries = np.concatenate(values), (np.concatenate(rows), columns)
-        self._signs = scipy.sparse.diags_array(Moves(distinct, np.empty(0)).signs)
+        self._signs = scipy.sparse.diags_array(Influence(distinct, np.empty(0)).signs)
         self._moves = scipy.sparse.csr_array(entries, shape=(len(estimates), len(distinct)))
 
     def correlations(self, first: list[int], second: list[int]) -> "scipy.sparse.coo_array":
@@ -59,5 +59,5 @@ def _moves(estimate: Estimate) -> tuple[Ints, Floats, Floats]:
     """Without influences, the weights stand in: they show how far tails overlap."""
     peaks = estimate.peaks
     influence = peaks.weights[:, None] if estimate.influence is None else estimate.influence[:, :1]
-    moves = Moves.of(peaks.top, peaks.counts.design, influence)
+    moves = Influence.of(peaks.top, peaks.counts.design, influence)
     return moves.pieces, moves.values[:, 0], moves.signs

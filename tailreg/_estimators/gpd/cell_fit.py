@@ -10,10 +10,10 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
-from tailreg._estimators.gpd.cell_search import HIGHEST_XI, cell_summits, climb
+from tailreg._estimators.gpd.cell_search import HIGHEST_XI, cell_maxima, maximize
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate, irregularity
-from tailreg._estimators.gpd.summits import Summit
+from tailreg._estimators.gpd.maxima import LocalMaximum
 from tailreg._estimators.sandwich import effective_units, sandwich
 
 
@@ -45,7 +45,7 @@ class CellEstimate(LikelihoodEstimate):
 
 
 def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEstimate:
-    found = cell_summits(likelihood, settings.likelihood_bounds)
+    found = cell_maxima(likelihood, settings.likelihood_bounds)
     theta = found[0].theta
     xi = float(theta[0])
     if xi == HIGHEST_XI:
@@ -57,7 +57,9 @@ def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEst
     return CellEstimate(
         peaks=peaks,
         ranked=peaks,
-        summits=[Summit(one.height, float(one.theta[0]), math.exp(one.theta[1])) for one in found],
+        maxima=[
+            LocalMaximum(one.height, float(one.theta[0]), math.exp(one.theta[1])) for one in found
+        ],
         xi=xi,
         se=np.nan if cov is None else math.sqrt(cov[0, 0]),
         scale=float(scale) * likelihood.length,
@@ -100,7 +102,7 @@ def _covariances(
         found = np.full((len(replicates), len(theta)), np.nan)
         for own, weights in zip(found, replicates, strict=True):
             counts = np.asarray(np.bincount(likelihood.value_of_row, weights), dtype=float)
-            best = climb(replace(likelihood, counts=counts), theta, settings.likelihood_bounds)
+            best = maximize(replace(likelihood, counts=counts), theta, settings.likelihood_bounds)
             if best.has_settled and counts.sum() > 0:
                 own[:] = best.theta
         return _at_threshold(likelihood, found) - _at_threshold(likelihood, theta[None])

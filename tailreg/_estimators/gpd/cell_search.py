@@ -11,8 +11,8 @@ from tailreg._core.batch import succeeded
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
 from tailreg._estimators.gpd.cells import CellLikelihood, Local
+from tailreg._estimators.gpd.maxima import NEGLIGIBLE_DROP, local_maxima
 from tailreg._estimators.gpd.shrinkage import CENTRE, SCALE
-from tailreg._estimators.gpd.summits import NEGLIGIBLE_DROP, summits
 
 HIGHEST_XI = 50.0
 _LARGEST_MASS = 10.0
@@ -34,13 +34,13 @@ class Climb:
     has_settled: bool
 
 
-def cell_summits(likelihood: CellLikelihood, bounds: tuple[float, float]) -> list[Climb]:
+def cell_maxima(likelihood: CellLikelihood, bounds: tuple[float, float]) -> list[Climb]:
     """Those that matter, the highest first."""
     bounds = bounds[0], min(bounds[1], HIGHEST_XI)
     rough = likelihood.rough
-    (_, xi, scale), *rivals = succeeded(summits(rough, bounds)[0])
+    (_, xi, scale), *rivals = succeeded(local_maxima(rough, bounds)[0])
     start = with_masses(likelihood, xi, math.log(scale * rough.unit[0]))
-    found = [climb(likelihood, start, bounds)]
+    found = [maximize(likelihood, start, bounds)]
     ended = found[0].theta[0]
     is_plain = rough.count[0] > _LARGE and ended > _REGULAR_XI and abs(ended - xi) < 0.5
     # A censored largest value keeps the endpoint away, and with it the kinks near xi = -1.
@@ -52,7 +52,7 @@ def cell_summits(likelihood: CellLikelihood, bounds: tuple[float, float]) -> lis
     elif likelihood.penalty.strength and abs(ended - CENTRE) > 2 * SCALE:
         # The penalty may have a summit of its own.
         near = best_at(likelihood, min(max(CENTRE, bounds[0]), bounds[1]), found[0].theta)
-        found.append(climb(likelihood, near.theta, bounds))
+        found.append(maximize(likelihood, near.theta, bounds))
     highest = max(one.height for one in found)
     kept: list[Climb] = []
     for one in sorted(found, key=lambda one: -one.height - 1e-9 * (one.theta[0] in bounds)):
@@ -93,8 +93,10 @@ def _best_past_kinks(likelihood: CellLikelihood, xi: float, near: Floats) -> Cli
     masses = np.maximum(best.theta[2:], 0.02)
     for edge in np.unique(np.append(edges[(edges > 1) & (edges < np.inf)], 1 + 1e-6))[:6]:
         log_scale = math.log(-xi * edge)
-        on_edge = climb(likelihood, np.array([xi, log_scale, *masses]), (xi, xi), (log_scale,) * 2)
-        freed = climb(likelihood, on_edge.theta, (xi, xi))
+        on_edge = maximize(
+            likelihood, np.array([xi, log_scale, *masses]), (xi, xi), (log_scale,) * 2
+        )
+        freed = maximize(likelihood, on_edge.theta, (xi, xi))
         best = max(best, on_edge, freed, key=lambda one: (one.has_settled, one.height))
     return best
 
@@ -102,7 +104,7 @@ def _best_past_kinks(likelihood: CellLikelihood, xi: float, near: Floats) -> Cli
 def _between(likelihood: CellLikelihood, left: Climb, right: Climb) -> Climb:
     ends = left.theta[0], right.theta[0]
     start = max(left, right, key=lambda one: one.height).theta
-    found = climb(likelihood, start, ends)
+    found = maximize(likelihood, start, ends)
     if found.has_settled:
         return found
     # Newton's steps jam where the endpoint nears the largest value; at a fixed xi they do not.
@@ -117,13 +119,13 @@ def best_at(likelihood: CellLikelihood, xi: float, near: Floats) -> Climb:
     rough = likelihood.rough
     scale = rough.at_xi(np.array([xi]), np.exp(near[1:2]) / rough.unit)[0] * rough.unit
     masses = np.maximum(near[2:], 1e-3)
-    found = climb(likelihood, np.array([xi, math.log(scale[0]), *masses]), (xi, xi))
+    found = maximize(likelihood, np.array([xi, math.log(scale[0]), *masses]), (xi, xi))
     if found.has_settled or not xi < 0 or not np.isfinite(found.theta[1]):
         return found
 
     # Near xi = -1 there is a kink wherever the endpoint passes the edge of a cell.
     def at_scale(log_scale: float) -> Climb:
-        return climb(likelihood, found.theta, (xi, xi), (log_scale, log_scale))
+        return maximize(likelihood, found.theta, (xi, xi), (log_scale, log_scale))
 
     around = max(found.theta[1] - 1, _least_log_scale(xi)), found.theta[1] + 1
     best = scipy.optimize.minimize_scalar(
@@ -145,7 +147,7 @@ def with_masses(likelihood: CellLikelihood, xi: float, log_scale: float) -> Floa
     return theta
 
 
-def climb(
+def maximize(
     likelihood: CellLikelihood,
     theta: Floats,
     xi_bounds: tuple[float, float],

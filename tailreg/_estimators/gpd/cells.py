@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailreg._core.math import Bools, Floats, Ints, off_zero
+from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.hazard import hazard_derivatives
-from tailreg._estimators.gpd.likelihood import Likelihood
 from tailreg._estimators.gpd.shrinkage import NO_SHRINKAGE, Shrinkage
 
 # The hazard past the endpoint of a bounded tail.
@@ -74,11 +74,11 @@ class CellLikelihood:
         return float(self.counts.sum())
 
     @cached_property
-    def rough(self) -> Likelihood:
+    def rough(self) -> ClosedForm:
         """The plain likelihood that takes the marks for exact values, as a guide for searches."""
         weights = np.column_stack([self.counts * ~self.censored, self.counts])
         marks = np.maximum(self.marks, 1e-3 * self.marks[self.marks > 0].min())
-        return Likelihood(marks[None] / marks.max(), weights[None], marks.max(keepdims=True))
+        return ClosedForm(marks[None] / marks.max(), weights[None], marks.max(keepdims=True))
 
     def likely_log_scales(self, t: Floats, theta: Floats) -> Floats:
         """About the best log scale at each t, with the masses of `theta`."""

@@ -8,7 +8,7 @@ import numpy as np
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
-from tailreg._estimators.gpd.summits import Summit
+from tailreg._estimators.gpd.maxima import LocalMaximum
 from tailreg._estimators.sandwich import sum_by_unit
 
 FEWEST_VALUES = 5
@@ -26,7 +26,7 @@ class LikelihoodEstimate(Estimate):
 
     model_cov: Floats | None
     ranked: Peaks
-    summits: Sequence[Summit]
+    maxima: Sequence[LocalMaximum]
 
     def design_effect(self, gradient: Floats = _XI_ALONE) -> float:
         """The variance by the design over that by the model, of a function with this gradient."""

@@ -11,10 +11,10 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings, require_values
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
+from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
 from tailreg._estimators.gpd.hazard import expected_information
-from tailreg._estimators.gpd.likelihood import Likelihood
-from tailreg._estimators.gpd.summits import Summit, climb, summits
+from tailreg._estimators.gpd.maxima import LocalMaximum, local_maxima, maximize
 from tailreg._estimators.sandwich import effective_units, sandwich, with_rate
 
 Attempts = list[LikelihoodEstimate | SubsampleError]
@@ -30,12 +30,14 @@ def fit(tails: Sequence[Peaks], settings: Settings) -> Attempts:
 def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
     # Excesses of zero would make the likelihood unbounded.
     tails = [peaks.strictly_above() for peaks in ranked]
-    likelihood = Likelihood.of(tails)
-    found = summits(likelihood, settings.likelihood_bounds)
-    regular = [s[0] if isinstance(s, list) and s[0].xi > -0.5 else Summit(0, 0, 1) for s in found]
+    likelihood = ClosedForm.of(tails)
+    found = local_maxima(likelihood, settings.likelihood_bounds)
+    regular = [
+        s[0] if isinstance(s, list) and s[0].xi > -0.5 else LocalMaximum(0, 0, 1) for s in found
+    ]
     scores, information = likelihood.scores_and_information(*np.array(regular).T[1:])
 
-    def estimate(i: int, own: list[Summit]) -> LikelihoodEstimate:
+    def estimate(i: int, own: list[LocalMaximum]) -> LikelihoodEstimate:
         peaks, unit, (height, xi, scale) = tails[i], float(likelihood.unit[i]), own[0]
         cov = model_cov = influence = None
         if xi > -0.5 and settings.cov_type == "expected":
@@ -52,7 +54,7 @@ def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
         return LikelihoodEstimate(
             peaks=peaks,
             ranked=ranked[i],
-            summits=own,
+            maxima=own,
             xi=xi,
             se=np.nan if cov is None else math.sqrt(cov[0, 0]),
             scale=scale * unit,
@@ -67,16 +69,16 @@ def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
     return [attempt(estimate, i, s) if isinstance(s, list) else s for i, s in enumerate(found)]
 
 
-def _refit(peaks: Peaks, summit: Summit, settings: Settings, replicates: Floats) -> Floats:
+def _refit(peaks: Peaks, maximum: LocalMaximum, settings: Settings, replicates: Floats) -> Floats:
     """Each replicate's change in xi and log scale, climbing from the full sample's summit."""
-    own, size = Likelihood.of([peaks]), len(replicates)
+    own, size = ClosedForm.of([peaks]), len(replicates)
     weights = np.stack([replicates * ~peaks.top.censored, replicates], axis=-1)
-    likelihood = Likelihood(np.repeat(own.x, size, axis=0), weights, np.repeat(own.unit, size))
+    likelihood = ClosedForm(np.repeat(own.x, size, axis=0), weights, np.repeat(own.unit, size))
     _, xi, scale = np.array(
-        climb(likelihood, np.full(size, math.log1p(summit.xi / summit.scale)), 0.5)
+        maximize(likelihood, np.full(size, math.log1p(maximum.xi / maximum.scale)), 0.5)
     ).T
     low, high = settings.likelihood_bounds
-    changes = np.column_stack([xi - summit.xi, np.log(scale / summit.scale)])
+    changes = np.column_stack([xi - maximum.xi, np.log(scale / maximum.scale)])
     is_sound = (low < xi) & (xi < high) & (likelihood.count > 0) & (scale > 0)
     return np.where(is_sound[:, None], changes, np.nan)
 

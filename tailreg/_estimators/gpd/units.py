@@ -8,7 +8,7 @@ import numpy as np
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
-from tailreg._estimators.gpd.cell_search import best_at, climb, with_masses
+from tailreg._estimators.gpd.cell_search import best_at, maximize, with_masses
 from tailreg._estimators.gpd.heaps import heaped_likelihood
 from tailreg._estimators.gpd.rounding import converted_units, round_units
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
@@ -71,6 +71,6 @@ def _fit_units(peaks: Peaks, units: list[float]) -> tuple[dict[float, float], Fl
     """The share of each unit, and the copies that they give each uncensored value."""
     likelihood = heaped_likelihood(peaks, units)
     start = best_at(likelihood, 0.3, with_masses(likelihood, 0.3, -1.0)).theta
-    theta = climb(likelihood, start, (-0.5, 2.0)).theta
+    theta = maximize(likelihood, start, (-0.5, 2.0)).theta
     expected = likelihood.count * likelihood.heap_shares(theta)[~likelihood.censored]
     return dict(zip(likelihood.units.tolist(), theta[2:].tolist(), strict=True)), expected

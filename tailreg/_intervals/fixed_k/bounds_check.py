@@ -8,7 +8,7 @@ import numpy as np
 
 from tailreg._core.math import Floats
 from tailreg._intervals.fixed_k.density import log_density
-from tailreg._intervals.fixed_k.grid import Design
+from tailreg._intervals.fixed_k.grid import FixedKDesign
 from tailreg._intervals.fixed_k.quadrature import grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 
@@ -17,7 +17,7 @@ _HALF_CHI_SQUARE_95 = 1.920729410347062
 _MESH = np.linspace(-1, 2, 31)
 
 
-def rejects_bound(values: Floats, design: Design, bound: float) -> bool:
+def rejects_bound(values: Floats, design: FixedKDesign, bound: float) -> bool:
     """Whether some xi beyond the bound fits significantly better."""
     error = 1 / design.resolution(np.array([bound]))[0]
     outward = 1 if bound == design.bounds[1] else -1

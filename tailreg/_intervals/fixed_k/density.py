@@ -18,7 +18,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from tailreg._core.math import Floats, Ints, box, off_zero
+from tailreg._core.math import Floats, Ints, box_cox, off_zero
 from tailreg._intervals.fixed_k.quadrature import (
     Guess,
     Peak,
@@ -49,7 +49,7 @@ class Target:
 
     def excess(self, log_g: Floats | float, xi: Floats) -> Floats:
         """The target's distance above the lowest value, in units of the scale there."""
-        return box(log_g - self.log_h(xi), xi)
+        return box_cox(log_g - self.log_h(xi), xi)
 
 
 def log_density(samples: Samples, which: Ints, xi: Floats, guess: Guess | None = None) -> Floats:
@@ -157,7 +157,7 @@ class _Kernel:
         return value
 
     def _box(self, depth: Floats | float) -> Floats:
-        """`box` in a third of its time, since xi is off zero."""
+        """`box_cox` in a third of its time, since xi is off zero."""
         return np.expm1(self.xi * depth) / self.xi
 
     def _t_at(self, s: Floats) -> Floats:

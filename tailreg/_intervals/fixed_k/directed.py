@@ -15,7 +15,7 @@ from tailreg._core.math import Floats, Ints
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import log_density
 from tailreg._intervals.fixed_k.draws import SAFETY, simulate
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.index import LOG_ODDS, log_odds_among, subdivide
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import upper_quantiles
@@ -55,7 +55,7 @@ class DirectedTest:
 
 
 @lru_cache(maxsize=512)
-def calibrate(design: Design, seed: int) -> DirectedTest:
+def calibrate(design: FixedKDesign, seed: int) -> DirectedTest:
     """The law of the statistic changes slowly with xi, so a draw serves the nodes near its own."""
     draws, grid = simulate(design, seed), Grid.resolving(design)
     errors = 1 / design.resolution(grid.nodes)

@@ -16,9 +16,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
 
-from tailreg._core.math import Floats, Ints, box
+from tailreg._core.math import Floats, Ints, box_cox
 from tailreg._intervals.fixed_k.density import Target
-from tailreg._intervals.fixed_k.grid import Design, Grid, cumulative_integral
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid, cumulative_integral
 from tailreg._intervals.fixed_k.samples import Samples
 
 SEED = 2017
@@ -38,7 +38,7 @@ _KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 class Draws:
     """Samples, the xi, G and s behind each, and importance weights that sum to about one."""
 
-    design: Design
+    design: FixedKDesign
     samples: Samples
     xi: Floats
     log_g: Floats
@@ -56,13 +56,13 @@ class Draws:
         return shares
 
 
-def simulate(design: Design, seed: int) -> Draws:
+def simulate(design: FixedKDesign, seed: int) -> Draws:
     """Draws with xi spread over the bounds, in ascending order of xi."""
     size = min(_DRAWS_PER_NODE * len(Grid.resolving(design).nodes), _MAX_DRAWS)
     return (_few_draws if size <= _FEW_DRAWS else _many_draws)(design, size, seed)
 
 
-def _spread_draws(design: Design, size: int, seed: int) -> Draws:
+def _spread_draws(design: FixedKDesign, size: int, seed: int) -> Draws:
     mesh, density = _xi_density(design)
     below = _SHARE_ON_EACH_BOUND + cumulative_integral(mesh, density)
     return simulate_at(design, np.interp((np.arange(size) + 0.5) / size, below, mesh), seed)
@@ -72,7 +72,7 @@ def _spread_draws(design: Design, size: int, seed: int) -> Draws:
 _few_draws, _many_draws = lru_cache(maxsize=4)(_spread_draws), lru_cache(maxsize=1)(_spread_draws)
 
 
-def simulate_at(design: Design, xi: Floats, seed: int) -> Draws:
+def simulate_at(design: FixedKDesign, xi: Floats, seed: int) -> Draws:
     """One draw at each of these values of xi."""
     rng, size = np.random.default_rng(seed), len(xi)
     uniform = (rng.random((3, 1)) + _KRONECKER_STEPS[:, None] * np.arange(size)) % 1
@@ -82,7 +82,7 @@ def simulate_at(design: Design, xi: Floats, seed: int) -> Draws:
 
     ranks = design.m + _drawn_ranks(design.k)
     depths, counts = _fill_in(ranks, _gaps(ranks, xi, leading[:2], rng), rng)
-    points = box(depths, xi)
+    points = box_cox(depths, xi)
     s = points[0].copy()
     points /= s
     samples = Samples(points, counts, design.m, design.bounds[1])
@@ -91,7 +91,7 @@ def simulate_at(design: Design, xi: Floats, seed: int) -> Draws:
 
 
 @lru_cache(maxsize=8)
-def _xi_density(design: Design) -> tuple[Floats, Floats]:
+def _xi_density(design: FixedKDesign) -> tuple[Floats, Floats]:
     """The density of xi between the bounds: highest near them, where calibration needs detail."""
     mesh = design.mesh()
     resolution = np.maximum(design.resolution(mesh), 3 / np.ptp(mesh))
@@ -123,7 +123,7 @@ def _gaps(ranks: Ints, xi: Floats, leading: Floats, rng: np.random.Generator) ->
     scores = rng.standard_normal((len(sizes), len(xi)))
 
     level = np.sqrt(sizes / sizes.sum())[:, None]
-    trend = level * box(depth[:, None], -xi)
+    trend = level * box_cox(depth[:, None], -xi)
     trend -= level * (level * trend).sum(axis=0)
     trend /= np.linalg.norm(trend, axis=0)
     for direction, value in zip((level, trend), leading, strict=True):

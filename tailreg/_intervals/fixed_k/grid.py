@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailreg._core.math import Floats, box
+from tailreg._core.math import Floats, box_cox
 from tailreg._intervals.fixed_k.density import Target
 
 Bounds = tuple[float, float]
@@ -15,7 +15,7 @@ _NARROW_HATS = 8
 
 
 @dataclass(frozen=True)
-class Design:
+class FixedKDesign:
     """What fixes the law of a normalised sample, apart from xi."""
 
     k: int
@@ -30,7 +30,7 @@ class Design:
     def information(self, xi: Floats) -> tuple[Floats, Floats, Floats]:
         """A typical sample's information on log scale, its slope on xi, and what is left for xi."""
         depth = np.log((self.m + self.k) / (self.m + np.arange(1, self.k)))
-        xi_score = box(depth, -xi[:, None])
+        xi_score = box_cox(depth, -xi[:, None])
         scale_score = 1 - xi[:, None] * xi_score
         on_scale = (scale_score**2).sum(axis=1)
         slope = (scale_score * xi_score).sum(axis=1) / on_scale
@@ -63,7 +63,7 @@ class Grid:
     @classmethod
     def resolving(
         cls,
-        design: Design,
+        design: FixedKDesign,
         target: Target | None = None,
         *,
         spacing: float = 1,

@@ -13,7 +13,7 @@ from tailreg._core.math import Floats
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import log_density
 from tailreg._intervals.fixed_k.draws import SAFETY, simulate
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.quadrature import log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import NEGLIGIBLE, scan, upper_quantiles
@@ -50,7 +50,7 @@ class IndexTest:
 
 
 @lru_cache(maxsize=512)
-def calibrate(design: Design, seed: int) -> IndexTest:
+def calibrate(design: FixedKDesign, seed: int) -> IndexTest:
     """The law of the statistic at every node, by importance sampling."""
     draws, grid = simulate(design, seed), Grid.resolving(design)
     densities = scan(partial(log_density, draws.samples), draws, grid, depth=9)

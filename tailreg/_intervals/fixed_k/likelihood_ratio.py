@@ -9,7 +9,7 @@ from tailreg._core.math import Floats, Ints
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import Target, free_profile, target_profile
 from tailreg._intervals.fixed_k.draws import SAFETY, Draws, simulate, simulate_at
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.inversion import invert
 from tailreg._intervals.fixed_k.quadrature import Guess, grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
@@ -50,7 +50,7 @@ class LikelihoodRatioSet:
 
 
 @lru_cache(maxsize=2048)
-def calibrate(design: Design, target: Target, alpha: float, seed: int) -> LikelihoodRatioSet:
+def calibrate(design: FixedKDesign, target: Target, alpha: float, seed: int) -> LikelihoodRatioSet:
     """The critical value is the statistic's quantile at the xi where that is largest."""
     xi = np.full(_DRAWS_AT_WORST_XI, _worst_xi(design, target, alpha, seed))
     draws = simulate_at(design, xi, seed + 1)
@@ -62,7 +62,7 @@ def calibrate(design: Design, target: Target, alpha: float, seed: int) -> Likeli
     return LikelihoodRatioSet(target, Grid.resolving(design).nodes, fine.nodes, critical)
 
 
-def _worst_xi(design: Design, target: Target, alpha: float, seed: int) -> float:
+def _worst_xi(design: FixedKDesign, target: Target, alpha: float, seed: int) -> float:
     """Where the statistic runs highest: usually a bound, but not always."""
     draws, statistics = simulate(design, seed), _spread_statistics(design, target, seed)
     on_low, on_high = (np.flatnonzero(draws.xi == bound) for bound in design.bounds)
@@ -76,13 +76,13 @@ def _worst_xi(design: Design, target: Target, alpha: float, seed: int) -> float:
 
 
 @lru_cache(maxsize=8)
-def _spread_statistics(design: Design, target: Target, seed: int) -> Floats:
+def _spread_statistics(design: FixedKDesign, target: Target, seed: int) -> Floats:
     grid = Grid.resolving(design, target, spacing=_SPACING)
     return _spread_free_maxima(design, seed) - _target_maxima(simulate(design, seed), target, grid)
 
 
 @lru_cache(maxsize=8)
-def _spread_free_maxima(design: Design, seed: int) -> Floats:
+def _spread_free_maxima(design: FixedKDesign, seed: int) -> Floats:
     return _free_maxima(simulate(design, seed))
 
 

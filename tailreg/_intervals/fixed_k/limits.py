@@ -6,7 +6,7 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
 from tailreg._estimators.fixed_k import FEWEST_VALUES, MOST_VALUES
 from tailreg._intervals.fixed_k.density import Target
-from tailreg._intervals.fixed_k.grid import Bounds, Design
+from tailreg._intervals.fixed_k.grid import Bounds, FixedKDesign
 
 MAX_M = 1000
 MIN_H, MAX_H_PER_VALUE = 0.005, 3
@@ -18,7 +18,7 @@ MAX_XI_FOR_MEAN = 0.999
 _ROUNDING = 1 + 1e-6
 
 
-def checked_design(values: Floats, m: int, bounds: Bounds) -> Design:
+def checked_design(values: Floats, m: int, bounds: Bounds) -> FixedKDesign:
     """The design of a sample, once it is known to be in range."""
     low, high = float(bounds[0]), float(bounds[1])
     if not (low >= MIN_XI and high <= MAX_XI and (high - low) * _ROUNDING >= MIN_BOUNDS_WIDTH):
@@ -45,7 +45,7 @@ def checked_design(values: Floats, m: int, bounds: Bounds) -> Design:
         raise SubsampleError(
             f"the k={k} values must be finite, with the lowest untied; choose another k"
         )
-    return Design(k, int(m), (low, high))
+    return FixedKDesign(k, int(m), (low, high))
 
 
 def check_alpha(alpha: float) -> None:
@@ -56,7 +56,7 @@ def check_alpha(alpha: float) -> None:
         )
 
 
-def check_null(xi0: float, design: Design) -> None:
+def check_null(xi0: float, design: FixedKDesign) -> None:
     low, high = design.bounds
     if not low <= xi0 <= high:
         is_in_range = MIN_XI <= xi0 <= MAX_XI
@@ -66,7 +66,7 @@ def check_null(xi0: float, design: Design) -> None:
         )
 
 
-def checked_target(h: float, mean: bool, design: Design) -> Target:
+def checked_target(h: float, mean: bool, design: FixedKDesign) -> Target:
     """The target, once it is known to be in range."""
     low, high = design.bounds
     if mean and high > MAX_XI_FOR_MEAN:

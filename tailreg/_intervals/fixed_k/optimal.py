@@ -13,7 +13,7 @@ from tailreg._core.math import Floats
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import Target, log_joint_density, log_range_density
 from tailreg._intervals.fixed_k.draws import Draws, simulate
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.inversion import invert
 from tailreg._intervals.fixed_k.quadrature import Guess, log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
@@ -55,7 +55,7 @@ class OptimalSet:
 
 @lru_cache(maxsize=2048)
 def calibrate(
-    design: Design, target: Target, alpha: float, uniform_weight: bool, seed: int
+    design: FixedKDesign, target: Target, alpha: float, uniform_weight: bool, seed: int
 ) -> OptimalSet:
     """Find W and Lambda."""
     draws = simulate(design, seed)
@@ -94,14 +94,14 @@ def calibrate(
 
 
 @lru_cache(maxsize=2)
-def _range_densities(design: Design, seed: int) -> Scan:
+def _range_densities(design: FixedKDesign, seed: int) -> Scan:
     # This grid only sums a smooth function, so few nodes will do.
     draws, grid = simulate(design, seed), Grid.resolving(design, min_steps=6)
     return scan(partial(log_range_density, draws.samples), draws, grid, depth=6)
 
 
 @lru_cache(maxsize=3)
-def _joint_densities(design: Design, target: Target, seed: int) -> Scan:
+def _joint_densities(design: FixedKDesign, target: Target, seed: int) -> Scan:
     draws = simulate(design, seed)
     y = draws.targets(target)
     return scan(

@@ -19,7 +19,7 @@ from tailreg._intervals.design_effect import allowance
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod
 from tailreg._intervals.one_sided import halved
-from tailreg._intervals.targets.drift import DriftingLaw
+from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.target import Target
 
 
@@ -42,7 +42,7 @@ def _index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> In
         posterior_of(estimate, settings, estimate.design_effect()),
         _tail_share(estimate, alpha),
     )
-    lower, upper = posterior.quantiles(posterior.laws.xi, [share, 1 - share])
+    lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
     # An estimate on a bound has all the weight to one side of it.
     if estimate.xi in settings.likelihood_bounds:
         return Interval(
@@ -72,10 +72,10 @@ def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Ans
             known[key] = posterior_of(estimate, settings, allowed.effect)
         posterior, share = known[key], _tail_share(estimate, alpha)
         with np.errstate(over="ignore", invalid="ignore"):
-            ends = posterior.quantiles(target.value(posterior.laws), [share, 1 - share])
+            ends = posterior.quantiles(target.value(posterior.gpds), [share, 1 - share])
             share = _tail_share(estimate, min(2 * alpha, 1))
             for drift in settings.drifts(estimate):
-                values = target.value(DriftingLaw.of(posterior.laws, estimate, drift))
+                values = target.value(DriftingGPD.of(posterior.gpds, estimate, drift))
                 ends += posterior.quantiles(values, [share, 1 - share])
         centre = target.fitted
         # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.

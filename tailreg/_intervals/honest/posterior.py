@@ -16,11 +16,11 @@ from scipy.special import ndtr, ndtri
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, off_zero
 from tailreg._estimators.gpd.cells import CellLikelihood
+from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
 from tailreg._estimators.gpd.fit import cells_of
-from tailreg._estimators.gpd.likelihood import HIGHEST_W, LOWEST_W
-from tailreg._intervals.targets.law import Law
 
 _POINTS = 4096
 _W_NODES, _SCALE_NODES = chebpts2(25), chebpts2(9)
@@ -36,7 +36,7 @@ _PLASTIC = 1.324717957244746  # its powers spread points evenly over a square
 class Posterior:
     """Laws with weights that sum to one."""
 
-    laws: Law
+    gpds: GPD
     weights: Floats
 
     @staticmethod
@@ -78,7 +78,7 @@ class Posterior:
         )
         shift = np.minimum(log_rate, 0) - math.log(estimate.rate)
         return Posterior(
-            Law(xi[kept], scale * likelihood.length / estimate.scale, shift),
+            GPD(xi[kept], scale * likelihood.length / estimate.scale, shift),
             weights / weights.sum(),
         )
 
@@ -89,7 +89,7 @@ class Posterior:
         return list(np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found).tolist())
 
     def share_below(self, xi: float) -> float:
-        return float(np.interp(xi, *self._ordered(self.laws.xi), left=0, right=1))
+        return float(np.interp(xi, *self._ordered(self.gpds.xi), left=0, right=1))
 
     def _ordered(self, values: Floats) -> tuple[Floats, Floats]:
         order = np.argsort(values)

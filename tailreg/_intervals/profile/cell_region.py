@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cell_search import HIGHEST_XI, best_at
-from tailreg._estimators.gpd.likelihood import HIGHEST_W, LOWEST_W
-from tailreg._intervals.targets.law import Law
+from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
 from tailreg._intervals.targets.target import Target
 
 _RESTARTS = 8
@@ -28,7 +28,7 @@ class CellRegion:
         found = []
         for estimate, value in zip(self._estimates, np.minimum(xi, HIGHEST_XI), strict=True):
             best = best_at(estimate.likelihood, value, estimate.thetas[0])
-            drop = estimate.summits[0].height - best.height
+            drop = estimate.maxima[0].height - best.height
             found.append((drop if best.has_settled else np.nan, -best.slope))
         drops, slopes = np.array(found).T
         return drops, slopes
@@ -57,7 +57,7 @@ class _Search:
     ) -> None:
         self._estimate, self._likelihood = estimate, estimate.likelihood
         self._target, self._drop, self._bounds = target, drop, bounds
-        self._floor = estimate.summits[0].height - drop
+        self._floor = estimate.maxima[0].height - drop
         theta = estimate.thetas[0]
         self._origin = _with_w(theta)
         self._axes = np.eye(len(theta)) * math.sqrt(drop / self._likelihood.count)
@@ -66,7 +66,7 @@ class _Search:
         sizes, directions = np.linalg.eigh(bend)
         self._axes[:2, :2] = directions / np.sqrt(np.maximum(sizes / drop, 0.25))
         self._spare = lru_cache(maxsize=4)(self._spare_at)
-        is_odd = estimate.k <= _SMALL or estimate.xi < -0.3 or len(estimate.summits) > 1
+        is_odd = estimate.k <= _SMALL or estimate.xi < -0.3 or len(estimate.maxima) > 1
         self._known = self._scan() if is_odd else np.zeros((1, len(theta)))
 
     def extreme(self, side: int) -> float:
@@ -76,7 +76,7 @@ class _Search:
 
         def costs(steps: Floats) -> Floats:
             # asinh keeps a quantile that grows exponentially in xi from flinging the search away.
-            return -side * np.arcsinh(np.clip(self._target.rank(self._law(steps)), -1e300, 1e300))
+            return -side * np.arcsinh(np.clip(self._target.rank(self._gpd(steps)), -1e300, 1e300))
 
         def cost(step: Floats, unit: float = 1.0) -> tuple[float, Floats]:
             found = costs(step + around) / unit
@@ -91,7 +91,7 @@ class _Search:
         ]
         found = [self._settle(lambda step: cost(step, unit), start) for start in starts]
         best, has_settled = min(found, key=lambda one: cost(one[0], unit)[0] - 1e-4 * one[1])
-        return float(self._target.value(self._law(best[None]))[0]) if has_settled else np.nan
+        return float(self._target.value(self._gpd(best[None]))[0]) if has_settled else np.nan
 
     def _scan(self) -> Floats:
         """Points of a region that may be far from an ellipse: its summits, and a grid."""
@@ -113,10 +113,10 @@ class _Search:
         rows, columns = np.nonzero((drops < self._drop) & is_allowed)
         points = np.tile(self._origin, (len(rows), 1))
         points[:, :2] = np.column_stack([w[rows], log_scales[rows, columns]])
-        pairs = zip(estimate.summits, estimate.thetas, strict=True)
-        summits = [_with_w(own) for summit, own in pairs if summit.height >= self._floor]
+        pairs = zip(estimate.maxima, estimate.thetas, strict=True)
+        maxima = [_with_w(own) for maximum, own in pairs if maximum.height >= self._floor]
         return np.asarray(
-            np.linalg.solve(self._axes, (np.vstack([summits, points]) - self._origin).T).T
+            np.linalg.solve(self._axes, (np.vstack([maxima, points]) - self._origin).T).T
         )
 
     def _settle(self, cost: Any, step: Floats) -> tuple[Floats, bool]:
@@ -173,11 +173,11 @@ class _Search:
         slopes[0, :2] = theta[0] + math.exp(theta[1]), theta[0]
         return slopes
 
-    def _law(self, steps: Floats) -> Law:
+    def _gpd(self, steps: Floats) -> GPD:
         theta, estimate = self._theta(steps), self._estimate
         scale, factor = self._likelihood.at_threshold(theta[:, 0], theta[:, 1], theta[:, 2:])
         shift = np.log(factor * estimate.peaks.rate / estimate.rate)
-        return Law(theta[:, 0], scale * self._likelihood.length / estimate.scale, shift)
+        return GPD(theta[:, 0], scale * self._likelihood.length / estimate.scale, shift)
 
     def _spare_at(self, step: tuple[float, ...]) -> tuple[Floats, Floats]:
         """How far a point is within the region and within each bound of xi, with slopes."""

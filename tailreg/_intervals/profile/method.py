@@ -10,6 +10,7 @@ import numpy as np
 from tailreg._core.batch import attempt, in_arrays, unless_failed
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.search import falling_root
 from tailreg._estimators.gpd.cell_fit import CellEstimate
@@ -25,7 +26,6 @@ from tailreg._intervals.interval import (
 )
 from tailreg._intervals.profile.cell_region import CellRegion
 from tailreg._intervals.profile.plain_region import PlainRegion
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.target import Target
 
 T = TypeVar("T")
@@ -77,7 +77,7 @@ def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings
     for estimate in estimates:
         z = t_critical(alpha, estimate.df) * math.sqrt(estimate.design_effect())
         within = [
-            s.xi for s in estimate.summits if 2 * (estimate.summits[0].height - s.height) <= z * z
+            s.xi for s in estimate.maxima if 2 * (estimate.maxima[0].height - s.height) <= z * z
         ]
         cov = estimate.model_cov
         step = min(z * (estimate.k**-0.5 if cov is None else math.sqrt(cov[0, 0])), 2.0) + 1e-9
@@ -128,9 +128,9 @@ def _pvalue(estimates: list[LikelihoodEstimate], value: float, settings: Setting
         if math.isnan(drop):
             raise SubsampleError(_UNSETTLED)
         # The interval spans a second summit beyond the value, and so must the test.
-        for height, xi, _ in estimate.summits:
+        for height, xi, _ in estimate.maxima:
             if min(xi, estimate.xi) <= value <= max(xi, estimate.xi):
-                drop = min(drop, estimate.summits[0].height - height)
+                drop = min(drop, estimate.maxima[0].height - height)
         deviance = 2 * max(drop, 0.0) / estimate.design_effect()
         return Interval(t_pvalue(math.sqrt(deviance), estimate.df))
 
@@ -145,8 +145,8 @@ def _ranges(targets: list[Target], alpha: float, settings: Settings) -> Answers:
     drops = np.square(critical) / 2 * [one.effect for one in allowed]
     with np.errstate(over="ignore", invalid="ignore"):  # an end beyond all floats is infinite
         ends = _region(estimates, settings).extremes(targets, drops).tolist()
-        law = Law(np.array([estimate.xi for estimate in estimates]))
-        centres = targets[0].stacked(targets, 1).value(law).tolist()
+        gpd = GPD(np.array([estimate.xi for estimate in estimates]))
+        centres = targets[0].stacked(targets, 1).value(gpd).tolist()
 
     def interval(i: int, target: Target) -> Interval:
         if math.isnan(ends[i][0]) or math.isnan(ends[i][1]):

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Bools, Floats, Ints, gamma_roots, off_zero
+from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W, ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.likelihood import HIGHEST_W, LOWEST_W, Likelihood
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.target import Target
 
 _GRID = np.linspace(-1, 1, 11)
@@ -59,8 +59,8 @@ class PlainRegion:
         self, estimates: Sequence[LikelihoodEstimate], bounds: tuple[float, float]
     ) -> None:
         self._estimates, self._bounds = estimates, bounds
-        self._likelihood = Likelihood.of([estimate.peaks for estimate in estimates])
-        self._height, _, self._scale = np.array([e.summits[0] for e in estimates], dtype=float).T
+        self._likelihood = ClosedForm.of([estimate.peaks for estimate in estimates])
+        self._height, _, self._scale = np.array([e.maxima[0] for e in estimates], dtype=float).T
         self._last_scale = self._scale
 
     def drops(self, xi: Floats) -> tuple[Floats, Floats]:
@@ -106,8 +106,8 @@ class PlainRegion:
         half-width over the scale's range."""
         (low, high), starts = self._bounds, []
         reach = _normal_reach(estimate, drop) if (low, high) == (-1, np.inf) else 0.0
-        for height, xi, scale in estimate.summits:
-            if height > estimate.summits[0].height - drop:
+        for height, xi, scale in estimate.maxima:
+            if height > estimate.maxima[0].height - drop:
                 inner = min(max(xi, low + 1e-12), high - 1e-12)
                 starts.append((inner, scale, reach, 0.0, _RIGHT_ANGLE))
                 if xi in self._bounds and xi != 0:  # a target has a narrow ridge along a bound
@@ -118,8 +118,8 @@ class PlainRegion:
 
 def _normal_reach(estimate: LikelihoodEstimate, drop: float) -> float:
     """How far in w a region extends that is nearly an ellipse, or 0 if it may be far from one."""
-    _, xi, scale = estimate.summits[0]
-    if estimate.model_cov is None or estimate.k < _REGULAR_K * drop or len(estimate.summits) > 1:
+    _, xi, scale = estimate.maxima[0]
+    if estimate.model_cov is None or estimate.k < _REGULAR_K * drop or len(estimate.maxima) > 1:
         return 0.0
     (of_xi, both, _), (_, of_scale, _), _ = estimate.model_cov.tolist()
     reach = math.sqrt(2 * drop * (of_xi - 2 * xi * both + xi * xi * of_scale)) / (scale + xi)
@@ -131,7 +131,7 @@ class _Shell:
     """The boundaries of regions. For each, `facts` holds its least log likelihood, the fitted
     scale, and the tail's size and share."""
 
-    likelihood: Likelihood
+    likelihood: ClosedForm
     facts: Floats
     bounds: tuple[float, float]
 
@@ -149,7 +149,7 @@ class _Shell:
         first_outside = outside.argmax(axis=2) + np.array([0, len(_RUNGS)])
         return np.asarray(w[np.arange(len(w)), first_outside.T])
 
-    def points(self, w: Floats, angle: Floats, sides: Floats) -> tuple[Law, Bools]:
+    def points(self, w: Floats, angle: Floats, sides: Floats) -> tuple[GPD, Bools]:
         """The laws on the boundary at w by angle, and the w at which there are any."""
         t = off_zero(np.expm1(w))
         best, spare, least, greatest = (part[:, :, None] for part in self._scales(t))
@@ -160,7 +160,7 @@ class _Shell:
         unspent = spare - self.likelihood.count[:, None, None] * (ratio - 1 - np.log(ratio))
         _, fitted, size, share = self.facts.T[:, :, None, None]
         shift = _rate_shift(np.maximum(unspent, 1e-14) / size, share, sides[:, None, None])
-        return Law(t[:, :, None] * scale, scale / fitted, shift), fits
+        return GPD(t[:, :, None] * scale, scale / fitted, shift), fits
 
     def _scales(self, t: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """At each t: the best scale, the drop it leaves, and the range of scales in the region."""
@@ -184,22 +184,22 @@ def _search(
     stacked = targets[0].stacked
     target, going = stacked(targets, 3), np.arange(len(targets))
     centre, half, home = window[:, :2], window[:, 2:4], window[:, 4]
-    start = sides * np.arcsinh(target.rank(Law(*best.T[:, :, None, None]))[:, 0, 0])
+    start = sides * np.arcsinh(target.rank(GPD(*best.T[:, :, None, None]))[:, 0, 0])
     record = np.full(len(going), -np.inf)
     settled = np.ones(len(going), dtype=int)
     for _ in range(_MOST_ROUNDS):
         grid = centre[:, :, None] + half[:, :, None] * _GRID
         np.minimum(np.maximum(grid, _LEAST, out=grid), _GREATEST, out=grid)
-        law, fits = shell.points(np.sinh(grid[:, 0]), grid[:, 1], sides)
-        ranks = np.where(fits, sides[:, None, None] * target.rank(law), -np.inf)
+        gpd, fits = shell.points(np.sinh(grid[:, 0]), grid[:, 1], sides)
+        ranks = np.where(fits, sides[:, None, None] * target.rank(gpd), -np.inf)
         ranks = ranks.reshape(len(going), -1)
         each, at = np.arange(len(going)), ranks.argmax(axis=1)
         near = np.arcsinh(ranks[each[:, None], _AROUND[at]])
         top, is_known = near[:, 0], near > -np.inf
         gain, record = top - record, np.maximum(record, top)
         better, at_best = gain > 0, _INDICES[at]
-        laws = np.array([law.xi, law.scale, law.shift]).reshape(3, len(going), -1)[:, each, at]
-        best[going[better]] = laws.T[better]
+        gpds = np.array([gpd.xi, gpd.scale, gpd.shift]).reshape(3, len(going), -1)[:, each, at]
+        best[going[better]] = gpds.T[better]
         np.copyto(centre, grid[each[:, None], _BOTH, at_best], where=better[:, None])
         np.copyto(centre[:, 0], home, where=record == -np.inf)
 
@@ -226,7 +226,7 @@ def _search(
             target = stacked([targets[search] for search in going.tolist()], 3)
     else:
         settled[going] = 0
-    return np.asarray(stacked(targets, 1).value(Law(*best.T))), settled
+    return np.asarray(stacked(targets, 1).value(GPD(*best.T))), settled
 
 
 def _to_vertex(near: Floats) -> tuple[Floats, Bools]:

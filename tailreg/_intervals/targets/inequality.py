@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import ExtrapolationWarning, FitWarning, SubsampleError
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._estimators.body import Body
 from tailreg._intervals.interval import Interval, joined
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.mixture import Mixture, body_of
 
 _AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bound"
@@ -28,7 +28,7 @@ class _OverMean(Mixture):
         values, masses = body_of(estimate, body)
         self._start, values = estimate.peaks.threshold / estimate.scale, values / estimate.scale
         super().__init__(estimate, masses @ values + estimate.rate * self._start, estimate.rate)
-        self._excess = float(Law(estimate.xi).area(0.0))
+        self._excess = float(GPD(estimate.xi).survival_area(0.0))
         self._mean = self.constants[0] + estimate.rate * self._excess
         if self._mean <= 0:
             raise SubsampleError(
@@ -40,18 +40,18 @@ class _OverMean(Mixture):
         self.limits = (0.0, 1.0 if values[-1] >= 0 else np.inf)
 
     @abstractmethod
-    def _numerator(self, law: Law, excess: Any) -> Any: ...
+    def _numerator(self, gpd: GPD, excess: Any) -> Any: ...
 
-    def value(self, law: Law) -> Any:
-        excess = law.area(0.0)
+    def value(self, gpd: GPD) -> Any:
+        excess = gpd.survival_area(0.0)
         is_finite = excess < 1e200
         mean = self.constants[0] + self.constants[1] * np.where(is_finite, excess, 1e200)
         with np.errstate(invalid="ignore"):
-            ratio = self._numerator(law, excess) / np.maximum(mean, 1e-100)
+            ratio = self._numerator(gpd, excess) / np.maximum(mean, 1e-100)
         return np.where(is_finite, ratio, 1.0)
 
-    def rank(self, law: Law) -> Any:
-        return self.value(law) + np.maximum(law.xi - 1, 0)
+    def rank(self, gpd: GPD) -> Any:
+        return self.value(gpd) + np.maximum(gpd.xi - 1, 0)
 
     def restore(self, value: float) -> float:
         return value
@@ -60,11 +60,13 @@ class _OverMean(Mixture):
         found = super().interval(centre, lower, upper, alpha)
         if self._is_shaky:
             note = "the mean is too near zero for this interval to hold"
-            return replace(found, note=joined(self.note, note), is_suspect=True)
+            return replace(found, note=joined(self.note, note), warning=FitWarning)
         if upper == 1:  # the body's error is nothing beside an infinite mean
             found = replace(found, upper=1.0)
         note = joined(self.note, _AT_LIMIT * (1 in (lower, upper)))
-        return replace(found, note=note, is_suspect=self._excess == np.inf)
+        return replace(
+            found, note=note, warning=ExtrapolationWarning if self._excess == np.inf else None
+        )
 
 
 class TopShare(_OverMean):
@@ -72,14 +74,14 @@ class TopShare(_OverMean):
 
     def __init__(self, estimate: Estimate, body: Body, p: float) -> None:
         super().__init__(estimate, body)
-        rate, law = estimate.rate, Law(estimate.xi)
+        rate, gpd = estimate.rate, GPD(estimate.xi)
         values, masses = body_of(estimate, body, p)
         values, hazard = values / estimate.scale, max(math.log(rate / p), 0.0)
         known = masses @ values + min(p, rate) * self._start
         self.constants = (*self.constants, known, min(p, rate), hazard)
         self.limits, share = (p, self.limits[1]), self.fitted
         if p <= rate:
-            beyond, least = p / rate * float(law.area(hazard)), np.inf
+            beyond, least = p / rate * float(gpd.survival_area(hazard)), np.inf
         else:
             least = min(max(body.value_at(p), body.values[-1]) / estimate.scale, self._start)
             beyond = self._start + self._excess - least
@@ -87,9 +89,9 @@ class TopShare(_OverMean):
             in_tail = np.divide(beyond - share * (self._start + self._excess), self._mean)
         self.measure(body, (np.maximum(values - least, 0) - share * values) / self._mean, in_tail)
 
-    def _numerator(self, law: Law, excess: Any) -> Any:
+    def _numerator(self, gpd: GPD, excess: Any) -> Any:
         known, chance, hazard = self.constants[2:]
-        return known + chance * (law.at(hazard) + law.area(hazard))
+        return known + chance * (gpd.excess_at(hazard) + gpd.survival_area(hazard))
 
 
 class Gini(_OverMean):
@@ -106,11 +108,11 @@ class Gini(_OverMean):
         self.constants = (*self.constants, (masses @ distances + rate * from_start) / 2)
         gini, excess = self.fitted, self._excess
         with np.errstate(invalid="ignore"):
-            within = 2 * (excess - float(Law(estimate.xi).area(0.0, power=2)))
+            within = 2 * (excess - float(GPD(estimate.xi).survival_area(0.0, power=2)))
             from_tail = from_start + (1 - rate) * excess + rate * within
             in_tail = np.divide(from_tail - gini * (self._start + excess), self._mean)
             self.measure(body, (distances + rate * excess - gini * values) / self._mean, in_tail)
 
-    def _numerator(self, law: Law, excess: Any) -> Any:
+    def _numerator(self, gpd: GPD, excess: Any) -> Any:
         _, rate, known = self.constants
-        return known + rate * excess - rate**2 * law.area(0.0, power=2)
+        return known + rate * excess - rate**2 * gpd.survival_area(0.0, power=2)

@@ -8,8 +8,8 @@ import numpy as np
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.target import Target
 
 
@@ -39,8 +39,8 @@ class Quantile(Target):
         super().__init__(estimate, level.log_d(estimate))
         self.level = level
 
-    def value(self, law: Law) -> Any:
-        return law.at(self.constants[0] + law.shift)
+    def value(self, gpd: GPD) -> Any:
+        return gpd.excess_at(self.constants[0] + gpd.shift)
 
     @property
     def reaches(self) -> float:
@@ -68,14 +68,14 @@ class Quantile(Target):
 
 
 class TailMean(Quantile):
-    def value(self, law: Law) -> Any:
-        hazard = self.constants[0] + law.shift
-        return law.at(hazard) + law.area(hazard)
+    def value(self, gpd: GPD) -> Any:
+        hazard = self.constants[0] + gpd.shift
+        return gpd.excess_at(hazard) + gpd.survival_area(hazard)
 
-    def rank(self, law: Law) -> Any:
+    def rank(self, gpd: GPD) -> Any:
         """The angle of the mean's numerator and denominator, which passes xi = 1 smoothly."""
-        numerator = super().value(law) + law.scale
-        return np.arctan2(numerator, (1 - law.xi) * (1 + np.abs(self.constants[0])))
+        numerator = super().value(gpd) + gpd.scale
+        return np.arctan2(numerator, (1 - gpd.xi) * (1 + np.abs(self.constants[0])))
 
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
         found = super().interval(centre, lower, upper, alpha)

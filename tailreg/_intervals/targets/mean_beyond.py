@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._core.errors import ExtrapolationWarning
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.probability import require_beyond_threshold
 from tailreg._intervals.targets.target import Target
 
@@ -25,11 +26,11 @@ class MeanBeyond(Target):
         super().__init__(estimate, (x - u) / estimate.scale, (limit - u) / estimate.scale)
         self.needs_mean = limit == np.inf
 
-    def value(self, law: Law) -> Any:
-        return mean_beyond(law, self.constants[0], self.constants[1])
+    def value(self, gpd: GPD) -> Any:
+        return mean_beyond(gpd, self.constants[0], self.constants[1])
 
-    def rank(self, law: Law) -> Any:
-        return bounded(self.value(law) / (1 + np.abs(self.constants[0])), law)
+    def rank(self, gpd: GPD) -> Any:
+        return bounded(self.value(gpd) / (1 + np.abs(self.constants[0])), gpd)
 
     @property
     def reaches(self) -> float:
@@ -42,16 +43,20 @@ class MeanBeyond(Target):
         found = super().interval(
             centre, max(lower, self.constants[0]), min(upper, self.constants[1]), alpha
         )
-        if np.isinf(Law(self.estimate.xi).hazard(self.constants[0])):
-            return replace(found, note="x is past the fitted endpoint", is_suspect=True)
+        if np.isinf(GPD(self.estimate.xi).cumulative_hazard(self.constants[0])):
+            return replace(
+                found, note="x is past the fitted endpoint", warning=ExtrapolationWarning
+            )
         if self._ends_there and (past := self._share_past_limit()) > _MOST_PAST_SUPPORT:
             note = f"the fitted tail puts {past:.0%} of these values past the support"
-            return replace(found, note=f"{note}, so it is unfit for this mean", is_suspect=True)
+            return replace(
+                found, note=f"{note}, so it is unfit for this mean", warning=ExtrapolationWarning
+            )
         return replace(found, note=MEAN_MAY_BE_INFINITE) if upper == np.inf else found
 
     def _share_past_limit(self) -> float:
-        law, end = Law(self.estimate.xi), self.constants[1]
-        return float(np.exp(law.hazard(self.constants[0]) - law.hazard(end)))
+        gpd, end = GPD(self.estimate.xi), self.constants[1]
+        return float(np.exp(gpd.cumulative_hazard(self.constants[0]) - gpd.cumulative_hazard(end)))
 
 
 class MeanBeyondCaps(MeanBeyond):
@@ -67,21 +72,21 @@ class MeanBeyondCaps(MeanBeyond):
         points = np.bincount(groups, excesses, _MOST_POINTS) / np.maximum(shares, 1e-300)
         self.constants = (*self.constants, *points, *shares)
 
-    def value(self, law: Law) -> Any:
+    def value(self, gpd: GPD) -> Any:
         points, shares = self.constants[2 : 2 + _MOST_POINTS], self.constants[2 + _MOST_POINTS :]
-        means = [mean_beyond(law, point, self.constants[1]) for point in points]
+        means = [mean_beyond(gpd, point, self.constants[1]) for point in points]
         return sum(
             np.where(share > 0, mean, 0) * share for mean, share in zip(means, shares, strict=True)
         )
 
 
-def mean_beyond(law: Law, point: Any, limit: Any) -> Any:
+def mean_beyond(gpd: GPD, point: Any, limit: Any) -> Any:
     """A limit short of the point is all that is left of any value."""
-    return np.minimum(point, limit) + law.area(
-        law.hazard(point), law.hazard(np.maximum(limit, point))
+    return np.minimum(point, limit) + gpd.survival_area(
+        gpd.cumulative_hazard(point), gpd.cumulative_hazard(np.maximum(limit, point))
     )
 
 
-def bounded(value: Any, law: Law) -> Any:
+def bounded(value: Any, gpd: GPD) -> Any:
     """A rank for a mean, which goes on rising with xi where the mean is infinite."""
-    return np.arctan(value) + np.where(np.isinf(value), law.xi - 1, 0)
+    return np.arctan(value) + np.where(np.isinf(value), gpd.xi - 1, 0)

@@ -12,11 +12,11 @@ import numpy as np
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_critical
 from tailreg._estimators.body import Body
-from tailreg._estimators.sandwich import Moves
+from tailreg._estimators.sandwich import Influence
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, joined
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.mean_beyond import bounded, mean_beyond
 from tailreg._intervals.targets.target import Target
 
@@ -33,7 +33,7 @@ class Mixture(Target):
         self.note, also = body.note, None
         if peaks.is_survey and estimate.influence is not None and self.is_smooth:
             by_row = estimate.influence[:, :2] @ self.slopes()
-            also = Moves.of(peaks.top, peaks.counts.design, by_row[:, None])
+            also = Influence.of(peaks.top, peaks.counts.design, by_row[:, None])
         scores = np.where(body.values > peaks.threshold, in_tail, in_body)
         variance, self.df = body.error(scores, also) if np.isfinite(in_tail) else (0.0, np.inf)
         self.error = math.sqrt(variance)
@@ -95,7 +95,7 @@ class UpperMean(Mixture):
             estimate, masses @ excesses / chance, estimate.rate / chance, (limit - u) / scale
         )
         self.needs_mean, self.limits = limit == np.inf, (-np.inf, (limit - u) / scale)
-        in_tail = float(mean_beyond(Law(estimate.xi), 0.0, self.constants[2]))
+        in_tail = float(mean_beyond(GPD(estimate.xi), 0.0, self.constants[2]))
         if x is None:
             least = (max(body.value_at(chance), values[-1]) - u) / scale
             self.measure(body, np.maximum(excesses - least, 0) / chance, (in_tail - least) / chance)
@@ -105,9 +105,9 @@ class UpperMean(Mixture):
                 body, (excesses - centre) * (values > x) / chance, (in_tail - centre) / chance
             )
 
-    def value(self, law: Law) -> Any:
+    def value(self, gpd: GPD) -> Any:
         of_body, share, limit = self.constants
-        return of_body + share * mean_beyond(law, 0.0, limit)
+        return of_body + share * mean_beyond(gpd, 0.0, limit)
 
-    def rank(self, law: Law) -> Any:
-        return bounded(mean_beyond(law, 0.0, self.constants[2]), law)
+    def rank(self, gpd: GPD) -> Any:
+        return bounded(mean_beyond(gpd, 0.0, self.constants[2]), gpd)

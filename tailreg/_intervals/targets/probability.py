@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._core.math import off_zero
 from tailreg._intervals.interval import Interval
-from tailreg._intervals.targets.law import Law
 from tailreg._intervals.targets.target import Target
 
 
@@ -21,14 +21,14 @@ class Probability(Target):
         super().__init__(estimate, (x - estimate.peaks.threshold) / estimate.scale)
         self.x = x
 
-    def value(self, law: Law) -> Any:
-        return law.shift - law.hazard(self.constants[0])
+    def value(self, gpd: GPD) -> Any:
+        return gpd.shift - gpd.cumulative_hazard(self.constants[0])
 
-    def rank(self, law: Law) -> Any:
-        xi = off_zero(law.xi)
-        y = xi * self.constants[0] / law.scale
+    def rank(self, gpd: GPD) -> Any:
+        xi = off_zero(gpd.xi)
+        y = xi * self.constants[0] / gpd.scale
         # Past the endpoint the rank goes on falling, so that a search can find its way back.
-        return law.shift - np.log1p(np.maximum(y, 1e-15 - 1)) / xi + np.minimum(y + 1, 0)
+        return gpd.shift - np.log1p(np.maximum(y, 1e-15 - 1)) / xi + np.minimum(y + 1, 0)
 
     def restore(self, value: float) -> float:
         return math.exp(min(math.log(self.estimate.rate) + value, 0.0))
@@ -46,7 +46,11 @@ class Probability(Target):
             return found
         # Under a cap, nobody has seen the values end.
         is_unseen = upper == -np.inf and self.estimate.peaks.m > 0
-        return replace(found, note="x is past the fitted endpoint", is_suspect=is_unseen)
+        return replace(
+            found,
+            note="x is past the fitted endpoint",
+            warning=ExtrapolationWarning if is_unseen else None,
+        )
 
 
 def require_beyond_threshold(estimate: Estimate, x: float) -> None:

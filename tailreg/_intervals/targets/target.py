@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from tailreg._core.estimate import Estimate
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._intervals.interval import Interval
-from tailreg._intervals.targets.law import Law
 
 _STEP = 1e-5
 _STEPS = _STEP * np.hstack([np.eye(3), -np.eye(3)])
@@ -39,12 +39,12 @@ class Target(ABC):
         return whole
 
     @abstractmethod
-    def value(self, law: Law) -> Any:
+    def value(self, gpd: GPD) -> Any:
         """In any unit; `restore` converts it."""
 
-    def rank(self, law: Law) -> Any:
+    def rank(self, gpd: GPD) -> Any:
         """An increasing function of the value that stays finite and smooth, for searches."""
-        return self.value(law)
+        return self.value(gpd)
 
     def restore(self, value: float) -> float:
         """A value as the user knows it, but oriented."""
@@ -66,12 +66,12 @@ class Target(ABC):
     @property
     def fitted(self) -> float:
         with np.errstate(over="ignore"):
-            return float(self.value(Law(self.estimate.xi)))
+            return float(self.value(GPD(self.estimate.xi)))
 
     def gradient(self, *, of_rank: bool = False) -> Floats:
         """The slopes at the estimate, in xi, log scale and log rate."""
-        law = Law(self.estimate.xi + _STEPS[0], np.exp(_STEPS[1]), _STEPS[2])
-        values = self.rank(law) if of_rank else self.value(law)
+        gpd = GPD(self.estimate.xi + _STEPS[0], np.exp(_STEPS[1]), _STEPS[2])
+        values = self.rank(gpd) if of_rank else self.value(gpd)
         slopes: Floats = (values[:3] - values[3:]) / (2 * _STEP)
         return slopes
 

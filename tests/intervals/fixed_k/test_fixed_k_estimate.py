@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from tailreg import TailIndexModel
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 from tests.helpers import limit_draw
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the data reject")
@@ -42,7 +42,7 @@ def printed_log_likelihood(values, m, xi, location, scale):
 def test_fit_maximises_the_printed_likelihood(k, m, xi, bounds):
     values = limit_draw(k, m, xi, np.random.default_rng(k))
     fit = estimate(values, m, bounds)
-    location = values[-1] + fit.scale * box(np.log(m + k), fit.xi)
+    location = values[-1] + fit.scale * box_cox(np.log(m + k), fit.xi)
     scale = fit.scale * (m + k) ** fit.xi
     assert fit.llf == pytest.approx(printed_log_likelihood(values, m, fit.xi, location, scale))
 
@@ -76,10 +76,10 @@ def test_fit_is_equivariant(factor, shift):
 def test_true_bounds_are_seldom_rejected(k, xi):
     rng = np.random.default_rng(2)
     fits = [estimate(limit_draw(k, 0, xi, rng), 0, (-0.5, 0.5)) for _ in range(400)]
-    assert np.mean([fit.is_suspect for fit in fits]) <= 0.05
+    assert np.mean([bool(fit.warning) for fit in fits]) <= 0.05
 
 
 @pytest.mark.parametrize("xi", [-1, 1.2])
 def test_false_bounds_are_rejected(xi):
     values = limit_draw(200, 0, xi, np.random.default_rng(3))
-    assert estimate(values, 0, (-0.5, 0.5)).is_suspect
+    assert estimate(values, 0, (-0.5, 0.5)).warning

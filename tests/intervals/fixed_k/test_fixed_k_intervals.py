@@ -5,7 +5,7 @@ import pytest
 
 from tailreg import TailIndexModel
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import box
+from tailreg._core.math import box_cox
 from tailreg._intervals import fixed_k
 from tailreg._intervals.fixed_k import ConfidenceSet, draws, optimal
 from tests.helpers import limit_draw
@@ -67,7 +67,7 @@ def test_awkward_samples_give_finite_results(values):
     ratio = interval(values, lr=True)
     for found in (index, ratio, interval(values)):
         assert -np.inf < found.lower < found.upper < np.inf
-    assert ratio.lower < values[-1] + fit.scale * box(np.log(10), fit.xi) < ratio.upper
+    assert ratio.lower < values[-1] + fit.scale * box_cox(np.log(10), fit.xi) < ratio.upper
 
 
 def test_results_repeat_and_leave_global_state_alone():
@@ -145,7 +145,7 @@ def test_quantile_intervals_cover(lr):
     covered = 0
     for xi in np.linspace(0, 1, size):
         found = interval(limit_draw(330, 9, xi, rng), alpha=0.2, h=h, lr=lr, **CENSORED)
-        covered += found.lower <= box(-np.log(h), xi) <= found.upper
+        covered += found.lower <= box_cox(-np.log(h), xi) <= found.upper
     assert 0.8 - 3 * np.sqrt(0.16 / size) < covered / size < 0.9
 
 

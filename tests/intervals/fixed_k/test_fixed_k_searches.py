@@ -18,7 +18,7 @@ from tailreg._intervals.fixed_k import (
     threads,
 )
 from tailreg._intervals.fixed_k.density import Target
-from tailreg._intervals.fixed_k.grid import Design, Grid
+from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan
 from tests.helpers import limit_draw
@@ -38,7 +38,7 @@ KINDS, SEEDS = st.sampled_from(brute.KINDS), st.integers(0, 10**6)
     seed=SEEDS,
 )
 def test_peaks_and_integrals(k, m, xi, h, mean, kind, seed):
-    rng, design = np.random.default_rng(seed), Design(k, m, (-1.0, 0.99 if mean else 2.0))
+    rng, design = np.random.default_rng(seed), FixedKDesign(k, m, (-1.0, 0.99 if mean else 2.0))
     values = brute.sample_of(kind, k, m, xi, rng)
     peak, integral = brute.density_errors(values, design, Target(h, mean), rng)
     assert not brute.is_wrong({"peak": peak, "integral": integral})
@@ -50,14 +50,14 @@ def test_ends(xi, kind, seed):
     """On the design of the hurricanes, whose calibrations other tests need too."""
     rng = np.random.default_rng(seed)
     values = brute.sample_of(kind, 10, 0, xi, rng)
-    found = brute.errors(values, Design(10, 0, (-0.5, 0.5)), Target(1.0, True), rng)
+    found = brute.errors(values, FixedKDesign(10, 0, (-0.5, 0.5)), Target(1.0, True), rng)
     assert not brute.is_wrong(found), found
 
 
 def test_an_island_that_the_mass_on_a_bound_makes_is_found():
     """A search from the main piece outward stops a sixth of the length short on this sample."""
     best = optimal.calibrate(
-        Design(2000, 0, (-1.0, 0.95)), Target(0.005, True), 0.05, False, draws.SEED
+        FixedKDesign(2000, 0, (-1.0, 0.95)), Target(0.005, True), 0.05, False, draws.SEED
     )
     rng = np.random.default_rng(40)
     sample = Samples.from_values(limit_draw(2000, 0, rng.uniform(0.78, 0.92), rng), 0, 0.95)
@@ -100,7 +100,7 @@ def test_searches_without_an_answer_say_so():
 
 
 def test_the_count_of_cores_changes_no_number(monkeypatch):
-    design, found = Design(6, 0, (0.0, 0.5)), []
+    design, found = FixedKDesign(6, 0, (0.0, 0.5)), []
     grid = Grid.resolving(design, min_steps=2)
     for count in (1, 3):
         monkeypatch.setattr(threads, "cores", lambda count=count: count)

@@ -11,12 +11,12 @@ import pandas as pd
 
 from tailreg._core.math import Floats
 from tailreg._input.columns import sorted_levels
+from tailreg._input.covariates import handmade
+from tailreg._input.covariates.covariate import Covariate
+from tailreg._input.covariates.design_matrix import Covariates
+from tailreg._input.covariates.inputs import Copy, Inputs, is_entangled
 from tailreg._input.dtypes import computable
 from tailreg._input.expression import Expression
-from tailreg._regression import handmade
-from tailreg._regression.covariate import Covariate
-from tailreg._regression.design import Covariates
-from tailreg._regression.inputs import Copy, Inputs, is_entangled
 
 _MOST_LEVELS = 200
 # The covariates that take new values in one copy of the data.

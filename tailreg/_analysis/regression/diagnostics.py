@@ -7,14 +7,14 @@ from typing import cast
 import numpy as np
 from scipy.special import chdtrc
 
+from tailreg._analysis.regression.fit import RegressionFit
+from tailreg._analysis.regression.fitting import Fitting
 from tailreg._core.math import Floats
 from tailreg._core.rubin import pooled_chi2
-from tailreg._core.top import Design
+from tailreg._core.top import SurveyDesign
 from tailreg._estimators.goodness import LEAST_VARIANCE, MOST_LEVERAGE, Goodness, by_design
-from tailreg._regression.fit import RegressionFit
-from tailreg._regression.fitting import Fitting
-from tailreg._regression.likelihoods import TailLikelihood
-from tailreg._regression.variance import Solved
+from tailreg._estimators.regression.links import TailLikelihood
+from tailreg._estimators.regression.variance import Solved
 
 REJECTED = (
     "The test of fit rejects the law beyond the threshold at the 1% level, so the results are "
@@ -26,8 +26,8 @@ _WAVES, _FEWEST_SPARE_VALUES = 3, 15
 def exponential_pairs(fitting: Fitting) -> tuple[Floats, Floats]:
     """Expected and fitted hazards of the first copy's uncensored rows, by Kaplan and Meier."""
     solved = fitting.solved[0]
-    law = cast(TailLikelihood, solved.problem.likelihood).law(solved.local)
-    hazards = law.hazard(solved.top.values - fitting.threshold)
+    gpd = cast(TailLikelihood, solved.problem.likelihood).gpd(solved.local)
+    hazards = gpd.cumulative_hazard(solved.top.values - fitting.threshold)
     order = np.lexsort((solved.top.censored, hazards))
     weights, seen = solved.weights[order], ~solved.top.censored[order]
     leaving = seen * weights / np.cumsum(weights[::-1])[::-1]
@@ -57,7 +57,9 @@ def with_verdict(fit: RegressionFit, fitting: Fitting) -> RegressionFit:
     return fit
 
 
-def _smooth_test(solved: Solved, design: Design, threshold: float, first_wave: int) -> Goodness:
+def _smooth_test(
+    solved: Solved, design: SurveyDesign, threshold: float, first_wave: int
+) -> Goodness:
     top, problem, local = solved.top, solved.problem, solved.local
     likelihood, weights = cast(TailLikelihood, problem.likelihood), top.masses / top.masses.mean()
     if (k := top.count(~top.censored)) < (needed := len(solved.theta) + _FEWEST_SPARE_VALUES):
@@ -65,7 +67,7 @@ def _smooth_test(solved: Solved, design: Design, threshold: float, first_wave: i
     # The waves span the part of a row's law that is seen: from the threshold to any cap.
     span, highest = np.full(len(top), 30.0), top.values.max()
     if top.censored[top.values == highest].any():
-        span = np.minimum(likelihood.law(local).hazard(highest - threshold), span)
+        span = np.minimum(likelihood.gpd(local).cumulative_hazard(highest - threshold), span)
     seen, rates = -np.expm1(-span), np.pi * np.arange(first_wave, first_wave + _WAVES)[:, None]
 
     def departure(hazard: Floats) -> tuple[Floats, Floats]:

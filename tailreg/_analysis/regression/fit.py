@@ -3,22 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from tailreg._analysis.regression.conditional import Part
 from tailreg._core import top
 from tailreg._core.description import Description
-from tailreg._input.formula import Term
-from tailreg._regression.conditional import Part
-from tailreg._regression.design import Design
-from tailreg._regression.estimate import Estimate
-from tailreg._regression.joint import Layout
+from tailreg._estimators.regression.coefficients import Coefficients
+from tailreg._estimators.regression.joint_test import Layout
+from tailreg._input.covariates.design_matrix import DesignMatrix
 
 
 @dataclass(frozen=True)
 class RegressionFit:
     method: str
     parts: Sequence[Part]
-    estimate: Estimate
+    estimate: Coefficients
     layout: Layout | None
-    design: Design
+    design: DesignMatrix
     data: Description
     how_k: str
     cautions: Sequence[str]
@@ -28,9 +27,9 @@ class RegressionFit:
     threshold: float
     llf: float
     aic: float
-    terms: Mapping[str, Sequence[Term]]
+    formulas: Mapping[str, str]
     drift: float
-    survey: top.Design
+    survey: top.SurveyDesign
 
     @property
     def names(self) -> list[str]:

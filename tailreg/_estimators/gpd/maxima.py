@@ -9,7 +9,7 @@ from scipy.special import expit
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints, off_zero
 from tailreg._core.search import falling_root
-from tailreg._estimators.gpd.likelihood import HIGHEST_W, LOWEST_W, Likelihood
+from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W, ClosedForm
 
 # A summit this far below the highest is in no interval.
 NEGLIGIBLE_DROP = 40.0
@@ -20,7 +20,7 @@ _EXACT_UP_TO = 128
 _BLOCK_EDGES = np.concatenate([[0], expit(2.2 * np.sinh(np.linspace(-2.55, 2.55, 63))), [1]])
 
 
-class Summit(NamedTuple):
+class LocalMaximum(NamedTuple):
     """A local maximum, or the best point on a bound of xi. The scale is in largest excesses."""
 
     height: float
@@ -28,9 +28,9 @@ class Summit(NamedTuple):
     scale: float
 
 
-def summits(
-    likelihood: Likelihood, bounds: tuple[float, float]
-) -> list[list[Summit] | SubsampleError]:
+def local_maxima(
+    likelihood: ClosedForm, bounds: tuple[float, float]
+) -> list[list[LocalMaximum] | SubsampleError]:
     """For each tail, those within `bounds` that matter, the highest first."""
     found = _interior(likelihood, _coarse(likelihood), _GRID, bounds)
     every = range(len(found))
@@ -45,7 +45,7 @@ def summits(
         for (i, xi), scale, height in zip(
             on_bounds, scales.tolist(), heights.tolist(), strict=True
         ):
-            found[i].append(Summit(height, xi, scale))
+            found[i].append(LocalMaximum(height, xi, scale))
     # A bound is the answer only once all the data, on a fine grid, show nothing higher. A very
     # large xi can hide close summits between the points of the first grid.
     if rows := [i for i, own in enumerate(found) if _needs_second_look(own, bounds)]:
@@ -56,7 +56,7 @@ def summits(
     return [_ranked(own, too_wide) for own, too_wide in zip(found, widest, strict=True)]
 
 
-def _rivalled_at_wall(likelihood: Likelihood, found: list[list[Summit]]) -> list[int]:
+def _rivalled_at_wall(likelihood: ClosedForm, found: list[list[LocalMaximum]]) -> list[int]:
     """The tails that xi = -1 may fit nearly as well. There the log likelihood is at most 0."""
     floors = [max(own).height - NEGLIGIBLE_DROP if own else -math.inf for own in found]
     if all(floor > 0 for floor in floors):
@@ -64,29 +64,29 @@ def _rivalled_at_wall(likelihood: Likelihood, found: list[list[Summit]]) -> list
     return list(np.flatnonzero(~(likelihood.ceiling_at_wall() < floors)).tolist())
 
 
-def _needs_second_look(found: list[Summit], bounds: tuple[float, float]) -> bool:
+def _needs_second_look(found: list[LocalMaximum], bounds: tuple[float, float]) -> bool:
     best = max(found)
     return best.xi in bounds or best.xi > 2.5
 
 
-def _ranked(found: list[Summit], too_wide: bool) -> list[Summit] | SubsampleError:
+def _ranked(found: list[LocalMaximum], too_wide: bool) -> list[LocalMaximum] | SubsampleError:
     if too_wide:
         return SubsampleError(
             "the tail spans more than 270 orders of magnitude: check the response, or fit its log"
         )
-    if any(math.isnan(summit.height) for summit in found):
+    if any(math.isnan(maximum.height) for maximum in found):
         return SubsampleError("the search for the likelihood's maximum failed: try another k")
-    kept: list[Summit] = []
-    for summit in sorted(found, reverse=True):
-        is_new = all(abs(summit.xi - other.xi) > 1e-7 for other in kept)
-        if is_new and (not kept or summit.height > kept[0].height - NEGLIGIBLE_DROP):
-            kept.append(summit)
+    kept: list[LocalMaximum] = []
+    for maximum in sorted(found, reverse=True):
+        is_new = all(abs(maximum.xi - other.xi) > 1e-7 for other in kept)
+        if is_new and (not kept or maximum.height > kept[0].height - NEGLIGIBLE_DROP):
+            kept.append(maximum)
     return kept
 
 
 def _interior(
-    likelihood: Likelihood, sketch: Likelihood, grid: Floats, bounds: tuple[float, float]
-) -> list[list[Summit]]:
+    likelihood: ClosedForm, sketch: ClosedForm, grid: Floats, bounds: tuple[float, float]
+) -> list[list[LocalMaximum]]:
     """Climb on the data from each peak that a `sketch` of them shows on a grid of w."""
     # Beyond 1 / min(x) the likelihood only falls.
     smallest = np.where(sketch.x > 0, sketch.x, 1.0).min(axis=1)
@@ -97,31 +97,31 @@ def _interior(
     rises = np.full(w.shape, -np.inf)
     np.subtract(heights[:, 1:], heights[:, :-1], out=rises[:, :-1])
     rows, before = np.nonzero((rises[:, :-1] >= 0) & (rises[:, 1:] < 0))
-    found: list[list[Summit]] = [[] for _ in likelihood.x]
+    found: list[list[LocalMaximum]] = [[] for _ in likelihood.x]
     if not len(rows):
         return found
     up, down = rises[rows, before], rises[rows, before + 1]
     left = w[rows, before]
     spacing = w[rows, before + 1] - left
     vertex = left + spacing * (0.5 + up / (up - down))
-    for row, summit in zip(
-        rows.tolist(), climb(likelihood[rows], vertex, spacing / 2), strict=True
+    for row, maximum in zip(
+        rows.tolist(), maximize(likelihood[rows], vertex, spacing / 2), strict=True
     ):
-        if not (summit.xi <= bounds[0] or summit.xi >= bounds[1]):
-            found[row].append(summit)
+        if not (maximum.xi <= bounds[0] or maximum.xi >= bounds[1]):
+            found[row].append(maximum)
     return found
 
 
-def climb(likelihood: Likelihood, w: Floats, reach: Floats | float) -> list[Summit]:
+def maximize(likelihood: ClosedForm, w: Floats, reach: Floats | float) -> list[LocalMaximum]:
     """The summit nearest to each w. Where the likelihood rises without end, xi is -inf."""
     w = falling_root(likelihood.slopes, w, (LOWEST_W, HIGHEST_W), reach, 2e-4)
     t = off_zero(np.expm1(w))
     scale, height = (found[:, 0] for found in likelihood.heights(t[:, None]))
     xi = np.where(w == LOWEST_W, -np.inf, t * scale)
-    return list(map(Summit, height.tolist(), xi.tolist(), scale.tolist()))
+    return list(map(LocalMaximum, height.tolist(), xi.tolist(), scale.tolist()))
 
 
-def _coarse(likelihood: Likelihood) -> Likelihood:
+def _coarse(likelihood: ClosedForm) -> ClosedForm:
     """Long tails in blocks, each standing at its middle value."""
     if likelihood.x.shape[1] <= _EXACT_UP_TO:
         return likelihood
@@ -132,15 +132,15 @@ def _coarse(likelihood: Likelihood) -> Likelihood:
     weights = np.add.reduceat(likelihood.weights.reshape(-1, 2), starts).reshape(len(rows), -1, 2)
     weights[edges[:, :-1] == edges[:, 1:]] = 0
     middles = np.minimum((edges[:, :-1] + edges[:, 1:]) // 2, sizes - 1)
-    return Likelihood(likelihood.x[rows, middles], weights, likelihood.unit)
+    return ClosedForm(likelihood.x[rows, middles], weights, likelihood.unit)
 
 
-def quick_maxima(likelihood: Likelihood, t: Floats) -> Floats:
+def quick_maxima(likelihood: ClosedForm, t: Floats) -> Floats:
     """Rows of height, xi and scale: the summit nearest to `t`, or xi = -1 if that is higher.
 
     That is enough for simulated tails, whose law is known.
     """
-    found = np.array(climb(likelihood, np.log1p(np.maximum(t, 1e-9 - 1)), 1.0)).T
+    found = np.array(maximize(likelihood, np.log1p(np.maximum(t, 1e-9 - 1)), 1.0)).T
     rows = np.flatnonzero(~(found[0] > 0) | (found[1] < -1))
     if len(rows):
         wall = np.full(len(rows), -1.0)

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from tailreg._input.covariates.covariate import Covariate
+from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
 from tailreg._input.reader import Reading, read_formula
@@ -13,8 +15,6 @@ from tailreg._input.request import Request
 from tailreg._input.rows import Rows
 from tailreg._input.sample import Sample
 from tailreg._input.sources import for_each_implicate
-from tailreg._regression.covariate import Covariate
-from tailreg._regression.design import Covariates, Design
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Inputs:
     """`sources` names the columns of the frame that each factor of the formula reads."""
 
     copies: Sequence[Copy]
-    design: Design
+    design: DesignMatrix
     sources: Mapping[Expression, Sequence[str]]
 
     @staticmethod
@@ -44,7 +44,7 @@ class Inputs:
             sample = Sample(reading.rows, one.options, one.formula)
             covariates = {e: Covariate.of(found, e) for e, found in reading.factors.items()}
             if design is None:
-                design = Design.learn(reading, covariates)
+                design = DesignMatrix.learn(reading, covariates)
                 sources = {e: list(_columns(reading, e)) for e in covariates}
             else:
                 covariates |= _as_first_learnt(reading, design)
@@ -74,7 +74,7 @@ def is_entangled(
     return any(own.intersection(names) for e, names in sources.items() if e != expression)
 
 
-def _as_first_learnt(reading: Reading, design: Design) -> dict[Expression, Covariate]:
+def _as_first_learnt(reading: Reading, design: DesignMatrix) -> dict[Expression, Covariate]:
     """Coefficients can be pooled only if center() or bs() means the same in every implicate."""
     kept = reading.selection.kept
     return {

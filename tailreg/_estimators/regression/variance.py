@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from tailreg._core.math import Floats, Ints
-from tailreg._core.top import Design, Top
-from tailreg._estimators.sandwich import Moves, require_clusters
-from tailreg._regression.newton import Problem, RowTerms, cross
+from tailreg._core.top import SurveyDesign, Top
+from tailreg._estimators.regression.problem import Problem, RowTerms, cross
+from tailreg._estimators.sandwich import Influence, require_clusters
 
 _SMALL_LEVERAGE, _MOST_ONE_BY_ONE = (0.03, 0.3), 50
 # Newton's error after a step this short is of the order of its square.
@@ -50,12 +50,12 @@ class PartEstimate:
     cov: Floats
     llf: float
     size: float
-    pieces: Moves | None = None
-    units: Moves | None = None
+    pieces: Influence | None = None
+    units: Influence | None = None
     others: Floats | None = None
 
 
-def estimate_of(solved: Solved, design: Design) -> PartEstimate:
+def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     problem, top, weights, back = solved.problem, solved.top, solved.weights, solved.back
     rows = problem.rows(solved.theta)
     information = problem.information(rows, weights)
@@ -71,13 +71,13 @@ def estimate_of(solved: Solved, design: Design) -> PartEstimate:
         _leave_out(totals @ own, x, weights * solved.reach, totals, position)
         for own, x in zip(scores, problem.blocks, strict=True)
     ]
-    pieces = units = Moves(labels, np.hstack(left_out) @ inverse)
+    pieces = units = Influence(labels, np.hstack(left_out) @ inverse)
     if design.is_published:
-        pieces = Moves.of(top, design, np.hstack(scores) @ inverse)
+        pieces = Influence.of(top, design, np.hstack(scores) @ inverse)
     if design.replicate_factors is not None:
         pieces = _refitted(solved, pieces, np.sqrt(design.replicate_factors))
     cov = pieces.covariance()
-    pieces, units = (Moves(own.pieces, own.values @ back.T) for own in (pieces, units))
+    pieces, units = (Influence(own.pieces, own.values @ back.T) for own in (pieces, units))
     size = float(np.sum(information * cov))  # Lumley and Scott (2015)
     plain = totals @ np.hstack(scores) @ inverse
     others = np.array([_by_weights(solved, rows), cov if design.is_published else plain.T @ plain])
@@ -96,7 +96,7 @@ def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
     return np.asarray(inverse @ solved.problem.information(typical, solved.weights**2) @ inverse)
 
 
-def lean(solved: Solved, cov: Floats) -> Floats:
+def median_shift(solved: Solved, cov: Floats) -> Floats:
     """How far the median of the integrated likelihood lies from its summit, by Laplace's method.
 
     The summit has too small a xi, the more so with each covariate of the scale, and intervals
@@ -124,18 +124,18 @@ def row_covariances(matrices: Sequence[Floats], slices: Sequence[slice], cov: Fl
     return np.array([[np.sum(x @ cov[i, j] * z, axis=1) for z, j in parts] for x, i in parts])
 
 
-def _refitted(solved: Solved, linear: Moves, roots: Floats) -> Moves:
+def _refitted(solved: Solved, linear: Influence, roots: Floats) -> Influence:
     """Each replicate's own fit. Where it has none, its first-order change stands in."""
     top, changes = solved.top, linear.values.copy()
     assert top.replicates is not None
     for i, replicate in enumerate(top.replicates.T):
         weights = solved.weights * replicate / top.masses
         for start in (solved.theta + changes[i] / roots[i], solved.theta):
-            summit = solved.problem.climb(start, weights, _REFIT_TOLERANCE)
-            if summit.converged:
-                changes[i] = roots[i] * (summit.theta - solved.theta)
+            maximum = solved.problem.maximize(start, weights, _REFIT_TOLERANCE)
+            if maximum.converged:
+                changes[i] = roots[i] * (maximum.theta - solved.theta)
                 break
-    return Moves(linear.pieces, changes)
+    return Influence(linear.pieces, changes)
 
 
 def _leave_out(

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import log_expit
 
 from tailreg._core.description import Description
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
+from tailreg._estimators.regression.coefficients import Coefficients
+from tailreg._estimators.regression.problem import slices_of
+from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix, factors_of
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
-from tailreg._intervals.targets.drift import DriftingLaw
-from tailreg._intervals.targets.law import Law
-from tailreg._regression.design import Covariates, Design, factors_of
-from tailreg._regression.estimate import Estimate
-from tailreg._regression.newton import slices_of
+from tailreg._intervals.targets.drift import DriftingGPD
 
 _STEP = 1e-6
 
@@ -38,8 +38,8 @@ class Conditional:
     """
 
     parts: Sequence[Part]
-    estimate: Estimate
-    design: Design
+    estimate: Coefficients
+    design: DesignMatrix
     data: Description
     threshold: float
     edge: float
@@ -76,7 +76,7 @@ class Conditional:
             found[1] = local[1] + room * np.expm1(step[1] / room)
         return found
 
-    def law(self, local: Floats, drift: float = 0.0) -> Law:
+    def gpd(self, local: Floats, drift: float = 0.0) -> GPD:
         """Its `shift` is the log of the chance of passing the threshold."""
         if self.parts[0].name == "scale":
             xi, scale = local[1], np.exp(local[0])
@@ -85,9 +85,9 @@ class Conditional:
             scale = xi * (self.threshold - self.data.axis.origin)
         shift = log_expit(local[-1]) if self.parts[-1].name == "rate" else 0 * xi
         if self.entries:  # the logit is of the rounded values
-            hazard = Law(xi, scale).hazard
+            hazard = GPD(xi, scale).cumulative_hazard
             shift = shift - np.log(sum(share * np.exp(-hazard(e)) for share, e in self.entries))
-        return DriftingLaw(xi, scale, shift, self.edge, drift) if drift else Law(xi, scale, shift)
+        return DriftingGPD(xi, scale, shift, self.edge, drift) if drift else GPD(xi, scale, shift)
 
 
 def slopes(function: Callable[[Floats], Floats], local: Floats) -> Floats:

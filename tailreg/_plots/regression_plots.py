@@ -19,7 +19,7 @@ from tailreg._plots.panels import (
     plain_axis,
     wrapped,
 )
-from tailreg._regression import wording
+from tailreg._tables import regression_notes
 from tailreg._tables.naming import check_keys
 
 _MOST_POINTS = 2000
@@ -28,7 +28,11 @@ _MOST_POINTS = 2000
 def forest(
     effects: pd.DataFrame, what: str, is_ratio: bool, labels: Mapping[str, str] | None, ax: Any
 ) -> Any:
-    known = [key for n, change in effects.index for key in (n, wording.row_name(n, change, None))]
+    known = [
+        key
+        for n, change in effects.index
+        for key in (n, regression_notes.row_name(n, change, None))
+    ]
     check_keys("labels", labels, list(dict.fromkeys(known)))
     size = 6.2, min(1.1 + 0.28 * len(effects), 60)
     figure, (one,) = new_figure(1, 1, size) if ax is None else given_axes(ax, 1)
@@ -55,7 +59,9 @@ def forest(
     for row in y[np.isnan(estimate)]:
         one.text(0.02, row, "no result", color=GREY, va="center", transform=at_edge)
     one.set(xlim=(left, right), ylim=(len(y) - 0.3, -0.7))
-    names = [wrapped(wording.row_name(n, change, labels), 45) for n, change in effects.index]
+    names = [
+        wrapped(regression_notes.row_name(n, change, labels), 45) for n, change in effects.index
+    ]
     one.set_yticks(y, names, **PLAIN)
     one.tick_params(axis="y", length=0)
     one.grid(axis="x", linewidth=0.4, alpha=0.5)

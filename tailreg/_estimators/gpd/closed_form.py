@@ -26,7 +26,7 @@ _SMALL_T = 0.01
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class ClosedForm:
     """A row for each tail. `x` holds its excesses, descending from 1 and padded with zeros.
 
     `weights` has a last axis of two: each excess's weight if it is uncensored, and its weight.
@@ -38,7 +38,7 @@ class Likelihood:
     unit: Floats
 
     @staticmethod
-    def of(tails: Sequence[Peaks]) -> "Likelihood":
+    def of(tails: Sequence[Peaks]) -> "ClosedForm":
         x = np.zeros((len(tails), max(len(peaks.top) for peaks in tails)))
         weights = np.zeros((*x.shape, 2))
         for row, peaks in enumerate(tails):
@@ -46,12 +46,12 @@ class Likelihood:
             x[row, :size] = peaks.top.values - peaks.threshold
             weights[row, :size, 0] = peaks.weights * ~peaks.top.censored
             weights[row, :size, 1] = peaks.weights
-        return Likelihood(x / x[:, :1], weights, x[:, 0].copy())
+        return ClosedForm(x / x[:, :1], weights, x[:, 0].copy())
 
-    def __getitem__(self, rows: Ints) -> "Likelihood":
+    def __getitem__(self, rows: Ints) -> "ClosedForm":
         if len(self.x) == len(rows) == 1:
             return self
-        return Likelihood(self.x[rows], self.weights[rows], self.unit[rows])
+        return ClosedForm(self.x[rows], self.weights[rows], self.unit[rows])
 
     @cached_property
     def count(self) -> Floats:

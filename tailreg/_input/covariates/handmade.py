@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from tailreg._core.math import Floats
+from tailreg._input.covariates.design_matrix import Covariates
 from tailreg._input.expression import Expression
-from tailreg._regression.design import Covariates
 
 _SURE_OVERLAP = 10  # rows that two dummies would share, were they independent
 _MOST_COVARIATES, _FIRST_LOOK = 60, 300

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._core.checks import check_choice, check_count, check_numbers, several
-from tailreg._regression import wording
-from tailreg._regression.fit import RegressionFit
-from tailreg._tables import notes
+from tailreg._tables import notes, regression_notes
 from tailreg._tables.naming import check_keys
 from tailreg._tables.parameters import Asked
 from tailreg._tables.summary import Summary
@@ -88,7 +87,7 @@ def regression_table(shown: Shown, options: Options) -> Summary:
         columns = layout.columns("", ["estimate", "interval"])
     else:
         columns = layout.columns("", ["estimate", "std_error", "z", "pvalue", "interval"])
-    return layout.finish(columns, [], wording.on_fit(fit, with_sizes=True))
+    return layout.finish(columns, [], regression_notes.on_fit(fit, with_sizes=True))
 
 
 def side_by_side(fits: Mapping[str, Shown], given: TableOptions, within_tail: bool) -> Summary:
@@ -106,10 +105,12 @@ def side_by_side(fits: Mapping[str, Shown], given: TableOptions, within_tail: bo
         first, *others = layout.columns(name, roles)
         own = [(getattr(shown.fit, field), spec) for field, spec in sizes.values()]
         columns += [_longer(first, own), *(_longer(c, [(None, "")] * len(own)) for c in others)]
-    lines = {one_line(name): wording.on_fit(s.fit, with_sizes=False) for name, s in fits.items()}
+    lines = {
+        one_line(name): regression_notes.on_fit(s.fit, with_sizes=False) for name, s in fits.items()
+    }
     said = notes.merged(lines)
     if not layout.has_effects:
-        said += wording.on_references([shown.fit for shown in fits.values()])
+        said += regression_notes.on_references([shown.fit for shown in fits.values()])
     return layout.finish(columns, [Row(name, "Fit") for name in sizes], said)
 
 
@@ -135,17 +136,19 @@ class _Layout:
         self._panels = list(dict.fromkeys(key[0] for key in keys))
         self._keys = sorted(keys, key=lambda key: self._panels.index(key[0]))
         self._specs = {panel: self._spec(panel) for panel in self._panels}
-        names = [name for key in keys for name in (key[1], wording.row_name(*key[1:], None))]
+        names = [
+            name for key in keys for name in (key[1], regression_notes.row_name(*key[1:], None))
+        ]
         check_keys("labels", options.labels, list(dict.fromkeys(names)))
 
     def _read(self, name: str, shown: Shown) -> dict[Key, dict[str, Any]]:
         fit, alpha = shown.fit, self._options.alpha
         if not self.has_effects:
-            keys = [(wording.heading(fit, p), c, "") for p in fit.parts for c in p.columns]
+            keys = [(regression_notes.heading(fit, p), c, "") for p in fit.parts for c in p.columns]
             return dict(zip(keys, shown.tidy(alpha).to_dict("records"), strict=True))
         effects = partial(shown.effects, alpha=alpha, within_tail=self._options.within_tail)
         return {
-            (wording.effect(fit, **level), row[0], row[1]): record
+            (regression_notes.effect(fit, **level), row[0], row[1]): record
             for level in self._options.levels(name)
             for row, record in effects(**level).to_dict("index").items()
         }
@@ -200,19 +203,21 @@ class _Layout:
             own_notes = {name: [f"{note}."] * bool(note) for name, note in said.items()}
             marks = footnotes.marks([one_line(note) for note in notes.merged(own_notes)])
             panel = "" if self._is_index_alone else key[0]
-            rows.append(Row(wording.row_name(*key[1:], options.labels), panel, marks))
+            rows.append(Row(regression_notes.row_name(*key[1:], options.labels), panel, marks))
         fits = [shown.fit for shown in self._fits.values()]
         by_fit = {
-            one_line(name): wording.on_intervals(shown.fit, options.alpha, self.has_effects)
+            one_line(name): regression_notes.on_intervals(
+                shown.fit, options.alpha, self.has_effects
+            )
             for name, shown in self._fits.items()
         }
         lines = [
-            wording.WHAT_EFFECTS_ARE if self.has_effects else notes.WHAT_XI_IS,
+            regression_notes.WHAT_EFFECTS_ARE if self.has_effects else notes.WHAT_XI_IS,
             *lines,
             *notes.merged(by_fit),
             *(one_line(note) for note in several(options.notes) if note),
         ]
-        title = one_line(options.title or wording.title(fits))
+        title = one_line(options.title or regression_notes.title(fits))
         stub = "covariate" if self.has_effects else "coefficient"
         table = Table(title, stub, [*rows, *last_rows], columns, lines, footnotes.by_mark())
         return Summary(table, options.digits)

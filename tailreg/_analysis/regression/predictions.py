@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from tailreg._core.errors import warn
+from tailreg._analysis.regression.conditional import Conditional, slopes
+from tailreg._analysis.regression.questions import Question
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats
-from tailreg._regression.conditional import Conditional, slopes
-from tailreg._regression.design import Cases
-from tailreg._regression.estimate import critical
-from tailreg._regression.questions import Question
-from tailreg._regression.variance import row_covariances
+from tailreg._estimators.regression.coefficients import critical
+from tailreg._estimators.regression.variance import row_covariances
+from tailreg._input.covariates.design_matrix import Cases
 
 _TURNS = 3
 _ROWS_AT_ONCE = 2**15
@@ -25,12 +25,15 @@ def answer(model: Conditional, question: Question, cases: Cases, alpha: float) -
     matrices = model.matrices(cases.covariates, len(cases.rows))
     pieces = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(cases.rows), _ROWS_AT_ONCE))
     with np.errstate(all="ignore"):
-        law = model.law(model.local(matrices, model.estimate.coefficients))
+        gpd = model.gpd(model.local(matrices, model.estimate.coefficients))
         found = [_ends(model, question, [x[rows] for x in matrices], alpha) for rows in pieces]
         ends, notes = question.restore(np.hstack(found))
-        if (is_short := question.is_short(law)).any():
-            ends[:, is_short], notes[is_short] = np.nan, question.why_short(law)
-            warn(f"{is_short.sum():,} of the rows are NaN, since {question.why_short(law)}.")
+        if (is_short := question.is_short(gpd)).any():
+            ends[:, is_short], notes[is_short] = np.nan, question.why_short(gpd)
+            warn(
+                f"{is_short.sum():,} of the rows are NaN, since {question.why_short(gpd)}.",
+                FitWarning,
+            )
     values = np.full((len(cases.labels), 3), np.nan)
     all_notes = np.full(len(values), "a covariate is missing", object)
     values[cases.rows], all_notes[cases.rows] = ends.T, notes
@@ -45,10 +48,10 @@ def _ends(
     cov = row_covariances(matrices, model.slices, estimate.cov)
 
     def value(point: Floats, drift: float) -> Floats:
-        return question.value(model.law(point, drift))
+        return question.value(model.gpd(point, drift))
 
     def guide(point: Floats, drift: float) -> Floats:
-        return question.guide(model.law(point))
+        return question.guide(model.gpd(point))
 
     def direction(function: Callable[..., Floats], step: Floats, drift: float) -> Floats:
         found = slopes(lambda near: function(model.moved(local, near), drift), step)

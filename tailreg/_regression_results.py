@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailreg._analysis.regression import diagnostics, hypotheses
+from tailreg._analysis.regression.conditional import Conditional
+from tailreg._analysis.regression.effects import effects
+from tailreg._analysis.regression.fitting import Fitting
+from tailreg._analysis.regression.predictions import answer
+from tailreg._analysis.regression.questions import Probability, Quantile, Question, TailMean
 from tailreg._core.checks import check_alpha
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.errors import warn
+from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats, t_pvalue
+from tailreg._estimators.regression.coefficients import critical
+from tailreg._input.covariates.design_matrix import Cases, factors_of
 from tailreg._input.expression import Expression
-from tailreg._regression import hypotheses, residuals, wording
-from tailreg._regression.answers import answer
-from tailreg._regression.conditional import Conditional
-from tailreg._regression.design import Cases, factors_of
-from tailreg._regression.effects import effects
-from tailreg._regression.estimate import critical
-from tailreg._regression.fitting import Fitting
-from tailreg._regression.questions import Probability, Quantile, Question, TailMean
-from tailreg._regression.table import Options, Shown, regression_table
+from tailreg._tables import regression_notes
 from tailreg._tables.notes import percent
+from tailreg._tables.regression_table import Options, Shown, regression_table
 from tailreg._tables.summary import Summary
 
 
@@ -59,7 +60,7 @@ class TailRegressionResults:
     """
 
     def __init__(self, fitting: Fitting) -> None:
-        self._fit = fit = residuals.with_verdict(fitting.summarize(), fitting)
+        self._fit = fit = diagnostics.with_verdict(fitting.summarize(), fitting)
         self._fitting: Fitting | None = fitting
         self._kept: Conditional | str = ""  # in a pickle: the law, or why there is none
         self.nobs, self.n_censored, self.k = fit.nobs, fit.n_censored, fit.k
@@ -67,7 +68,7 @@ class TailRegressionResults:
 
     def __getstate__(self) -> dict[str, Any]:
         try:
-            kept: Conditional | str = self._law
+            kept: Conditional | str = self._gpd
         except ValueError as error:
             kept = str(error)
         return {**vars(self), "_fitting": None, "_kept": kept}
@@ -229,7 +230,7 @@ class TailRegressionResults:
         >>> res.quantile(losses[:1], 0.999)["estimate"].round(1).tolist()
         [94.3]
         """
-        return self._answer(Quantile(self._law, q), new_frame, alpha, "quantile")
+        return self._answer(Quantile(self._gpd, q), new_frame, alpha, "quantile")
 
     def tail_mean(self, new_frame: Any, q: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the mean beyond a quantile. The arguments and result are as for `quantile`.
@@ -242,7 +243,7 @@ class TailRegressionResults:
         >>> res.tail_mean(losses[:1], 0.999)["estimate"].round(1).tolist()
         [191.5]
         """
-        return self._answer(TailMean(self._law, q), new_frame, alpha, "tail_mean")
+        return self._answer(TailMean(self._gpd, q), new_frame, alpha, "tail_mean")
 
     def tail_probability(self, new_frame: Any, x: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the chance of a value beyond x: above it in a right tail, below it in a left.
@@ -257,7 +258,7 @@ class TailRegressionResults:
         >>> res.tail_probability({"late": [False, True]}, 50)["estimate"].round(3).tolist()
         [0.003, 0.004]
         """
-        return self._answer(Probability(self._law, x), new_frame, alpha, "tail_probability")
+        return self._answer(Probability(self._gpd, x), new_frame, alpha, "tail_probability")
 
     def effects(
         self,
@@ -299,11 +300,12 @@ class TailRegressionResults:
         {('late', 'True vs False'): 1.2}
         """
         inputs = self._live("call effects before pickling").inputs
-        found = effects(self._law, inputs, x, q, check_alpha(alpha), within_tail)
-        if residuals.REJECTED in self._fit.cautions:
+        found = effects(self._gpd, inputs, x, q, check_alpha(alpha), within_tail)
+        if diagnostics.REJECTED in self._fit.cautions:
             warn(
-                f"{residuals.REJECTED}. See whether the effects hold at another threshold, and "
-                "with their covariates in index= too."
+                f"{diagnostics.REJECTED}. See whether the effects hold at another threshold, and "
+                "with their covariates in index= too.",
+                FitWarning,
             )
         return found
 
@@ -325,7 +327,7 @@ class TailRegressionResults:
         >>> bool(res.goodness_of_fit().loc["all", "pvalue"] > 0.05)
         True
         """
-        found = residuals.goodness_of_fit(self._live("call goodness_of_fit before pickling"))
+        found = diagnostics.goodness_of_fit(self._live("call goodness_of_fit before pickling"))
         return pd.DataFrame([found], pd.Index([WHOLE_SAMPLE], name="subsample"))
 
     def summary(
@@ -377,10 +379,10 @@ class TailRegressionResults:
         -------
         matplotlib.figure.Figure
         """
-        from tailreg._regression.plots import forest
+        from tailreg._plots.regression_plots import forest
 
         found = self.effects(x, q, alpha=alpha, within_tail=within_tail)
-        what = f"{wording.effect(self._fit, x, q)}\n{percent(alpha)} intervals"
+        what = f"{regression_notes.effect(self._fit, x, q)}\n{percent(alpha)} intervals"
         if found["note"].str.startswith("averaged").any():
             what += ", over the rows whose quantile is in the tail"
         return forest(found, what, q is None, labels, ax)
@@ -395,16 +397,16 @@ class TailRegressionResults:
         -------
         matplotlib.figure.Figure
         """
-        from tailreg._regression.plots import qq
+        from tailreg._plots.regression_plots import qq
 
-        return qq(*residuals.exponential_pairs(self._live("plot before pickling")), ax)
+        return qq(*diagnostics.exponential_pairs(self._live("plot before pickling")), ax)
 
     @property
     def _shown(self) -> Shown:
         return Shown(self._fit, self.tidy, self.effects)
 
     @property
-    def _law(self) -> Conditional:
+    def _gpd(self) -> Conditional:
         if self._fitting is not None:
             return self._fitting.conditional
         if isinstance(self._kept, str):
@@ -431,6 +433,6 @@ class TailRegressionResults:
         return found
 
     def _answer(self, question: Question, data: Any, alpha: float, caller: str) -> pd.DataFrame:
-        law, alpha = self._law, check_alpha(alpha)
-        cases = self._cases(data, law.factors, caller)
-        return pd.concat([answer(law, question, own, alpha) for own in cases])
+        gpd, alpha = self._gpd, check_alpha(alpha)
+        cases = self._cases(data, gpd.factors, caller)
+        return pd.concat([answer(gpd, question, own, alpha) for own in cases])

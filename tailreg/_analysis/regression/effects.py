@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailreg._core.errors import warn
-from tailreg._core.math import Floats
+from tailreg._analysis.regression.conditional import Conditional, slopes
+from tailreg._analysis.regression.questions import Probability, Quantile
+from tailreg._core.errors import FitWarning, warn
+from tailreg._core.math import Floats, Matrix
+from tailreg._estimators.regression.coefficients import critical
+from tailreg._input.covariates.changes import Change, Setting, changes
+from tailreg._input.covariates.inputs import Copy, Inputs
 from tailreg._intervals.interval import joined
-from tailreg._regression.changes import Change, Setting, changes
-from tailreg._regression.conditional import Conditional, slopes
-from tailreg._regression.design import Matrix
-from tailreg._regression.estimate import critical
-from tailreg._regression.inputs import Copy, Inputs
-from tailreg._regression.questions import Probability, Quantile
 
 _NUMBERS = ["estimate", "lower", "upper"]
 
@@ -53,7 +52,10 @@ def effects(
     frame = pd.DataFrame(rows, columns=["covariate", "change", *_NUMBERS, "method", "note"])
     if len(failed := frame[frame["estimate"].isna()]):
         first = failed.iloc[0]
-        warn(f"{len(failed)} of the effects are NaN. For {first['covariate']!r}, {first['note']}.")
+        warn(
+            f"{len(failed)} of the effects are NaN. For {first['covariate']!r}, {first['note']}.",
+            FitWarning,
+        )
     return frame.set_index(["covariate", "change"])
 
 
@@ -102,17 +104,17 @@ class _Averages:
     def _keep_to_tail(self, before: list[_World], after: list[_World]) -> str:
         """Take the weight off the rows whose level is short of the threshold, if that was asked."""
         theta, question = self._model.estimate.coefficients, self._question
-        laws = [
-            [self._model.law(self._local(world, theta)) for world in pair]
+        gpds = [
+            [self._model.gpd(self._local(world, theta)) for world in pair]
             for pair in zip(before, after, strict=True)
         ]
-        short = [question.is_short(first) | question.is_short(second) for first, second in laws]
+        short = [question.is_short(first) | question.is_short(second) for first, second in gpds]
         if not any(rows.any() for rows in short):
             return ""
         share = sum(w.weights[~rows].sum() for w, rows in zip(before, short, strict=True))
         kept = f"the {math.floor(1000 * share) / 10:g}% of rows whose quantile is in the tail"
         if not (share and self._within_tail):
-            lowest = min((law for pair in laws for law in pair), key=lambda law: law.shift.min())
+            lowest = min((gpd for pair in gpds for gpd in pair), key=lambda gpd: gpd.shift.min())
             other = f", or give within_tail=True to average over {kept}" * bool(share)
             raise ValueError(question.why_short(lowest) + other)
         for world, rows in zip((*before, *after), short * 2, strict=True):
@@ -146,7 +148,7 @@ class _Averages:
         return np.asarray(self._model.local(world.matrices, theta) + moved)
 
     def _answers(self, local: Floats, drift: float) -> Floats:
-        values = self._question.value(self._model.law(local, drift))
+        values = self._question.value(self._model.gpd(local, drift))
         return np.exp(values) if self._is_risk else values
 
     def _at(self, worlds: Sequence[_World], step: Floats, drift: float) -> float:

@@ -30,7 +30,7 @@ class RowLikelihood(Protocol):
     def rows(self, local: Floats) -> RowTerms: ...
 
 
-class Summit(NamedTuple):
+class LocalMaximum(NamedTuple):
     """Where a climb ended. `step` is the one that it would have taken next."""
 
     theta: Floats
@@ -68,7 +68,7 @@ class Problem:
                 total[own, other], total[other, own] = part, part.T
         return total
 
-    def climb(self, theta: Floats, weights: Floats, tolerance: float = 1e-6) -> Summit:
+    def maximize(self, theta: Floats, weights: Floats, tolerance: float = 1e-6) -> LocalMaximum:
         """Newton's method, until a step would move no row's parameters by `tolerance`.
 
         A small gain is no proof of a summit: under separation the gains vanish, but not the steps.
@@ -84,7 +84,7 @@ class Problem:
             step = axes @ (self.gradient(rows, weights) @ axes / np.maximum(np.abs(sizes), floor))
             length = float(np.abs(self.local(step)).max())
             if length < tolerance:
-                return Summit(theta + step, step, bool(sizes[0] > floor))
+                return LocalMaximum(theta + step, step, bool(sizes[0] > floor))
             if abs(sizes[0]) <= floor and step @ information @ step < 1e-9:
                 break
             share = min(1.0, self.likelihood.longest_step / length)
@@ -96,7 +96,7 @@ class Problem:
             else:
                 break
             theta, height = theta + share * step, reached
-        return Summit(theta, step, False)
+        return LocalMaximum(theta, step, False)
 
 
 def _height(rows: RowTerms, weights: Floats) -> float:

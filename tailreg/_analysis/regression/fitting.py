@@ -12,27 +12,28 @@ from tailreg._analysis.choice import Choice, read_tails
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.options import Where, given_in
 from tailreg._analysis.plans import positive_logs
+from tailreg._analysis.regression import sparse_levels
+from tailreg._analysis.regression.conditional import Conditional, Part
+from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._analysis.units import with_units
 from tailreg._core.checks import listed
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.errors import warn
-from tailreg._core.math import Ints
+from tailreg._core.errors import FitWarning, warn
+from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
 from tailreg._estimators.gpd.heaps import heaped_likelihood
+from tailreg._estimators.regression import parts
+from tailreg._estimators.regression.coefficients import Coefficients
+from tailreg._estimators.regression.joint_test import Layout
+from tailreg._estimators.regression.links import Heaped
+from tailreg._estimators.regression.variance import PartEstimate, Solved, estimate_of, median_shift
 from tailreg._estimators.sandwich import degrees_of_freedom
+from tailreg._input.covariates.design_matrix import factors_of
+from tailreg._input.covariates.inputs import Copy, Inputs
 from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
-from tailreg._regression import parts, support
-from tailreg._regression.conditional import Conditional, Part
-from tailreg._regression.design import Matrix, factors_of
-from tailreg._regression.estimate import Estimate
-from tailreg._regression.fit import RegressionFit
-from tailreg._regression.inputs import Copy, Inputs
-from tailreg._regression.joint import Layout
-from tailreg._regression.likelihoods import Heaped
-from tailreg._regression.variance import PartEstimate, Solved, estimate_of, lean
 
 _USUAL_K = "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values"
 
@@ -80,7 +81,7 @@ class Fitting:
         estimate, estimates = self._joined(rates), [*self._of_tail, *rates]
         llf, size = np.sum([(e.llf, e.size) for e in estimates], axis=0) / len(self.solved)
         if self._thin:
-            warn(self._thin.warning)
+            warn(self._thin.warning, FitWarning)
         shares: dict[float, float] | None = {} if data.rounding else None
         fitted = Fitted(
             WHOLE_SAMPLE, self._tails[0], self._peaks[0], self._where.is_default, shares
@@ -103,7 +104,7 @@ class Fitting:
             data.axis.restore(self.threshold),
             float(llf),
             float(2 * (size - llf)),
-            self._terms,
+            {name: _as_formula(terms) for name, terms in self._terms.items()},
             self._drift,
             first.rows.survey.design,
         )
@@ -120,7 +121,9 @@ class Fitting:
         known = list(self._parts.values()), estimate, self.inputs.design, self.data
         size, centre = self._tail_size, estimate.coefficients
         pairs = zip(self.solved, self._of_tail, strict=True)
-        centre[:size] += np.mean([lean(solved, own.cov)[:size] for solved, own in pairs], axis=0)
+        centre[:size] += np.mean(
+            [median_shift(solved, own.cov)[:size] for solved, own in pairs], axis=0
+        )
         return Conditional(*known, self.threshold, edge, self._drift, centre, entries)
 
     @property
@@ -143,9 +146,9 @@ class Fitting:
         matrices = []
         for name in ("scale", "index") if self.method == "gpd" else ("index",):
             own = {e: covariates[e] for e in factors_of(self._terms[name])}
-            support.check_levels(self.inputs.design.levels, own, peaks.top.censored)
+            sparse_levels.check_levels(self.inputs.design.levels, own, peaks.top.censored)
             if name == "scale":
-                self._thin = self._thin or support.thin_level(own, peaks.top.censored)
+                self._thin = self._thin or sparse_levels.thin_level(own, peaks.top.censored)
             matrices.append(self.inputs.design.matrix(self._terms[name], covariates, len(rows)))
             self._parts[name] = Part(name, self._terms[name], matrices[-1].names)
         if self.method == "hill":
@@ -187,7 +190,7 @@ class Fitting:
                 "a cap, censored or not."
             )
         in_tail = {e: copy.covariates[e][rows] for e in factors_of(terms)}
-        support.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
+        sparse_levels.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
         matrix = self.inputs.design.matrix(terms, copy.covariates, size)
         solved = parts.logit(top, passed, matrix)
         self._check_design(matrix._replace(values=matrix.values[rows]), top[rows])
@@ -198,7 +201,7 @@ class Fitting:
     def _estimate(solved: Solved, copy: Copy) -> PartEstimate:
         return estimate_of(solved, copy.rows.survey.design)
 
-    def _joined(self, rates: Sequence[PartEstimate]) -> Estimate:
+    def _joined(self, rates: Sequence[PartEstimate]) -> Coefficients:
         top, design, most_df = self.solved[0].top, self.inputs.copies[0].rows.survey.design, np.inf
         units_df = np.inf
         if top.weights is not None and top.units is not None:
@@ -207,7 +210,7 @@ class Fitting:
             units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
             if design.is_published:
                 most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
-        return Estimate.of(self._of_tail, rates, self._tail_size, most_df, units_df)
+        return Coefficients.of(self._of_tail, rates, self._tail_size, most_df, units_df)
 
     def _layout(self) -> Layout | None:
         """For the small-sample joint test, which knows power laws, weights and clusters."""
@@ -221,7 +224,7 @@ class Fitting:
 
     def _check_design(self, columns: Matrix, top: Top) -> None:
         if top.weights is not None and top.units is not None and self._thin is None:
-            self._thin = support.few_units(columns, top.units)
+            self._thin = sparse_levels.few_units(columns, top.units)
 
     def _check_units(self, peaks: Peaks) -> None:
         units = self.data.rounding
@@ -247,3 +250,7 @@ def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
         if k > peaks.k:
             return _place(sample, name, Where(k=k))
     return tail, tail.above(peaks.threshold)
+
+
+def _as_formula(terms: Sequence[Term]) -> str:
+    return " + ".join(":".join(e.code for e in term) for term in terms if term) or "1"

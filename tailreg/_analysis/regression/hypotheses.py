@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._core.checks import listed
 from tailreg._core.math import Floats, t_pvalue
-from tailreg._regression.fit import RegressionFit
 
 _STEADY_DF = 50
 

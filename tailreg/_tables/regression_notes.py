@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tailreg._input.formula import Term
-from tailreg._regression.conditional import Part
-from tailreg._regression.fit import RegressionFit
+from tailreg._analysis.regression.conditional import Part
+from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._tables import notes
 from tailreg._tables.table import one_line, own_words
 
@@ -91,13 +90,9 @@ def on_intervals(fit: RegressionFit, alpha: float, of_effects: bool) -> list[str
         )
     ]
     if of_effects:
-        terms = (f"for the {part}, {_as_formula(own)}" for part, own in fit.terms.items())
+        terms = (f"for the {part}, {own}" for part, own in fit.formulas.items())
         lines.append(one_line(f"The terms are: {'; '.join(terms)}."))
     if of_effects and fit.drift:
         edge = "the cap" if fit.n_censored else "the largest value"
         lines.append(own_words(f"They allow xi to change by up to {fit.drift:g} beyond {edge}."))
     return lines
-
-
-def _as_formula(terms: Sequence[Term]) -> str:
-    return " + ".join(":".join(e.code for e in term) for term in terms if term) or "1"

@@ -7,20 +7,20 @@ from typing import Any, Protocol
 import numpy as np
 
 from tailreg._analysis.questions import check_within_support
+from tailreg._analysis.regression.conditional import Conditional
 from tailreg._core.checks import check_number
-from tailreg._core.errors import warn
+from tailreg._core.errors import ExtrapolationWarning, warn
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Bools, Floats
-from tailreg._intervals.targets.law import Law
-from tailreg._regression.conditional import Conditional
 
 
 class Question(Protocol):
     """`value` is oriented. Where it is not finite, `guide` still rises with it."""
 
-    def value(self, law: Law) -> Floats: ...
-    def guide(self, law: Law) -> Floats: ...
-    def is_short(self, law: Law) -> Bools: ...
-    def why_short(self, law: Law) -> str: ...
+    def value(self, gpd: GPD) -> Floats: ...
+    def guide(self, gpd: GPD) -> Floats: ...
+    def is_short(self, gpd: GPD) -> Bools: ...
+    def why_short(self, gpd: GPD) -> str: ...
     def restore(self, ends: Floats) -> tuple[Floats, Any]:
         """The estimates, lower and upper ends on the user's scale, and a note for each row."""
 
@@ -34,24 +34,24 @@ class Quantile:
     def __post_init__(self) -> None:
         check_number("q", self.q, 0, 1)
 
-    def hazard(self, law: Law) -> Floats:
+    def cumulative_hazard(self, gpd: GPD) -> Floats:
         beyond = 1 - self.q if self.model.data.axis.sign > 0 else self.q
-        return np.asarray(law.shift - math.log(beyond))
+        return np.asarray(gpd.shift - math.log(beyond))
 
-    def value(self, law: Law) -> Floats:
-        return np.asarray(law.at(self.hazard(law)))
+    def value(self, gpd: GPD) -> Floats:
+        return np.asarray(gpd.excess_at(self.cumulative_hazard(gpd)))
 
-    def guide(self, law: Law) -> Floats:
-        return np.asarray(law.xi)
+    def guide(self, gpd: GPD) -> Floats:
+        return np.asarray(gpd.xi)
 
-    def is_short(self, law: Law) -> Bools:
-        return self.hazard(law) < -1e-9
+    def is_short(self, gpd: GPD) -> Bools:
+        return self.cumulative_hazard(gpd) < -1e-9
 
-    def why_short(self, law: Law) -> str:
+    def why_short(self, gpd: GPD) -> str:
         axis = self.model.data.axis
         return (
             f"q={self.q:.10g} is short of the threshold {axis.show(self.model.threshold)}, which "
-            f"some rows pass with a chance of only {np.exp(np.min(law.shift)):.2g}: use a more "
+            f"some rows pass with a chance of only {np.exp(np.min(gpd.shift)):.2g}: use a more "
             "extreme q, or a less extreme threshold"
         )
 
@@ -65,16 +65,16 @@ class Quantile:
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
             notes[is_past] = "the fitted tail passes the support, so it is unfit for this level"
-            warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.")
+            warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 
 
 class TailMean(Quantile):
     why_infinite = "xi may reach 1, where the mean is infinite"
 
-    def value(self, law: Law) -> Floats:
-        hazard = self.hazard(law)
-        return np.asarray(law.at(hazard) + law.area(hazard))
+    def value(self, gpd: GPD) -> Floats:
+        hazard = self.cumulative_hazard(gpd)
+        return np.asarray(gpd.excess_at(hazard) + gpd.survival_area(hazard))
 
 
 @dataclass(frozen=True)
@@ -91,16 +91,16 @@ class Probability:
     def excess(self) -> float:
         return self.model.data.axis.sign * self.x - self.model.threshold
 
-    def value(self, law: Law) -> Floats:
-        return np.asarray(law.shift - law.hazard(self.excess))
+    def value(self, gpd: GPD) -> Floats:
+        return np.asarray(gpd.shift - gpd.cumulative_hazard(self.excess))
 
-    def guide(self, law: Law) -> Floats:
-        return np.asarray(law.xi + law.scale / self.excess)
+    def guide(self, gpd: GPD) -> Floats:
+        return np.asarray(gpd.xi + gpd.scale / self.excess)
 
-    def is_short(self, law: Law) -> Bools:
-        return np.full(len(law.xi), self.excess < -self.model.data.axis.slack(self.x))
+    def is_short(self, gpd: GPD) -> Bools:
+        return np.full(len(gpd.xi), self.excess < -self.model.data.axis.slack(self.x))
 
-    def why_short(self, law: Law) -> str:
+    def why_short(self, gpd: GPD) -> str:
         return (
             f"x={self.x:.10g} is short of the threshold "
             f"{self.model.data.axis.show(self.model.threshold)}: use a more extreme x, or fit "

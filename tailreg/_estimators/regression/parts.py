@@ -7,13 +7,12 @@ import numpy as np
 import scipy
 
 from tailreg._core.checks import listed
-from tailreg._core.math import Bools, Floats
+from tailreg._core.math import Bools, Floats, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
-from tailreg._regression.design import Matrix
-from tailreg._regression.likelihoods import GeneralizedPareto, Heaped, Logit, PowerLaw
-from tailreg._regression.newton import Problem
-from tailreg._regression.variance import Solved
+from tailreg._estimators.regression.links import GeneralizedPareto, Heaped, Logit, PowerLaw
+from tailreg._estimators.regression.problem import Problem
+from tailreg._estimators.regression.variance import Solved
 
 _COLLINEAR = "are collinear in the tail, or zero there: drop or merge one of them"
 _NOT_CONVERGED = "The regression did not converge: use a larger k, or fewer covariates."
@@ -28,10 +27,10 @@ def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
     x, back = _tail_basis(index, observed)
     base = peaks.threshold - peaks.axis.origin
     problem = Problem(PowerLaw(peaks.top.values - peaks.threshold, observed, base), [x])
-    summit = problem.climb(typical * x.mean(axis=0), weights)
-    if not summit.converged:
+    maximum = problem.maximize(typical * x.mean(axis=0), weights)
+    if not maximum.converged:
         raise ValueError(_NOT_CONVERGED)
-    return Solved(problem, summit.theta, back, peaks.top, weights)
+    return Solved(problem, maximum.theta, back, peaks.top, weights)
 
 
 def generalized_pareto(
@@ -51,14 +50,14 @@ def generalized_pareto(
     typical, lowest = np.log(1.4 * np.median(excesses)) * x.mean(axis=0), np.inf
     for xi in (0.1, 0.0):
         start = np.concatenate([typical, xi * z.mean(axis=0), np.zeros(shares)])
-        summit = problem.climb(start, weights)
-        lowest = float(problem.local(summit.theta)[1].min())
-        if summit.converged and lowest > _LEAST_XI:
+        maximum = problem.maximize(start, weights)
+        lowest = float(problem.local(maximum.theta)[1].min())
+        if maximum.converged and lowest > _LEAST_XI:
             back = scipy.linalg.block_diag(x_back, z_back, *[1.0] * shares)
-            return Solved(problem, summit.theta, back, peaks.top, weights)
+            return Solved(problem, maximum.theta, back, peaks.top, weights)
     if lowest > _LEAST_XI:
         raise ValueError(_NOT_CONVERGED)
-    log_scale, xi = problem.local(summit.theta)[:2]
+    log_scale, xi = problem.local(maximum.theta)[:2]
     nearest = peaks.top.values[np.argmin(xi * excesses / np.exp(log_scale))]
     raise ValueError(
         f"The fit takes xi down to {lowest:.2f}, which pushes the endpoint of the tail onto the "
@@ -74,15 +73,15 @@ def logit(top: Top, passed: Bools, rate: Matrix) -> Solved:
     x, weights = rate.values @ back, top.masses / top.masses.mean()
     share = float(weights @ passed) / len(weights)
     problem = Problem(Logit(passed), [x])
-    summit = problem.climb(scipy.special.logit(share) * x[passed].mean(axis=0), weights)
-    if summit.converged:
-        solved = Solved(problem, summit.theta, back, top, weights)
+    maximum = problem.maximize(scipy.special.logit(share) * x[passed].mean(axis=0), weights)
+    if maximum.converged:
+        solved = Solved(problem, maximum.theta, back, top, weights)
         if top.weights is None:
             return solved
-        return replace(solved, reach=problem.rows(summit.theta).curvature[0, 0])
-    if np.abs(problem.local(summit.theta)).max() < 15:
+        return replace(solved, reach=problem.rows(maximum.theta).curvature[0, 0])
+    if np.abs(problem.local(maximum.theta)).max() < 15:
         raise ValueError(_NOT_CONVERGED)
-    moved = np.abs(back @ summit.step) * rate.values.std(axis=0)
+    moved = np.abs(back @ maximum.step) * rate.values.std(axis=0)
     involved = [n for n, move in zip(rate.names, moved, strict=True) if move > 0.01 * moved.max()]
     raise ValueError(
         f"The columns {listed(involved or rate.names)} separate rows beyond the threshold from the "

@@ -10,15 +10,15 @@ from scipy.special import chdtrc, fdtrc, stdtrit
 
 from tailreg._core.math import Floats
 from tailreg._core.rubin import pooled_variance
-from tailreg._estimators.sandwich import steadiness
-from tailreg._regression.variance import PartEstimate
+from tailreg._estimators.regression.variance import PartEstimate
+from tailreg._estimators.sandwich import effective_count
 
 # For more contrasts by units than this, the median of some stands for all.
 _MOST_MOVES = 2**23
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Coefficients:
     """`copies` has a row of coefficients for each implicate, and `within` their mean covariance.
 
     Under a design, `moves` is what leaving out each unit with a row in the tail would change in
@@ -42,7 +42,7 @@ class Estimate:
         size: int,
         most_df: float,
         units_df: float,
-    ) -> "Estimate":
+    ) -> "Coefficients":
         """The first `size` coefficients of each implicate's tail, and those of any rate."""
         copies, covs, others = [], [], []
         for i, tail in enumerate(tails):
@@ -65,7 +65,7 @@ class Estimate:
             moves = np.hstack([own.values[:, :size], of_rate])
         within = np.mean(covs, axis=0)
         steady, plain = np.mean(others, axis=0) if others else (within, within)
-        return Estimate(
+        return Coefficients(
             np.array(copies), within, moves, most_df, steady, plain, min(units_df, most_df)
         )
 
@@ -83,7 +83,7 @@ class Estimate:
         found = np.full(len(r_matrix), np.inf)
         if self.moves is not None and len(r_matrix):
             step = math.ceil(len(r_matrix) * len(self.moves) / _MOST_MOVES)
-            some = np.minimum(steadiness(self.moves @ r_matrix[::step].T), self.most_df)
+            some = np.minimum(effective_count(self.moves @ r_matrix[::step].T), self.most_df)
             found[:] = some if step == 1 else np.median(some)
         if len(self.copies) == 1:
             return found

@@ -9,27 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._core.math import box, off_zero
+from tailreg._core.math import box_cox, off_zero
 
 
 @dataclass(frozen=True)
-class Law:
+class GPD:
     """xi, the scale over its estimate, and `shift`, the log of the rate over its estimate."""
 
     xi: Any
     scale: Any = 1.0
     shift: Any = 0.0
 
-    def at(self, hazard: Any) -> Any:
-        return self.scale * box(hazard, self.xi)
+    def excess_at(self, hazard: Any) -> Any:
+        return self.scale * box_cox(hazard, self.xi)
 
-    def hazard(self, point: Any) -> Any:
+    def cumulative_hazard(self, point: Any) -> Any:
         """Infinite past the endpoint of a bounded tail."""
         xi = off_zero(self.xi)
         y = xi * point / self.scale
         return np.where(y > 1e-9 - 1, np.log1p(np.maximum(y, 1e-9 - 1)) / xi, np.inf)
 
-    def area(self, start: Any, end: Any = np.inf, power: int = 1) -> Any:
+    def survival_area(self, start: Any, end: Any = np.inf, power: int = 1) -> Any:
         """The area under the survival function, or a power of it, between two hazards.
 
         Survival is taken given `start`, so the area to the far end is the mean excess there.
@@ -38,5 +38,5 @@ class Law:
         endless = np.where(decay > 0, 1 / np.where(decay > 0, decay, 1.0), np.inf)
         is_open = np.isinf(end)
         span = np.where(is_open, 0.0, end - np.where(is_open, 0.0, start))
-        width = np.where(is_open, endless, box(span, -decay))
+        width = np.where(is_open, endless, box_cox(span, -decay))
         return self.scale * np.exp(self.xi * start) * width

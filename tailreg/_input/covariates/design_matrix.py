@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.checks import listed
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Ints, Matrix
 from tailreg._input.columns import private_copy
+from tailreg._input.covariates.covariate import Covariate
 from tailreg._input.evaluation import Scope
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term, Transforms, formula_error
@@ -24,18 +25,9 @@ from tailreg._input.frame import Frame
 from tailreg._input.reader import Reading
 from tailreg._input.selection import Selection
 from tailreg._input.strata import plain_level
-from tailreg._regression.covariate import Covariate
 
 Covariates = Mapping[Expression, Covariate]
 _MOST_CELLS = 500_000_000
-
-
-class Matrix(NamedTuple):
-    """`positions` are those of these columns among all of their terms'."""
-
-    values: Floats
-    names: Sequence[str]
-    positions: Ints
 
 
 class Cases(NamedTuple):
@@ -58,7 +50,7 @@ class _Module:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """All that is needed to build the same columns from another frame.
 
     `borrowed` names the caller's variables that held the fitted rows, and so are not kept.
@@ -71,7 +63,7 @@ class Design:
     unrepeatable: Sequence[str]
 
     @staticmethod
-    def learn(reading: Reading, covariates: Covariates) -> "Design":
+    def learn(reading: Reading, covariates: Covariates) -> "DesignMatrix":
         scope, factors = reading.scope, reading.factors
         outside: dict[str, Any] = {}
         borrowed = []
@@ -89,7 +81,7 @@ class Design:
         unrepeatable = [
             e.code for e, c in covariates.items() if c.depends_on_other_rows(e, factors[e], scope)
         ]
-        return Design(
+        return DesignMatrix(
             {e: found.transforms for e, found in factors.items()},
             {e: c.levels_in_use() for e, c in covariates.items() if c.factor},
             {} if unrepeatable else outside,

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Bools, Floats
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.hazard import hazard_derivatives
 from tailreg._estimators.gpd.heaps import heaped_likelihood
-from tailreg._intervals.targets.law import Law
-from tailreg._regression.newton import RowLikelihood, RowTerms
+from tailreg._estimators.regression.problem import RowLikelihood, RowTerms
 
 # From hazards, how a departure from the law changes the survival function and the log density.
 Departure = Callable[[Floats], tuple[Floats, Floats]]
@@ -20,7 +20,7 @@ _PSEUDO_COUNT = 1e-3
 
 
 class TailLikelihood(RowLikelihood, Protocol):
-    def law(self, local: Floats) -> Law: ...
+    def gpd(self, local: Floats) -> GPD: ...
     def scores_along(self, local: Floats, departure: Departure) -> Floats: ...
 
 
@@ -45,11 +45,11 @@ class _Exact:
     excesses: Floats
     observed: Bools
 
-    def law(self, local: Floats) -> Law:
-        return Law(local[1], np.exp(local[0]))
+    def gpd(self, local: Floats) -> GPD:
+        return GPD(local[1], np.exp(local[0]))
 
     def scores_along(self, local: Floats, departure: Departure) -> Floats:
-        hazards = self.law(local).hazard(self.excesses)
+        hazards = self.gpd(local).cumulative_hazard(self.excesses)
         of_survival, of_density = departure(hazards)
         return np.where(self.observed, of_density, of_survival * np.exp(np.minimum(hazards, 30)))
 
@@ -61,8 +61,8 @@ class PowerLaw(_Exact):
     base: float
     longest_step = 3.0
 
-    def law(self, local: Floats) -> Law:
-        return Law(np.exp(local[0]), self.base * np.exp(local[0]))
+    def gpd(self, local: Floats) -> GPD:
+        return GPD(np.exp(local[0]), self.base * np.exp(local[0]))
 
     def rows(self, local: Floats) -> RowTerms:
         hazards = np.log1p(self.excesses / self.base) * np.exp(-local[0])
@@ -116,8 +116,8 @@ class Heaped:
         plain = GeneralizedPareto(peaks.top.values - peaks.threshold, ~peaks.top.censored)
         return Heaped(plain, pooled.exact[pooled.value_of_row], lower, upper, entry[:, None])
 
-    def law(self, local: Floats) -> Law:
-        return self.plain.law(local)
+    def gpd(self, local: Floats) -> GPD:
+        return self.plain.gpd(local)
 
     @staticmethod
     def shares(local: Floats) -> Floats:
@@ -136,12 +136,12 @@ class Heaped:
         return RowTerms(llf + pull * np.log(ways * shares).sum(), scores, curvature)
 
     def scores_along(self, local: Floats, departure: Departure) -> Floats:
-        law, shares = self.law(local), self.shares(local)
+        gpd, shares = self.gpd(local), self.shares(local)
 
         def between(lower: Floats, upper: Any) -> tuple[Floats, Floats]:
             mass = change = np.zeros(1)
             for share, *ends in zip(shares, lower, upper, strict=True):
-                near, far = (np.where(np.isinf(e), np.inf, law.hazard(e)) for e in ends)
+                near, far = (np.where(np.isinf(e), np.inf, gpd.cumulative_hazard(e)) for e in ends)
                 mass = mass + share * (np.exp(-near) - np.exp(-far))
                 change = change + share * (departure(near)[0] - departure(far)[0])
             return change, mass

@@ -7,10 +7,10 @@ import numpy as np
 
 from tailreg._analysis.cautions import Caution
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.math import Bools, Ints
+from tailreg._core.math import Bools, Ints, Matrix
 from tailreg._estimators.sandwich import sum_by_unit
+from tailreg._input.covariates.design_matrix import Covariates
 from tailreg._input.expression import Expression
-from tailreg._regression.design import Covariates, Matrix
 
 _FEWEST = 5
 

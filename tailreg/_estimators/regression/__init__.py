@@ -1,0 +1,1 @@
+"""The coefficients of a tail regression, their covariance and their joint tests."""

@@ -1,1 +1,0 @@
-"""Regression of the tail on covariates: designs, fits and results."""
