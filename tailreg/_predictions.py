@@ -1,16 +1,17 @@
-"""The methods of results that estimate quantiles, chances, means and shares."""
+"""The methods of results that estimate quantiles, probabilities, means and shares."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from tailreg._analysis import inference
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
-from tailreg._analysis.questions import AtLevel, ChanceBeyond, Question, not_empty
+from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._reports import Numbers
 from tailreg._tables import frames
 
@@ -63,8 +64,7 @@ class Predictions:
         >>> res.quantile(0.999)["estimate"].round(1).to_dict()
         {('all', 0.999): 94.3}
         """
-        levels = AtLevel.from_either("quantile", q, h)
-        return self._answers(levels, levels[0].by, alpha, method)
+        return self._at_levels("quantile", q, h, alpha, method)
 
     def tail_mean(
         self,
@@ -86,19 +86,12 @@ class Predictions:
         >>> res.tail_mean(0.999)["estimate"].round(1).to_dict()
         {('all', 0.999): 191.5}
         """
-        levels = AtLevel.from_either("tail_mean", q, h)
-        return self._answers(levels, levels[0].by, alpha, method)
-
-    def _answers(
-        self, questions: Sequence[Question], by: str, alpha: float, method: str | None
-    ) -> pd.DataFrame:
-        found = inference.answers(self._fit, questions, alpha, method)
-        return frames.leveled_frame(found, self._index, by, [one.level for one in questions])
+        return self._at_levels("tail_mean", q, h, alpha, method)
 
     def tail_probability(
         self, x: Numbers, *, alpha: float = 0.05, method: str | None = None
     ) -> pd.DataFrame:
-        """Estimate the chance of a value beyond x: above it in a right tail, below it in a left.
+        """Estimate the probability of passing x: above it in a right tail, below it in a left.
 
         Parameters
         ----------
@@ -119,7 +112,7 @@ class Predictions:
         >>> res.tail_probability(94.34)["estimate"].round(5).to_dict()
         {('all', 94.34): 0.001}
         """
-        return self._answers(not_empty("x", ChanceBeyond.each(x)), "x", alpha, method)
+        return self._answers(ProbabilityBeyond.each(x), alpha, method, "x")
 
     def mean_beyond(
         self,
@@ -155,7 +148,7 @@ class Predictions:
         >>> res.mean_beyond(50, limit=100)["estimate"].round(1).to_dict()
         {('all', 50.0): 75.9}
         """
-        return self._answers(not_empty("x", MeanBeyondPoint.each(x, limit)), "x", alpha, method)
+        return self._answers(MeanBeyondPoint.each(x, limit), alpha, method, "x")
 
     def mean(self, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Estimate the mean of the whole subsample: the observed body with the fitted tail.
@@ -175,7 +168,7 @@ class Predictions:
         >>> round(res.mean()["estimate"].item(), 1), round(float(losses.mean()), 1)
         (3.2, 3.4)
         """
-        return self._answer(OfWhole(), alpha, method)
+        return self._answers([OfWhole()], alpha, method)
 
     def top_share(
         self, p: Numbers, *, alpha: float = 0.05, method: str | None = None
@@ -204,7 +197,7 @@ class Predictions:
         >>> res.top_share([0.01, 0.1])["estimate"].round(2).to_dict()
         {('all', 0.01): 0.17, ('all', 0.1): 0.46}
         """
-        return self._answers(not_empty("p", ShareOfWhole.each(p)), "p", alpha, method)
+        return self._answers(ShareOfWhole.each(p), alpha, method, "p")
 
     def gini(self, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Estimate Gini's coefficient, from the body and the fitted tail, as `top_share` does.
@@ -221,8 +214,22 @@ class Predictions:
         >>> res.gini()["estimate"].round(2).to_dict()
         {'all': 0.5}
         """
-        return self._answer(ShareOfWhole("gini"), alpha, method)
+        return self._answers([ShareOfWhole("gini")], alpha, method)
 
-    def _answer(self, question: Question, alpha: float, method: str | None) -> pd.DataFrame:
-        found = inference.answers(self._fit, [question], alpha, method)
-        return frames.interval_frame([row[0] for row in found], self._index)
+    def _at_levels(
+        self, name: str, q: Any, h: Any, alpha: float, method: str | None
+    ) -> pd.DataFrame:
+        if (q is None) == (h is None):
+            raise ValueError("Give either q (a probability) or h (a number of exceedances).")
+        by, given = ("q", q) if h is None else ("h", h)
+        return self._answers(AtLevel.each(name, given, by), alpha, method, by)
+
+    def _answers(
+        self, questions: Sequence[Question], alpha: float, method: str | None, *arguments: str
+    ) -> pd.DataFrame:
+        """`arguments` name the index's levels after the subsample: two if `level` is a pair."""
+        if not questions:
+            raise ValueError(f"{arguments[0]} is empty: give at least one value.")
+        found = inference.answers(self._fit, questions, alpha, method)
+        index = frames.with_levels(self._index, arguments, [one.level for one in questions])
+        return frames.interval_frame([interval for row in found for interval in row], index)

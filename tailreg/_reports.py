@@ -85,18 +85,7 @@ class Reports:
         all        109        xi      0.50
         all        109  quantile     94.34
         """
-        asked = Asked(
-            quantiles,
-            tail_means,
-            by,
-            probabilities,
-            means_beyond,
-            top_shares,
-            gini,
-            mean,
-            index,
-            null,
-        )
+        asked = Asked.of(locals())
         return frames.tidy_frame(self._fit, parameters(self._fit, alpha, method, asked))
 
     def summary(
@@ -166,31 +155,7 @@ class Reports:
         Right tail of loss
         ...
         """
-        options = TableOptions(
-            alpha=alpha,
-            method=method,
-            asked=Asked(
-                quantiles,
-                tail_means,
-                by,
-                probabilities,
-                means_beyond,
-                top_shares,
-                gini,
-                mean,
-                index,
-                null,
-            ),
-            columns=columns,
-            digits=digits,
-            unit=unit,
-            unit_name=unit_name,
-            labels=labels,
-            panels=panels,
-            title=title,
-            notes=notes,
-        )
-        return tail_table({"": self._fit}, options)
+        return tail_table({"": self._fit}, TableOptions.of(locals()))
 
     def plot_fit(
         self,
@@ -288,16 +253,4 @@ class Reports:
         if q is not None and np.size(quantiles):
             raise ValueError("q is short for quantiles: give only one of them.")
         quantiles = quantiles if q is None else q
-        asked = Asked(
-            quantiles,
-            tail_means,
-            by,
-            probabilities,
-            means_beyond,
-            top_shares,
-            gini,
-            mean,
-            index,
-            null,
-        )
-        return plot_intervals(self._fit, alpha, method, asked, Naming(labels, unit, unit_name), ax)
+        return plot_intervals(self._fit, TableOptions.of(locals()), ax)

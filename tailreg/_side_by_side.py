@@ -5,7 +5,6 @@ from typing import Any
 
 from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
-from tailreg._tables.parameters import Asked
 from tailreg._tables.regression_table import side_by_side
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
@@ -70,6 +69,7 @@ def summary_table(
     all  2,167  109  0.63  [0.53, 0.77]  0.48  [0.26, 0.79]
     ...
     """
+    options = TableOptions.of(locals())
     if not isinstance(results, Mapping) or not results:
         raise ValueError("results must be a dict of fits by name, such as {'Hill': res}.")
     for name, res in results.items():
@@ -78,30 +78,6 @@ def summary_table(
                 f"results[{name!r}] is a {type(res).__name__}: give what TailIndexModel.fit or "
                 "TailRegression.fit returns."
             )
-    options = TableOptions(
-        alpha=alpha,
-        method=method,
-        asked=Asked(
-            quantiles,
-            tail_means,
-            by,
-            probabilities,
-            means_beyond,
-            top_shares,
-            gini,
-            mean,
-            index,
-            null,
-        ),
-        columns=columns,
-        digits=digits,
-        unit=unit,
-        unit_name=unit_name,
-        labels=labels,
-        panels=panels,
-        title=title,
-        notes=notes,
-    )
     fits = {name: res._fit for name, res in results.items() if isinstance(res, TailIndexResults)}
     shown = {n: res._shown for n, res in results.items() if isinstance(res, TailRegressionResults)}
     if fits and shown:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._analysis.questions import Question, Subject, check_chances, check_within_support
+from tailreg._analysis.questions import Question, Subject, check_probabilities, check_within_support
 from tailreg._core.checks import check_number, several
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -78,8 +78,8 @@ class MeanBeyondPoint(Question):
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Target:
         x = subject.sign * float(self.level)
         x += body.tail.axis.slack(x)
-        chance = float(body.masses @ (body.values > x))
-        return UpperMean(subject.estimate, body, chance, x=x, limit=min(self._cuts(subject)))
+        share = float(body.masses @ (body.values > x))
+        return UpperMean(subject.estimate, body, share, x=x, limit=min(self._cuts(subject)))
 
     def _cuts(self, subject: Subject) -> tuple[float, float]:
         """The limit, and the end of the support."""
@@ -121,7 +121,7 @@ class ShareOfWhole(OfWhole):
 
     @staticmethod
     def each(given: Any) -> list["ShareOfWhole"]:
-        return [ShareOfWhole("top_share", p) for p in check_chances("p", given)]
+        return [ShareOfWhole("top_share", p) for p in check_probabilities("p", given)]
 
     def check(self, data: Description) -> None:
         super().check(data)

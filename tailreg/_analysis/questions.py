@@ -1,7 +1,6 @@
 """What a user can ask of every subsample, and the target that each question is for one of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -86,17 +85,10 @@ class AtLevel(Question):
     level: float
 
     @staticmethod
-    def each(name: str, by: str, given: Any) -> list["AtLevel"]:
+    def each(name: str, given: Any, by: str) -> list["AtLevel"]:
         if by == "h":
             return [AtLevel(name, by, h) for h in check_numbers("h", given, low=0)]
-        return [AtLevel(name, by, q) for q in check_chances("q", given)]
-
-    @staticmethod
-    def from_either(name: str, q: Any, h: Any) -> list["AtLevel"]:
-        if (q is None) == (h is None):
-            raise ValueError("Give either q (a probability) or h (a number of exceedances).")
-        by, given = ("q", q) if h is None else ("h", h)
-        return not_empty(by, AtLevel.each(name, by, given))
+        return [AtLevel(name, by, q) for q in check_probabilities("q", given)]
 
     def needs_body(self, subject: Subject) -> bool:
         return subject.uses_body and not self._level(subject).is_in_tail(subject.estimate)
@@ -110,10 +102,10 @@ class AtLevel(Question):
         return UpperMean(subject.estimate, body, self._level(subject).h / subject.outcome.nobs)
 
     def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
-        chance = self._level(subject).h / subject.outcome.nobs
+        share = self._level(subject).h / subject.outcome.nobs
         if self.name == "quantile":
-            return empirical.quantile(body, chance, alpha, subject.fit.settings)
-        return empirical.mean_of_top(body, chance, alpha)
+            return empirical.quantile(body, share, alpha, subject.fit.settings)
+        return empirical.mean_of_top(body, share, alpha)
 
     def _level(self, subject: Subject) -> Level:
         value, outcome = self.level, subject.outcome
@@ -129,15 +121,15 @@ class AtLevel(Question):
 
 
 @dataclass(frozen=True)
-class ChanceBeyond(Question):
-    """The chance of a value beyond the point `level`."""
+class ProbabilityBeyond(Question):
+    """The probability of a value beyond the point `level`."""
 
     kind, is_length, name = "probability", False, "tail_probability"
     level: float
 
     @staticmethod
-    def each(given: Any) -> list["ChanceBeyond"]:
-        return [ChanceBeyond(x) for x in check_numbers("x", given)]
+    def each(given: Any) -> list["ProbabilityBeyond"]:
+        return [ProbabilityBeyond(x) for x in check_numbers("x", given)]
 
     def check(self, data: Description) -> None:
         check_within_support(self.level, data)
@@ -156,7 +148,7 @@ class ChanceBeyond(Question):
         return empirical.chance_beyond(body, subject.sign * self.level, alpha)
 
 
-def check_chances(argument: str, given: Any) -> tuple[float, ...]:
+def check_probabilities(argument: str, given: Any) -> tuple[float, ...]:
     for one in (given := several(given)):
         if is_number(one) and 1 < one < 100:
             raise ValueError(
@@ -164,12 +156,6 @@ def check_chances(argument: str, given: Any) -> tuple[float, ...]:
                 f"{argument}={one / 100:g}."
             )
     return check_numbers(argument, given, 0, 1)
-
-
-def not_empty(argument: str, questions: Sequence[Any]) -> list[Any]:
-    if not questions:
-        raise ValueError(f"{argument} is empty: give at least one value.")
-    return list(questions)
 
 
 def check_within_support(x: float, data: Description) -> None:

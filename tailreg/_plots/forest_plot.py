@@ -26,14 +26,14 @@ from tailreg._tables.naming import Naming
 from tailreg._tables.notes import percent
 from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter
 from tailreg._tables.table import XI, one_line
+from tailreg._tables.table_options import TableOptions
 
 _MARKERS = "osD^vPX"
 _LOG_FROM = 10
 
 
-def plot_intervals(
-    fit: Fit, alpha: float, method: Any, asked: Asked, naming: Naming, ax: Any
-) -> Figure:
+def plot_intervals(fit: Fit, naming: TableOptions, ax: Any) -> Figure:
+    alpha, method, asked = naming.alpha, naming.method, naming.asked
     names = naming.names([outcome.label for outcome in fit.outcomes])
     by_method = [_results(fit, alpha, name, asked) for name in several(method) or [None]]
     panels = [{p.method: p for p in same} for same in zip(*by_method, strict=True)]
@@ -104,7 +104,7 @@ def _scale(ax: Axes, values: Floats, parameter: Parameter) -> None:
     if parameter.name == "tail_probability" and finite.max() > 0:
         finite = finite[finite > 1e-6 * finite.max()]  # an end near 0 gets an arrow
     low, high = finite.min(), finite.max()
-    if parameter.name not in ("xi", "top_share", "gini") and 0 < _LOG_FROM * low < high:
+    if parameter.name != "xi" and not parameter.is_share and 0 < _LOG_FROM * low < high:
         margin = (high / low) ** 0.04
         log_axis(ax, "x", (low / margin, high * margin))
     else:

@@ -12,6 +12,7 @@ from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import frames, notes
 from tailreg._tables.parameters import Asked, Parameter, parameters
 from tailreg._tables.recipe import recipe
+from tailreg._tables.registry import RESULTS
 from tailreg._tables.table import (
     Column,
     Place,
@@ -174,9 +175,8 @@ class FitPart:
         if "interval" in self._shown:
             lines += notes.on_intervals(fit, every, self._methods, options.alpha)
         lines += notes.on_index(fit, self._asked, every)
-        if any(p.name in ("mean", "top_share", "gini") for p in every):
-            lines.append("Results for the whole sample join its observed body to the fitted tail.")
-        if self._asked.by == "h":
+        lines += filter(None, (RESULTS[p.name].note for p in every if not p.is_index))
+        if self._asked.given["by"] == "h":
             lines.append("h is the number of values expected beyond the quantile in such a sample.")
         if not all(outcome.knows_nobs for outcome in fit.outcomes):
             lines.append("n is unknown where the data hold only the k most extreme values.")
@@ -192,7 +192,7 @@ class FitPart:
 
 
 def _usual_format(parameter: Parameter, ends: Any) -> str:
-    if parameter.is_index or parameter.name in ("top_share", "gini"):
+    if parameter.is_index or parameter.is_share:
         return ".3f"
     digits = 4 if parameter.is_length else 3
     return number_format(ends[..., 0], ends[..., 2] - ends[..., 1], digits=digits)

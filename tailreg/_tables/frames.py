@@ -48,15 +48,18 @@ def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFra
     return frame
 
 
-def leveled_frame(
-    intervals: Sequence[Sequence[Interval]], index: pd.Index, name: str, levels: Sequence[float]
-) -> pd.DataFrame:
-    """One row for each subsample and level."""
-    codes = np.divmod(np.arange(len(index) * len(levels)), len(levels))
-    both = pd.MultiIndex(
-        [index, np.array(levels)], codes, names=[index.name, name], verify_integrity=False
+def with_levels(index: pd.Index, names: Sequence[str], levels: Sequence[Any]) -> pd.Index:
+    """An index with a row for each subsample and level. With two names, each level is a pair."""
+    if not names:
+        return index
+    rows, own = np.divmod(np.arange(len(index) * len(levels)), len(levels))
+    values, codes = [np.array(levels)], [own]
+    if len(names) > 1:
+        pairs = pd.MultiIndex.from_tuples(levels)
+        values, codes = pairs.levels, [code[own] for code in pairs.codes]
+    return pd.MultiIndex(
+        [index, *values], [rows, *codes], names=[index.name, *names], verify_integrity=False
     )
-    return interval_frame([interval for row in intervals for interval in row], both)
 
 
 def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> pd.DataFrame:

@@ -1,73 +1,78 @@
 """The results that a table, a flat frame or a forest plot shows, and their headings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from tailreg._analysis import inference
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.methods import METHODS
-from tailreg._analysis.questions import AtLevel, ChanceBeyond, Question
+from tailreg._analysis.questions import Question
 from tailreg._core.checks import check_choice, check_number, is_number, several
 from tailreg._intervals.interval import Interval
+from tailreg._tables.registry import RESULTS, Wording
 from tailreg._tables.table import XI
 
 
 @dataclass(frozen=True)
 class Asked:
-    """What the user wants beside the index, and the scale on which to show and test that."""
+    """What the user wants beside the index, and the scale on which to show and test that.
 
-    quantiles: Any = ()
-    tail_means: Any = ()
-    by: str = "q"
-    probabilities: Any = ()
-    means_beyond: Any = ()
-    top_shares: Any = ()
-    gini: bool = False
-    mean: bool = False
-    index: str = "xi"
-    null: float | None = None
+    `given` holds the keywords of `RESULTS` and their options.
+    """
 
-    def __post_init__(self) -> None:
-        check_choice("by", self.by, ("q", "h"))
-        check_choice("index", self.index, ("xi", "exponent"))
-        if self.null is not None:
-            check_number("null", self.null, low=0 if self.index == "exponent" else -math.inf)
-        for name, flag in (("gini", self.gini), ("mean", self.mean)):
-            if not isinstance(flag, bool | np.bool_):
-                raise ValueError(f"{name}={flag!r}: give True or False.")
+    given: Mapping[str, Any]
+    index: str
+    null: float | None
+
+    @staticmethod
+    def of(arguments: Mapping[str, Any]) -> "Asked":
+        """From the arguments of a public function."""
+        index = check_choice("index", arguments.get("index", "xi"), ("xi", "exponent"))
+        check_choice("by", arguments.get("by", "q"), ("q", "h"))
+        if (null := arguments.get("null")) is not None:
+            check_number("null", null, low=0 if index == "exponent" else -math.inf)
+        names = [name for result in RESULTS.values() for name in (result.keyword, *result.options)]
+        return Asked({name: arguments[name] for name in names if name in arguments}, index, null)
 
     def questions(self) -> list[Sequence[Question]]:
-        """In the order shown, and in runs that can share their work."""
-        runs: list[Sequence[Question]] = [
-            AtLevel.each("quantile", self.by, _listed(self.quantiles)),
-            AtLevel.each("tail_mean", self.by, _listed(self.tail_means)),
-            ChanceBeyond.each(_listed(self.probabilities)),
-            [
-                *MeanBeyondPoint.each(_listed(self.means_beyond)),
-                *[OfWhole()] * bool(self.mean),
-                *ShareOfWhole.each(_listed(self.top_shares)),
-                *[ShareOfWhole("gini")] * bool(self.gini),
-            ],
-        ]
-        return [run for run in runs if run]
+        """In the order shown, and in runs of one kind, which can share their work."""
+        found: list[Question] = []
+        unread = {name for name, value in self.given.items() if value is not None} - {"by"}
+        for result in RESULTS.values():
+            value = self.given.get(result.keyword)
+            if result.is_flag and not isinstance(value, bool | np.bool_ | None):
+                raise ValueError(f"{result.keyword}={value!r}: give True or False.")
+            unread.discard(result.keyword)
+            if values := bool(value) if result.is_flag else _listed(value):
+                options = {name: self.given[name] for name in result.options}
+                found += result.ask(**options) if result.is_flag else result.ask(values, **options)
+                unread -= set(options)
+        for name in unread:
+            users = " or ".join(r.keyword for r in RESULTS.values() if name in r.options)
+            raise ValueError(f"{name} is for {users}: ask for those, or leave {name} out.")
+        return [list(run) for _, run in groupby(found, lambda question: question.kind)]
+
+    def for_fit(self, name: str) -> "Asked":
+        """Levels may be given for each fit by its name."""
+        own = {k: v.get(name) if isinstance(v, Mapping) else v for k, v in self.given.items()}
+        return replace(self, given=own)
 
     def on_side(self, sign: int) -> "Asked":
         """With each probability level turned to one tail: 0.99 is 0.01 in a left one."""
-
-        def turned(given: Any) -> list[Any]:
-            return [
+        turned = {
+            result.keyword: [
                 round(1 - q, 15) if is_number(q) and 0 < q < 1 and sign * (q - 0.5) < 0 else q
-                for q in _listed(given)
+                for q in _listed(self.given[result.keyword])
             ]
-
-        if self.by == "h":
-            return self
-        return replace(self, quantiles=turned(self.quantiles), tail_means=turned(self.tail_means))
+            for result in RESULTS.values()
+            if "by" in result.options and self.given["by"] == "q"
+        }
+        return replace(self, given={**self.given, **turned})
 
 
 def _listed(given: Any) -> list[Any]:
@@ -83,7 +88,7 @@ class Parameter:
     """
 
     name: str
-    level: float | str
+    level: Any
     title: str
     heading: str
     is_length: bool
@@ -94,7 +99,11 @@ class Parameter:
 
     @property
     def is_index(self) -> bool:
-        return self.name in ("xi", "exponent")
+        return self.name not in RESULTS
+
+    @property
+    def is_share(self) -> bool:
+        return not self.is_index and RESULTS[self.name].is_share
 
 
 def parameters(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:
@@ -126,7 +135,8 @@ def beside_index(
         name = _serving(fit, method, run[0].kind, asked)
         rows = inference.answers(fit, run, alpha, name, in_table=in_table)
         titles, headings = (
-            [_title(one, fit, is_short=is_short) for one in run] for is_short in (False, True)
+            [RESULTS[one.name].label(one, Wording(fit.data.axis.beyond, is_short)) for one in run]
+            for is_short in (False, True)
         )
         headings = headings if len(set(headings)) == len(run) else titles
         found += [
@@ -145,31 +155,3 @@ def _serving(fit: Fit, method: str | None, kind: str, asked: Asked) -> str:
         kinds = ["index", *(run[0].kind for run in asked.questions())]
         method = None if any(map(interval.offers, kinds)) else method
     return fit.interval_method(method, kind)
-
-
-def _title(question: Question, fit: Fit, *, is_short: bool) -> str:
-    name, level, beyond = question.name, question.level, fit.data.axis.beyond
-    if isinstance(question, AtLevel):
-        kind = "Quantile" if name == "quantile" else "Tail mean"
-        if question.by == "h":
-            return f"{kind} h = {_short(level) if is_short else format(level, '.10g')}"
-        places = 2 - math.floor(math.log10(min(level, 1 - level)))
-        return f"{kind} {round(level, places) if is_short else level:.10g}"
-    if name in ("mean", "gini"):
-        return name.title()
-    if isinstance(level, str):
-        return f"Mean {beyond} cap"
-    number = 100 * level if name == "top_share" else level
-    shown = _short(number) if is_short else f"{number:,.10g}"
-    return {
-        "tail_probability": f"Chance {beyond} {shown}",
-        "mean_beyond": f"Mean {beyond} {shown}",
-        "top_share": f"Top {shown}% share",
-    }[name]
-
-
-def _short(value: float) -> str:
-    """As the user typed it, or if it looks computed, to four digits."""
-    if float(f"{value:.7g}") == value:
-        return f"{value:,.12g}"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"

@@ -11,7 +11,6 @@ from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._core.checks import check_choice, check_count, check_numbers, several
 from tailreg._tables import notes, regression_notes
 from tailreg._tables.naming import check_keys
-from tailreg._tables.parameters import Asked
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import (
     XI,
@@ -60,15 +59,17 @@ class Options:
     @staticmethod
     def of(given: TableOptions, within_tail: bool) -> "Options":
         """Those of `summary_table`, of which regressions cannot honour the rest."""
-        usual = vars(Asked()) | {"method": None, "unit": 1, "unit_name": None, "panels": False}
-        for name, value in (vars(given) | vars(given.asked)).items():
-            is_honoured = name in ("probabilities", "quantiles") or name not in usual
-            if not is_honoured and several(value) != several(usual[name]):
+        usual: dict[str, Any] = {"method": None, "unit": 1, "unit_name": None, "panels": False}
+        usual |= {"by": "q", "index": "xi", "null": None}
+        asked = dict(given.asked.given)
+        levels = asked.pop("probabilities"), asked.pop("quantiles"), within_tail
+        for name, value in (vars(given) | vars(given.asked) | asked).items():
+            is_given = several(value) not in ([], [None], [False], [usual.get(name)])
+            if is_given and (name in usual or name in asked):
                 raise ValueError(
                     f"A table of regressions cannot honour {name}={value!r}: leave it out. Their "
                     "effects come with probabilities or quantiles."
                 )
-        levels = given.asked.probabilities, given.asked.quantiles, within_tail
         return Options(given.alpha, *levels, given.digits, given.labels, given.title, given.notes)
 
     def levels(self, name: str) -> list[dict[str, float]]:

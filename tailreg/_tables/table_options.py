@@ -1,15 +1,10 @@
-"""The options of `summary` and `summary_table`, checked once."""
+"""The options of tables and forest plots, checked once."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from tailreg._core.checks import (
-    check_alpha,
-    check_choice,
-    check_count,
-    several,
-)
+from tailreg._core.checks import check_alpha, check_choice, check_count, from_arguments, several
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables.naming import Naming, term_heading
 from tailreg._tables.parameters import Asked
@@ -21,23 +16,26 @@ COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
-class TableOptions:
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Naming):
     alpha: float
-    method: Any
     asked: Asked
-    columns: Sequence[str] | None
-    digits: int | None
-    unit: float
-    unit_name: str | None
-    labels: Mapping[Hashable, str] | None
-    panels: bool | Mapping[str, str]
-    title: str | None
-    notes: str | Sequence[str]
+    method: Any = None
+    columns: Sequence[str] | None = None
+    digits: int | None = None
+    panels: bool | Mapping[str, str] = False
+    title: str | None = None
+    notes: str | Sequence[str] = ()
+    within_tail: bool = False
+
+    @staticmethod
+    def of(arguments: Mapping[str, Any]) -> "TableOptions":
+        """From the arguments of a public function."""
+        return from_arguments(TableOptions, {**arguments, "asked": Asked.of(arguments)})
 
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
-        Naming(self.labels, self.unit, self.unit_name)
+        super().__post_init__()
         if self.digits is not None:
             check_count("digits", self.digits)
         for column in () if self.columns is None else several(self.columns):
@@ -46,11 +44,6 @@ class TableOptions:
     def methods_for(self, name: str) -> list[str | None]:
         method = self.method.get(name) if isinstance(self.method, Mapping) else self.method
         return several(method) or [None]
-
-    def asked_of(self, name: str) -> Asked:
-        """Levels may be given for each fit by its name."""
-        own = {k: v.get(name) for k, v in vars(self.asked).items() if isinstance(v, Mapping)}
-        return replace(self.asked, **own)  # type: ignore[arg-type]
 
     def row_label(self, label: Hashable) -> str:
         return one_line((self.labels or {}).get(label, label))

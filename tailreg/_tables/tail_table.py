@@ -26,13 +26,13 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     terms = {o.label: o.term for fit in fits.values() for o in fit.outcomes}
     check_keys("labels", options.labels, list(terms))
     check_keys("panels", options.panels, list(dict.fromkeys(terms.values())))
-    for option, given in {"method": options.method, **vars(options.asked)}.items():
+    for option, given in {"method": options.method, **options.asked.given}.items():
         check_keys(option, given, list(fits))
     headings = list(dict.fromkeys(options.heading(term) for term in terms.values()))
     labels = sorted(terms, key=lambda label: headings.index(options.heading(terms[label])))
     parts, has_both_tails = [], len({fit.data.tail for fit in fits.values()}) > 1
     for name, fit in fits.items():
-        asked = options.asked_of(name)
+        asked = options.asked.for_fit(name)
         asked = asked.on_side(fit.data.axis.sign) if has_both_tails else asked
         parts.append(FitPart(name, fit, asked, labels, options, len(fits)))
 

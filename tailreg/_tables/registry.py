@@ -1,0 +1,101 @@
+"""The one list of the results that tables, flat frames and forest plots show beside the index."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
+from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
+
+_OF_WHOLE = "Results for the whole sample join its observed body to the fitted tail."
+
+
+@dataclass(frozen=True)
+class Wording:
+    """How a label writes its numbers: in full in frames, and in print as short as is clear.
+
+    `beyond` is "above" in a right tail and "below" in a left one.
+    """
+
+    beyond: str
+    is_short: bool
+
+    def number(self, value: float) -> str:
+        """In print, a number that looks computed rather than typed keeps four digits."""
+        if not self.is_short or float(f"{value:.7g}") == value:
+            return f"{value:,.10g}"
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
+
+    def level(self, question: AtLevel) -> str:
+        """In print, a probability keeps three digits of its distance from 0 or 1."""
+        level = question.level
+        if question.by == "h":
+            return f"h = {self.number(level).replace(',', '')}"
+        places = 2 - math.floor(math.log10(min(level, 1 - level)))
+        return f"{round(level, places) if self.is_short else level:.10g}"
+
+
+@dataclass(frozen=True)
+class Result:
+    """A kind of result. Its `Question` knows the target, and which data cannot answer it.
+
+    `keyword` asks for it in `tidy`, `summary`, `summary_table` and `plot_intervals`. `ask` turns
+    the keyword's values, with the other keywords named in `options`, into questions; for a result
+    that `is_flag`, it takes no values. `label` heads one question's column or panel, and `note`
+    explains it below a table. One that `is_share` has three decimals and a linear axis.
+    """
+
+    keyword: str
+    ask: Callable[..., Sequence[Question]]
+    label: Callable[[Any, Wording], str]
+    options: tuple[str, ...] = ()
+    is_flag: bool = False
+    is_share: bool = False
+    note: str = ""
+
+
+# In the order shown, by the name of the question and of the method of results that asks it.
+RESULTS = {
+    "quantile": Result(
+        "quantiles",
+        partial(AtLevel.each, "quantile"),
+        lambda question, say: f"Quantile {say.level(question)}",
+        options=("by",),
+    ),
+    "tail_mean": Result(
+        "tail_means",
+        partial(AtLevel.each, "tail_mean"),
+        lambda question, say: f"Tail mean {say.level(question)}",
+        options=("by",),
+    ),
+    "tail_probability": Result(
+        "probabilities",
+        ProbabilityBeyond.each,
+        lambda question, say: f"Chance {say.beyond} {say.number(question.level)}",
+    ),
+    "mean_beyond": Result(
+        "means_beyond",
+        MeanBeyondPoint.each,
+        lambda question, say: (
+            f"Mean {say.beyond} {'cap' if question.level == 'cap' else say.number(question.level)}"
+        ),
+    ),
+    "mean": Result("mean", lambda: [OfWhole()], lambda *_: "Mean", is_flag=True, note=_OF_WHOLE),
+    "top_share": Result(
+        "top_shares",
+        ShareOfWhole.each,
+        lambda question, say: f"Top {say.number(100 * question.level)}% share",
+        is_share=True,
+        note=_OF_WHOLE,
+    ),
+    "gini": Result(
+        "gini",
+        lambda: [ShareOfWhole("gini")],
+        lambda *_: "Gini",
+        is_flag=True,
+        is_share=True,
+        note=_OF_WHOLE,
+    ),
+}
