@@ -1,0 +1,33 @@
+"""What is believed of a tail before its likelihood is seen, and how far that is trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tailreg._core.math import Floats
+
+
+class Anchor(NamedTuple):
+    """The cumulative hazard from the threshold to a `point`, which is log-normal.
+
+    The data count how many values pass a top code, so that needs neither a prior nor tempering.
+    """
+
+    point: float
+    hazard: float
+    log_error: float
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior, with the `power` to which the likelihood is raised.
+
+    `log_density` takes arrays of xi and of the scale at the threshold, in the data's units. It is
+    a density in xi and log scale, up to a constant, and must survive a pickle. Unless the prior
+    `serves_index`, the interval and the test for xi come from the likelihood alone.
+    """
+
+    log_density: Callable[[Floats, Floats], Floats]
+    power: float = 1.0
+    anchor: Anchor | None = None
+    serves_index: bool = False
