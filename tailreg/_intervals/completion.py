@@ -1,6 +1,7 @@
 """What a censored value may be, given that it lies beyond its cap."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from tailreg._core.math import Floats, Ints
 from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.hill_family import effective_k
+from tailreg._intervals.honest.method import posterior_of
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.mean_beyond import mean_beyond
 from tailreg._intervals.targets.mixture import body_of
+
+# The mean is nearly straight in the cap, so between this many caps it is interpolated.
+_MOST_CAPS = 200
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Completion:
     def means(self, caps: Floats) -> Floats:
         estimate, u = self.estimate, self.estimate.peaks.threshold
         points, limit = np.maximum(caps - u, 0) / estimate.scale, (self.limit - u) / estimate.scale
-        means: Floats = u + estimate.scale * mean_beyond(GPD(estimate.xi), points, limit)
+        means: Floats = u + estimate.scale * self._mean_beyond(points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
                 f"the mean beyond the cap is infinite at xi = {estimate.xi:.2f}: "
@@ -63,6 +68,18 @@ class Completion:
         found = np.where(np.isnan(of_body), of_tail, of_body)
         return np.clip(found, caps[:, None], min(self.limit, np.finfo(float).max))
 
+    def _mean_beyond(self, points: Floats, limit: float) -> Any:
+        """With a prior it is the posterior median, as for `mean_beyond`."""
+        estimate = self.estimate
+        if not (estimate.prior and isinstance(estimate, LikelihoodEstimate)):
+            return mean_beyond(GPD(estimate.xi), points, limit)
+        posterior, nodes = posterior_of(estimate, self.settings), np.unique(points)
+        if len(nodes) > _MOST_CAPS:
+            nodes = np.geomspace(1 + nodes[0], 1 + nodes[-1], _MOST_CAPS) - 1
+        with np.errstate(over="ignore", invalid="ignore"):
+            medians = [posterior.median(mean_beyond(posterior.gpds, x, limit)) for x in nodes]
+        return np.interp(points, nodes, medians)
+
     def _gpds(self, count: int, rng: np.random.Generator) -> GPD:
         """From the integrated likelihood, with a drift that is uniform within its bound."""
         estimate = self.estimate
@@ -73,9 +90,9 @@ class Completion:
         picks = rng.choice(len(posterior.weights), count, p=posterior.weights)
         least, greatest = self.settings.drifts(estimate) or (0, 0)
         drifts = rng.uniform(least, greatest, count)
-        return DriftingGPD.of(
-            GPD(posterior.gpds.xi[picks], posterior.gpds.scale[picks]), estimate, drifts
-        )
+        every = DriftingGPD.of(posterior.gpds, estimate, 0.0)
+        stretch = np.broadcast_to(every.stretch, every.xi.shape)[picks]
+        return DriftingGPD(every.xi[picks], every.scale[picks], 0.0, every.edge, drifts, stretch)
 
     @staticmethod
     def _rows_above(caps: Floats, body: Body) -> Ints:

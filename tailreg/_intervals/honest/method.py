@@ -33,15 +33,16 @@ def _tail_share(estimate: LikelihoodEstimate, alpha: float) -> float:
     return float(ndtr(-t_critical(alpha, estimate.df) / _student(estimate)))
 
 
-def posterior_of(estimate: LikelihoodEstimate, settings: Settings, effect: float) -> Posterior:
+def posterior_of(
+    estimate: LikelihoodEstimate, settings: Settings, effect: float | None = None
+) -> Posterior:
+    """By default with the design effect of xi."""
+    effect = estimate.design_effect() if effect is None else effect
     return Posterior.of(estimate, settings, effect * _student(estimate) ** 2)
 
 
 def _index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Interval:
-    posterior, share = (
-        posterior_of(estimate, settings, estimate.design_effect()),
-        _tail_share(estimate, alpha),
-    )
+    posterior, share = posterior_of(estimate, settings), _tail_share(estimate, alpha)
     lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
     # An estimate on a bound has all the weight to one side of it.
     if estimate.xi in settings.likelihood_bounds:
@@ -52,7 +53,7 @@ def _index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> In
 
 
 def _pvalue(estimate: LikelihoodEstimate, value: float, side: int, settings: Settings) -> Interval:
-    below = posterior_of(estimate, settings, estimate.design_effect()).share_below(value)
+    below = posterior_of(estimate, settings).share_below(value)
     low, high = settings.likelihood_bounds
     if low <= value <= high and estimate.xi == (low if below < 0.5 else high):
         below = 0.5
@@ -61,23 +62,30 @@ def _pvalue(estimate: LikelihoodEstimate, value: float, side: int, settings: Set
 
 
 def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Answers:
-    known: dict[tuple[int, float], Posterior] = {}  # the last one serves a subsample's other levels
+    known: dict[tuple[int, float], Posterior] = {}  # they serve a subsample's other levels
+
+    def posterior_at(estimate: LikelihoodEstimate, effect: float) -> Posterior:
+        if (key := (id(estimate), effect)) not in known:
+            if len(known) > 2:
+                known.clear()
+            known[key] = posterior_of(estimate, settings, effect)
+        return known[key]
 
     def interval(target: Target) -> Interval:
         target.require_in_tail()
         estimate = cast(LikelihoodEstimate, target.estimate)
         allowed = allowance(estimate, target)
-        if (key := (id(estimate), allowed.effect)) not in known:
-            known.clear()
-            known[key] = posterior_of(estimate, settings, allowed.effect)
-        posterior, share = known[key], _tail_share(estimate, alpha)
+        posterior, share = posterior_at(estimate, allowed.effect), _tail_share(estimate, alpha)
         with np.errstate(over="ignore", invalid="ignore"):
             ends = posterior.quantiles(target.value(posterior.gpds), [share, 1 - share])
             share = _tail_share(estimate, min(2 * alpha, 1))
             for drift in settings.drifts(estimate):
                 values = target.value(DriftingGPD.of(posterior.gpds, estimate, drift))
                 ends += posterior.quantiles(values, [share, 1 - share])
-        centre = target.fitted
+            centre = target.fitted
+            if estimate.prior:  # one posterior gives all estimates, so that they agree
+                usual = posterior_at(estimate, estimate.design_effect())
+                centre = usual.median(target.value(usual.gpds))
         # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
         ends = [min(*ends, centre), max(*ends, centre)]
         return target.interval(

@@ -1,4 +1,4 @@
-"""The likelihood as a weight on xi, log scale and the rate, flat in the first two.
+"""The likelihood as a weight on xi, log scale and the rate, times any prior on the first two.
 
 Integrating it, instead of maximizing it, removes most of the downward bias of xi at a small k. The
 likelihood is tabulated over w = log(1 + xi / scale) by log scale, where it is smooth and has no
@@ -6,7 +6,8 @@ edge, and read off at the points of a fixed lattice. So nothing is random.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -18,9 +19,11 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, off_zero
+from tailreg._core.prior import Anchor
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
 from tailreg._estimators.gpd.fit import cells_of
+from tailreg._intervals.targets.drift import DriftingGPD
 
 _POINTS = 4096
 _W_NODES, _SCALE_NODES = chebpts2(25), chebpts2(9)
@@ -40,16 +43,26 @@ class Posterior:
     weights: Floats
 
     @staticmethod
-    def of(estimate: Estimate, settings: Settings, temper: float = 1.0) -> "Posterior":
-        """The log likelihood is divided by `temper`."""
-        likelihood, theta = cells_of(estimate, settings)
+    def of(estimate: Estimate, settings: Settings, effect: float = 1.0) -> "Posterior":
+        """The log likelihood is divided by the design `effect`, and by more if it is tempered."""
+        likelihood, theta = cells_of(estimate.without_prior, settings)
+        prior = estimate.prior
+        # Tempering stands for the model's error, whose variance adds to that of the sample.
+        temper = effect + (1 / prior.power - 1 if prior else 0)
+
+        def log_prior(xi: Floats, log_scale: Floats) -> Floats:
+            if prior is None:
+                return np.zeros(xi.shape) + likelihood.penalty(xi)[0] / temper
+            scale = likelihood.at_threshold(xi, log_scale, theta[2:])[0]
+            return prior.log_density(xi, scale * likelihood.length)
+
         lattice, (low, high) = _lattice(), settings.likelihood_bounds
         count = float(likelihood.counts @ ~likelihood.censored)
         along = np.array([theta[0], 1.0])
         bend = -along @ likelihood.local(theta).hessian[:2, :2] @ along
         error = math.sqrt(temper / min(max(bend, count / 25), count))
 
-        centre, width, ends = _range_of_w(likelihood, theta, (low, high), temper, error)
+        centre, width, ends = _range_of_w(likelihood, theta, (low, high), temper, error, log_prior)
         middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
         t = np.expm1(centre + width * np.sinh(middle + half * _W_NODES))
         best = likelihood.likely_log_scales(t, theta)
@@ -60,9 +73,8 @@ class Posterior:
         w, stretch = centre + width / 2 * (growth - 1 / growth), growth + 1 / growth
         log_scale = table[:, -1] + error * lattice.scale
         xi = (np.exp(w) - 1) * np.exp(log_scale)
-        logs = (
-            likelihood.penalty(xi)[0] - np.einsum("ij,ij->i", table[:, :-1], lattice.by_scale)
-        ) / temper
+        drop = np.einsum("ij,ij->i", table[:, :-1], lattice.by_scale)
+        logs = log_prior(xi, log_scale) - drop / temper
         logs += w + log_scale + lattice.log_weights
         kept = (xi >= low) & (xi <= high)
         weights = stretch[kept] * np.exp(logs[kept] - logs[kept].max(initial=-np.inf))
@@ -74,19 +86,26 @@ class Posterior:
         peaks = estimate.peaks
         scale, factor = likelihood.at_threshold(xi[kept], log_scale[kept], theta[2:])
         log_rate = np.log(factor * peaks.rate) + lattice.rate[kept] * math.sqrt(
-            temper * (1 - peaks.share) / peaks.size
+            effect * (1 - peaks.share) / peaks.size
         )
         shift = np.minimum(log_rate, 0) - math.log(estimate.rate)
-        return Posterior(
-            GPD(xi[kept], scale * likelihood.length / estimate.scale, shift),
-            weights / weights.sum(),
-        )
+        gpds = GPD(xi[kept], scale * likelihood.length / estimate.scale, shift)
+        if prior and prior.anchor:
+            gpds = _anchored(gpds, estimate, prior.anchor, lattice.anchor[kept])
+        return Posterior(gpds, weights / weights.sum())
 
     def quantiles(self, values: Floats, shares: list[float]) -> list[float]:
         """Of some function of the laws, which may be infinite."""
         ordered, below = self._ordered(np.clip(values, -1e300, 1e300))
         found = np.interp(shares, below, ordered)
         return list(np.where(np.abs(found) > 1e280, np.copysign(np.inf, found), found).tolist())
+
+    def median(self, values: Floats) -> float:
+        return self.quantiles(values, [0.5])[0]
+
+    def deviation(self, values: Floats) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.weights @ (values - self.weights @ values) ** 2)
 
     def share_below(self, xi: float) -> float:
         return float(np.interp(xi, *self._ordered(self.gpds.xi), left=0, right=1))
@@ -97,12 +116,22 @@ class Posterior:
         return values[order], np.cumsum(weights) - weights / 2
 
 
+def _anchored(gpds: GPD, estimate: Estimate, anchor: Anchor, noise: Floats) -> GPD:
+    """With each hazard up to the top code stretched, so that it has the anchor's distribution."""
+    found = DriftingGPD.of(gpds, estimate, 0.0)
+    point = (anchor.point - estimate.peaks.threshold) / estimate.scale
+    at_point, at_edge = (np.minimum(gpds.cumulative_hazard(x), 500) for x in (point, found.edge))
+    change = anchor.hazard * np.exp(anchor.log_error * noise) - at_point
+    return replace(found, stretch=1 + change / at_edge)
+
+
 def _range_of_w(
     likelihood: CellLikelihood,
     theta: Floats,
     bounds: tuple[float, float],
     temper: float,
     error: float,
+    log_prior: Callable[[Floats, Floats], Floats],
 ) -> tuple[float, float, Floats]:
     """All the weight lies at centre + width * sinh(s), for s between two ends."""
     centre = math.log(max(1 + theta[0] / math.exp(theta[1]), 0.3 / likelihood.count))
@@ -115,11 +144,8 @@ def _range_of_w(
     t = off_zero(np.expm1(w))
     allowed = np.log(np.maximum(np.sort(np.array(bounds) / t[:, None]), 1e-150))
     log_scale = np.clip(likelihood.likely_log_scales(t, theta), *allowed.T)
-    heights = (
-        likelihood.penalty(t * np.exp(log_scale))[0]
-        - likelihood.drops(t, log_scale[:, None], theta)[:, 0]
-    )
-    heights = heights / temper + w + log_scale
+    drops = likelihood.drops(t, log_scale[:, None], theta)[:, 0]
+    heights = log_prior(t * np.exp(log_scale), log_scale) - drops / temper + w + log_scale
     inside = np.flatnonzero(heights > heights.max() - _DEPTH)
     edges = w[[max(inside[0] - 1, 0), min(inside[-1] + 1, len(w) - 1)]]
     near = np.flatnonzero(heights > heights.max() - 2)
@@ -134,6 +160,7 @@ class _Lattice(NamedTuple):
     w: Floats
     scale: Floats
     rate: Floats
+    anchor: Floats
     log_weights: Floats
     by_w: Floats
     by_scale: Floats
@@ -150,6 +177,6 @@ def _lattice() -> _Lattice:
     scale, rate = _OVERDISPERSION * ndtri(cut + (1 - 2 * cut) * uniform)
     log_weights = (scale**2 + rate**2) / (2 * _OVERDISPERSION**2) - rate**2 / 2
     w = 2 * numbers / _POINTS - 1
-    return _Lattice(
-        w, scale, rate, log_weights, between(_W_NODES, w), between(_SCALE_NODES, scale / _REACH)
-    )
+    anchor = ndtri((0.5 + numbers * math.sqrt(2)) % 1)
+    by_w, by_scale = between(_W_NODES, w), between(_SCALE_NODES, scale / _REACH)
+    return _Lattice(w, scale, rate, anchor, log_weights, by_w, by_scale)
