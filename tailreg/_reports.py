@@ -167,16 +167,16 @@ class Reports:
         unit_name: str | None = None,
         ax: Any = None,
     ) -> Figure:
-        """Plot the tail against the fitted law. Censored values are marked as such.
+        """Plot the tail against the fitted distribution. Censored values are marked as such.
 
-        The band is where each point would lie if the fitted law were true, allowing for caps,
-        the sampling design and modelled heaps. Neighbouring points stray from it together, so
-        judge the whole by `goodness_of_fit`. Of implicates, the first is shown with its own fit.
+        The band is where each point would lie if the fit were true, allowing for top codes, the
+        sampling design and modelled heaps. Neighbouring points stray from it together, so judge
+        the whole by `goodness_of_fit`. Of implicates, the first is shown with its own fit.
 
         Parameters
         ----------
         kind : {"both", "survival", "qq"}
-            The chance of exceeding each value, on log scales; the QQ plot; or both.
+            The probability of exceeding each value, on log scales; the QQ plot; or both.
         alpha : float, default 0.05
             The significance level of the band.
         labels, unit, unit_name

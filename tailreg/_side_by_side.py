@@ -87,4 +87,4 @@ def summary_table(
         )
     if fits and within_tail:
         raise ValueError("within_tail=True is for regressions: leave it out.")
-    return tail_table(fits, options) if fits else side_by_side(shown, options, within_tail)
+    return tail_table(fits, options) if fits else side_by_side(shown, options)

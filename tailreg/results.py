@@ -142,8 +142,8 @@ class TailIndexResults(Predictions, Reports):
             After "auto": "honest" (the default), "profile" or "wald". After "gpd": "profile" (the
             default), "wald", "honest", "fixed-k" or "hybrid". After "hill": "honest" (the
             default), "snooping", "wald", "score", "lr", "bartlett" or "exact". The other fits have
-            one method each. Under a cap, xi describes the window short of it, and not what lies
-            beyond.
+            one method each. Under a top code, xi describes the values short of it, and not what
+            lies beyond.
         alternative : {"two-sided", "larger", "smaller"}
             As in statsmodels: "larger" gives a lower bound alone, and "smaller" an upper one.
 
@@ -176,9 +176,9 @@ class TailIndexResults(Predictions, Reports):
         Parameters
         ----------
         draws : int, optional
-            How many random completions to give, for multiple imputation. They include the doubt
-            about the tail. By default each value becomes its mean beyond the cap, which suits
-            totals but understates spread.
+            How many random completions to give, for multiple imputation. They include the
+            uncertainty about the tail. By default each value becomes its mean beyond the top code,
+            which suits totals but understates spread.
         by : str, optional
             The formula's term whose cells are used. By default the one with the most cells.
         seed : int, default 0
@@ -200,11 +200,11 @@ class TailIndexResults(Predictions, Reports):
         return imputed(self._fit, draws, by, check_count("seed", seed))
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """Test that the values in the tail follow the fitted law.
+        """Test that the values in the tail follow the fitted distribution.
 
-        It is Neyman's smooth test, and allows for caps, heaps, brackets and the sampling design.
-        It says nothing of what lies beyond a cap. "auto" chose its window by it, so there a large
-        p-value is no surprise.
+        It is Neyman's smooth test, and allows for top codes, heaps, brackets and the sampling
+        design. It says nothing of what lies beyond a top code. Where "auto" has chosen its tail
+        sample by this test, a large p-value is no surprise.
 
         Returns
         -------

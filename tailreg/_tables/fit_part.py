@@ -1,6 +1,6 @@
 """The columns and notes that one fit brings to a table."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,11 @@ from tailreg._analysis.fit import Fit
 from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import frames, notes
-from tailreg._tables.parameters import Asked, Parameter, parameters
+from tailreg._tables.parameters import Parameter, parameters
 from tailreg._tables.recipe import recipe
 from tailreg._tables.registry import RESULTS
 from tailreg._tables.table import (
     Column,
-    Place,
     interval_column,
     number_column,
     number_format,
@@ -25,123 +24,96 @@ from tailreg._tables.table import (
 from tailreg._tables.table_options import TableOptions
 
 
+def size_columns(
+    fit: Fit, shown: Collection[str], unit: float = 1, spec: str = ""
+) -> Iterator[Column]:
+    """Those of n, k and the like that are `shown` and known. `spec` is the threshold's format."""
+    nobs = [o.nobs if o.knows_nobs else None for o in fit.outcomes]
+    censored = [o.n_censored for o in fit.outcomes]
+    percents = [100 * m / n if n else None for m, n in zip(censored, nobs, strict=True)]
+    thresholds = [threshold / unit for threshold in frames.estimates(fit, "threshold")]
+    shares = frames.estimates(fit, "share")
+    known_shares = [share if n else None for share, n in zip(shares, nobs, strict=True)]
+    for key, header, values, own_spec in (
+        ("nobs", "n", nobs, ",.0f"),
+        ("n_censored", "Censored", censored, ",.0f"),
+        ("percent_censored", "% censored", percents, ".2f"),
+        ("k", "k", frames.estimates(fit, "k"), ",.0f"),
+        ("tail_share", "Tail share", known_shares, number_format(shares, digits=3)),
+        ("threshold", "Threshold", thresholds, spec or number_format(thresholds)),
+    ):
+        if key in shown and any(value is not None for value in values):
+            yield replace(number_column("", header, values, own_spec), result=header)
+
+
 class FitPart:
     """One fit's share of the table. `found` holds its parameters under each interval method."""
 
-    def __init__(
-        self,
-        name: str,
-        fit: Fit,
-        asked: Asked,
-        labels: Sequence[Hashable],
-        options: TableOptions,
-        n_fits: int,
-    ) -> None:
-        self.name, self._fit, self._asked, self._options = one_line(name), fit, asked, options
-        self._methods = list(
-            dict.fromkeys(
-                m or fit.interval_method(None, "index") for m in options.methods_for(name)
-            )
-        )
-        self.found = [parameters(fit, options.alpha, m, asked) for m in self._methods]
+    def __init__(self, name: str, fit: Fit, options: TableOptions, *, is_alone: bool) -> None:
+        self.name, self._fit, self._options = one_line(name), fit, options
+        methods = (m or fit.interval_method(None, "index") for m in options.methods)
+        self._methods = list(dict.fromkeys(methods))
+        self.found = [parameters(fit, options.alpha, m, options.asked) for m in self._methods]
         self._position = {outcome.label: i for i, outcome in enumerate(fit.outcomes)}
-        self._order = [self._position.get(label) for label in labels]
-        self._shown = self._usual(n_fits) if options.columns is None else several(options.columns)
-
-    def _usual(self, n_fits: int) -> list[str]:
-        fit = self._fit
-        wanted = {
+        usual = dict.fromkeys(("nobs", "k", "estimate", "interval"), True) | {
             "n_censored": fit.data.is_censored,
-            "threshold": n_fits == 1,
-            "std_error": n_fits == 1 and fit.method != "fixed-k",
+            "threshold": is_alone,
+            "std_error": is_alone and fit.method != "fixed-k",
             "method": "hybrid" in self._methods,
             "shares": not fit.data.finds_rounding,
         }
-        always = ["nobs", "k", "estimate", "interval"]
-        return always + [column for column, is_wanted in wanted.items() if is_wanted]
+        chosen = filter(usual.get, usual) if options.columns is None else options.columns
+        self._shown = several(chosen)
 
-    def _aligned(self, values: Sequence[Any]) -> list[Any]:
-        """In the table's order of rows, with None for a subsample that this fit lacks."""
-        return [None if i is None else values[i] for i in self._order]
-
-    def _spec(self, usual: str) -> str:
-        return usual if self._options.digits is None else f",.{self._options.digits}f"
-
-    def sizes(self) -> Iterator[Column]:
-        outcomes, unit = self._fit.outcomes, self._options.unit
-        nobs = [o.nobs if o.knows_nobs else None for o in outcomes]
-        percents = [
-            100 * o.n_censored / n if n else None for o, n in zip(outcomes, nobs, strict=True)
+    def columns(self, labels: Sequence[Hashable]) -> tuple[list[Column], list[Column]]:
+        """The sizes and the results, in the rows of `labels`, some of which this fit may lack."""
+        options, rows = self._options, [self._position.get(label) for label in labels]
+        sizes = size_columns(self._fit, self._shown, options.unit, options.spec())
+        results = [c for same in zip(*self.found, strict=True) for c in self._parameter(same)]
+        results += [*self._methods_used(), *self._rounding_shares()]
+        return [c.take(rows) for c in sizes], [
+            replace(c, fit=self.name).take(rows) for c in results
         ]
-        thresholds = np.array(frames.estimates(self._fit, "threshold")) / unit
-        shares = frames.estimates(self._fit, "share")
-        known_shares = [share if n else None for share, n in zip(shares, nobs, strict=True)]
-        for key, header, values, spec in (
-            ("nobs", "n", nobs, ",.0f"),
-            ("n_censored", "Censored", [o.n_censored for o in outcomes], ",.0f"),
-            ("percent_censored", "% censored", percents, ".2f"),
-            ("k", "k", frames.estimates(self._fit, "k"), ",.0f"),
-            ("tail_share", "Tail share", known_shares, number_format(shares, digits=3)),
-            ("threshold", "Threshold", thresholds.tolist(), self._spec(number_format(thresholds))),
-        ):
-            if key in self._shown and any(value is not None for value in values):
-                yield number_column("", header, self._aligned(values), spec)
 
-    def results(self) -> Iterator[Column]:
-        for by_method in zip(*self.found, strict=True):
-            yield from self._parameter(by_method)
+    def _parameter(self, by_method: Sequence[Parameter]) -> Iterator[Column]:
+        first, by_name = by_method[0], {parameter.method: parameter for parameter in by_method}
+        ends = np.array([parameter.ends(self._options.unit) for parameter in by_name.values()])
+        spec = self._options.spec() or _usual_format(first, np.where(np.isinf(ends), np.nan, ends))
+        # A level can be out of one method's reach and within another's.
+        estimates = np.fmax.reduce(ends[..., 0]).tolist()
+        title, level = first.title, notes.percent(self._options.alpha)
+        found = [("estimate", "estimate", number_column(title, "Estimate", estimates, spec))]
+        if first.is_index:
+            found += [("std_error", "error", number_column(title, "Std. err.", first.errors, spec))]
+        is_alone = len(self._methods) == 1
+        for name, (_, lower, upper) in zip(by_name, ends.transpose(0, 2, 1).tolist(), strict=True):
+            header = f"{level} {'interval' if is_alone else name}"
+            found += [("interval", "interval", interval_column(title, header, lower, upper, spec))]
+        for name, parameter in by_name.items() if first.pvalues else ():
+            header = "p-value" if is_alone else f"p-value, {name}"
+            found += [("", "pvalue", pvalue_column(title, header, parameter.pvalues))]
+        for key, role, column in found:
+            if not key or key in self._shown:
+                yield replace(column, role=role, result=first.heading)
+
+    def _methods_used(self) -> Iterator[Column]:
         for name, found in zip(self._methods, self.found, strict=True):
             if "method" in self._shown and (name == "hybrid" or len(self._methods) == 1):
                 told = [p for p in found if p.method == name][-1:] if name == "hybrid" else found
                 rows = zip(*(parameter.intervals for parameter in told), strict=True)
-                names = [", ".join(dict.fromkeys(str(i.method) for i in row)) for row in rows]
-                used = [text or "" for text in self._aligned(names)]
-                yield Column("", "Method", used, {"": used}, is_text=True)
-        if "shares" in self._shown and self._fit.data.rounding:
-            for unit in (*self._fit.data.rounding, 0.0):
-                shares = [
-                    [
-                        o.estimate.shares.get(unit, 0.0)
-                        if isinstance(o.estimate, CellEstimate)
-                        else np.nan
-                        for o in one.outcomes
-                    ]
-                    for one in self._fit.each
-                ]
-                header, means = f"{unit:,.10g}" if unit else "none", np.mean(shares, axis=0)
-                column = number_column(
-                    "Share rounded to", header, self._aligned(means.tolist()), ".2f"
-                )
-                yield replace(column, place=Place(self.name, f"Share rounded to {header}", "other"))
+                used = [", ".join(dict.fromkeys(str(i.method) for i in row)) for row in rows]
+                yield Column("", "Method", used, {"": used}, "text")
 
-    def _parameter(self, by_method: Sequence[Parameter]) -> Iterator[Column]:
-        first, by_name = by_method[0], {parameter.method: parameter for parameter in by_method}
-        ends = np.array(
-            [[(i.estimate, i.lower, i.upper) for i in p.intervals] for p in by_name.values()]
-        )
-        ends /= self._options.unit if first.is_length else 1
-        spec = self._spec(_usual_format(first, np.where(np.isfinite(ends), ends, np.nan)))
-
-        def placed(column: Column, role: str) -> Column:
-            return replace(column, place=Place(self.name, first.heading, role))
-
-        if "estimate" in self._shown:
-            # A level can be out of one method's reach and within another's.
-            estimates = self._aligned(np.fmax.reduce(ends[..., 0]).tolist())
-            yield placed(number_column(first.title, "Estimate", estimates, spec), "estimate")
-        if "std_error" in self._shown and first.is_index:
-            errors = self._aligned(first.errors)
-            yield placed(number_column(first.title, "Std. err.", errors, spec), "error")
-        is_alone, level = len(self._methods) == 1, notes.percent(self._options.alpha)
-        for name, (_, lower, upper) in zip(by_name, ends.transpose(0, 2, 1), strict=True):
-            if "interval" in self._shown:
-                header = f"{level} {'interval' if is_alone else name}"
-                pair = self._aligned(lower.tolist()), self._aligned(upper.tolist())
-                yield placed(interval_column(first.title, header, *pair, spec), "interval")
-        for name, parameter in by_name.items() if first.pvalues else ():
-            header = "p-value" if is_alone else f"p-value, {name}"
-            column = pvalue_column(first.title, header, self._aligned(parameter.pvalues))
-            yield placed(column, "pvalue")
+    def _rounding_shares(self) -> Iterator[Column]:
+        units = self._fit.data.rounding
+        for unit in (*units, 0.0) if units and "shares" in self._shown else ():
+            shares = [
+                [e.shares.get(unit, 0.0) if isinstance(e, CellEstimate) else np.nan for e in own]
+                for own in ([o.estimate for o in one.outcomes] for one in self._fit.each)
+            ]
+            header, means = f"{unit:,.10g}" if unit else "none", np.mean(shares, axis=0).tolist()
+            column = number_column("Share rounded to", header, means, ".2f")
+            yield replace(column, result=f"Share rounded to {header}")
 
     def row_notes(self, label: Hashable) -> list[str]:
         if label not in self._position:
@@ -174,9 +146,9 @@ class FitPart:
         lines = notes.on_method(fit)
         if "interval" in self._shown:
             lines += notes.on_intervals(fit, every, self._methods, options.alpha)
-        lines += notes.on_index(fit, self._asked, every)
+        lines += notes.on_index(fit, options.asked, every)
         lines += filter(None, (RESULTS[p.name].note for p in every if not p.is_index))
-        if self._asked.given["by"] == "h":
+        if options.asked.given["by"] == "h":
             lines.append("h is the number of values expected beyond the quantile in such a sample.")
         if not all(outcome.knows_nobs for outcome in fit.outcomes):
             lines.append("n is unknown where the data hold only the k most extreme values.")

@@ -2,27 +2,22 @@
 
 from tailreg._analysis.fit import Fit
 from tailreg._tables import frames, markup
-from tailreg._tables.table import XI, Row, Table, number_column, number_format, one_line
+from tailreg._tables.fit_part import size_columns
+from tailreg._tables.table import XI, Row, Table, number_column, one_line
 
 _MOST_ROWS = 20
 
 
 def glance(fit: Fit) -> str:
-    count = len(fit.outcomes)
+    count, data = len(fit.outcomes), fit.data
     fit = fit.select(range(min(count, _MOST_ROWS)))
-    data, outcomes = fit.data, fit.outcomes
-    k, thresholds, xi, errors = (frames.estimates(fit, x) for x in ("k", "threshold", "xi", "se"))
     columns = [
-        number_column("", "n", [o.nobs if o.knows_nobs else None for o in outcomes], ",.0f"),
-        *[number_column("", "Censored", [o.n_censored for o in outcomes], ",.0f")]
-        * data.is_censored,
-        number_column("", "k", k, ",.0f"),
-        number_column("", "Threshold", thresholds, number_format(thresholds)),
-        number_column("", f"Tail index {XI}", xi, ".3f"),
-        number_column("", "Std. err.", errors, ".3f"),
+        *size_columns(fit, ["nobs", "k", "threshold", "n_censored" * data.is_censored]),
+        number_column("", f"Tail index {XI}", frames.estimates(fit, "xi"), ".3f"),
+        number_column("", "Std. err.", frames.estimates(fit, "se"), ".3f"),
     ]
     notes = [f"The first {_MOST_ROWS} of {count:,} subsamples."] * (count > _MOST_ROWS)
     notes.append("summary() adds intervals and notes.")
     title = one_line(f'{data.tail.title()} tail of {data.endog_names}, by fit("{fit.method}")')
-    rows = [Row(one_line(outcome.label)) for outcome in outcomes]
-    return markup.render_html(Table(title, "subsample", rows, columns, notes, {}))
+    rows = [Row(one_line(outcome.label)) for outcome in fit.outcomes]
+    return markup.render_html(Table(title, "subsample", rows, columns, notes))

@@ -24,7 +24,7 @@ def render(table: Table, caption: str, label: str | None) -> str:
     title = rf"\caption{{{escape(caption)}}}" + ("" if label is None else rf"\label{{{label}}}")
     notes = [escape(note) for note in table.notes]
     notes += [
-        rf"\textsuperscript{{{mark}}}{escape(note)}" for mark, note in table.footnotes.items()
+        rf"\textsuperscript{{{mark}}}{escape(note)}" for note, mark in table.footnotes.items()
     ]
     height = len(blocks) * (len(_body(table, blocks[0])) + 3) + len(" ".join(notes)) / _NOTE_LINE
     form = _float if height <= _LINES_ON_A_PAGE else _long
@@ -69,7 +69,7 @@ def _long(
 
 
 def _alignment(columns: Sequence[Column]) -> str:
-    return "l" + "".join("c" if column.is_centred else "r" for column in columns)
+    return "l" + "".join("c" if column.role == "stack" else "r" for column in columns)
 
 
 def _head(columns: Sequence[Column]) -> list[str]:
@@ -97,7 +97,7 @@ def _body(table: Table, columns: Sequence[Column], *, may_break: bool = False) -
             lines.append(space + _row([title]) + no_break)
         for i in rows:
             row, is_last = table.rows[i], i == rows[-1]
-            marks = rf"\textsuperscript{{{','.join(row.marks)}}}" if row.marks else ""
+            marks = rf"\textsuperscript{{{table.marks(row)}}}" if row.notes else ""
             # Without the braces, \midrule and \addlinespace could take a "(" as an argument.
             start = r"\quad " if heading else "{}" * row.label.startswith("(")
             if row.is_apart:
@@ -118,7 +118,7 @@ def _across(columns: Sequence[Column], side: str, text: str) -> str:
 
 
 def _cell(column: Column, i: int) -> str:
-    if column.is_text:
+    if column.role == "text":
         return escape(column.cells[i])
     cell = column.cells[i].replace("-", "$-$").replace("<", "$<$")
     return cell.replace("inf", r"$\infty$").replace("$$", "")

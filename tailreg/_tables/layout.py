@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from tailreg._tables.table import FAILED, Column, Place, Row, Table
+from tailreg._tables.table import FAILED, Column, Row, Table
 
 _ROLES = ("estimate", "error", "interval", "pvalue")
 _NARROWEST_HEADER = 12
@@ -26,8 +26,7 @@ def stacked(table: Table, *, with_sizes: bool) -> Table:
     """
 
     def result(column: Column) -> tuple[str, str] | None:
-        place = column.place
-        return (place.fit, place.result) if place and place.role in _ROLES[:3] else None
+        return (column.fit, column.result) if column.role in _ROLES[:3] else None
 
     runs = [(key, list(run)) for key, run in groupby(table.columns, result)]
     if not any(key and len(run) > 1 for key, run in runs):
@@ -41,9 +40,9 @@ def stacked(table: Table, *, with_sizes: bool) -> Table:
         cells = _interleaved(_lines(run), depth)
         header = textwrap.wrap(key[1], max(_NARROWEST_HEADER, *map(len, cells)))
         # Where methods stand side by side, their headers end in their names.
-        names = [c.header.split()[-1] for c in run if _role(c) == "interval"]
+        names = [c.header.split()[-1] for c in run if c.role == "interval"]
         header += [f"[{name}]" for name in names if name != "interval"]
-        columns.append(Column(key[0], "\n".join(header), cells, {}, is_centred=True))
+        columns.append(Column(key[0], "\n".join(header), cells, {}, "stack"))
     rows = [
         Row("", row.panel, continues=True) if line else row
         for row in table.rows
@@ -52,13 +51,9 @@ def stacked(table: Table, *, with_sizes: bool) -> Table:
     return replace(table, rows=rows, columns=columns, notes=[_key(table.columns), *table.notes])
 
 
-def _role(column: Column) -> str:
-    return column.place.role if column.place else ""
-
-
 def _lines(run: Sequence[Column]) -> Sequence[Sequence[str]]:
     """The cells of each line of a stack. One "n/a" is enough for a result that failed."""
-    by_role = {role: [c.cells for c in run if _role(c) == role] for role in _ROLES}
+    by_role = {role: [c.cells for c in run if c.role == role] for role in _ROLES}
     parts = by_role["estimate"] + [[x and f"({x})" for x in cells] for cells in by_role["error"]]
     if not parts:
         return by_role["interval"]
@@ -78,20 +73,20 @@ def _interleaved(lines: Sequence[Sequence[str]], depth: int) -> list[str]:
 
 def _beside_stacks(columns: Sequence[Column], depth: int, each: int) -> Iterator[Column]:
     """The columns that are no results, with up to `each` sizes in one."""
-    for (spanner, role), found in groupby(columns, lambda c: (c.spanner, _role(c))):
+    for (spanner, role), found in groupby(columns, lambda c: (c.spanner, c.role)):
         run, step = list(found), each if role == "other" else 1
         for some in (run[i : i + step] for i in range(0, len(run), step)):
             yield replace(
                 some[0],
-                spanner=some[0].place.fit if some[0].place and role == "pvalue" else spanner,
+                spanner=some[0].fit if role == "pvalue" else spanner,
                 header="\n".join(column.header for column in some),
                 cells=_interleaved([column.cells for column in some], depth),
             )
 
 
 def _key(columns: Sequence[Column]) -> str:
-    parts = ["standard errors in parentheses"] * any(_role(c) == "error" for c in columns)
-    levels = [c.header.split()[0] for c in columns if _role(c) == "interval"]
+    parts = ["standard errors in parentheses"] * any(c.role == "error" for c in columns)
+    levels = [c.header.split()[0] for c in columns if c.role == "interval"]
     parts += [f"{level} intervals in brackets" for level in levels[:1]]
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."
@@ -99,33 +94,23 @@ def _key(columns: Sequence[Column]) -> str:
 
 def as_rows(table: Table, heading: str) -> Table:
     """One subsample with a row for each result, and its sizes below them."""
-    placed = [(column, column.place) for column in table.columns if column.place]
-    results = [(column, place) for column, place in placed if place.role in _ROLES]
-    names = list(dict.fromkeys(place.result for _, place in results))
-    if len(names) < 2 or any(column.is_text for column in table.columns):
+    results = [column for column in table.columns if column.role in _ROLES]
+    sizes = [column for column in table.columns if column.role not in _ROLES]
+    names, below = (list(dict.fromkeys(c.result for c in some)) for some in (results, sizes))
+    if len(names) < 2 or any(column.role == "text" for column in sizes):
         return table
-    fits = list(dict.fromkeys(place.fit for _, place in results))
-    cells: dict[tuple[str, str, str], dict[str, str]] = {}
-    for column, place in sorted(
-        results, key=lambda x: (fits.index(x[1].fit), _ROLES.index(x[1].role))
-    ):
-        header = column.header if place.role != "estimate" else "Estimate"
-        cells.setdefault((place.fit, place.role, header), {})[place.result] = column.cells[0]
-    sizes = [(column, place) for column, place in placed if place.role not in _ROLES]
-    for fit in fits:
-        first = next(own for key, own in cells.items() if key[0] == fit)
-        first |= {place.result: c.cells[0] for c, place in sizes if place.fit in ("", fit)}
-    below = list(dict.fromkeys(place.result for _, place in sizes))
-    columns = [
-        Column(
-            fit,
-            header,
-            [own.get(name, "") for name in names + below],
-            {},
-            place=Place(fit, "Estimate", role),
+    columns = []
+    for fit in dict.fromkeys(column.fit for column in results):
+        cells: dict[tuple[str, str], dict[str, str]] = {}
+        for c in sorted((c for c in results if c.fit == fit), key=lambda c: _ROLES.index(c.role)):
+            header = "Estimate" if c.role == "estimate" else c.header
+            cells.setdefault((c.role, header), {})[c.result] = c.cells[0]
+        next(iter(cells.values())).update(
+            {c.result: c.cells[0] for c in sizes if c.fit in ("", fit)}
         )
-        for (fit, role, header), own in cells.items()
-    ]
-    rows = [Row(name, heading) for name in names]
-    rows += [Row(name, heading, is_apart=name == below[0]) for name in below]
+        columns += [
+            Column(fit, header, [own.get(x, "") for x in names + below], {}, role, "Estimate", fit)
+            for (role, header), own in cells.items()
+        ]
+    rows = [Row(name, heading, is_apart=name in below[:1]) for name in names + below]
     return replace(table, rows=rows, columns=columns)

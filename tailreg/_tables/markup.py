@@ -25,13 +25,13 @@ def _tag(name: str, content: str, style: str, span: int = 1) -> str:
 
 def _shown(column: Column, i: int) -> str:
     cell = column.cells[i]
-    return cell if column.is_text else cell.replace("inf", "\N{INFINITY}")
+    return cell if column.role == "text" else cell.replace("inf", "\N{INFINITY}")
 
 
 def render_html(table: Table) -> str:
     table = within(table, _ROOM)
     columns, across, left = table.columns, len(table.columns) + 1, _CELL + "text-align:left;"
-    styles = [f"{_CELL}text-align:{'center' if c.is_centred else 'right'};" for c in columns]
+    styles = [f"{_CELL}text-align:{'center' if c.role == 'stack' else 'right'};" for c in columns]
     head = []
     if any(column.spanner for column in columns):
         head.append(
@@ -57,7 +57,7 @@ def render_html(table: Table) -> str:
             body.append([_tag("th", _html(heading), left + "font-style:italic;", across)])
         for i in rows:
             row = table.rows[i]
-            label = _html(row.label) + (f"<sup>{','.join(row.marks)}</sup>" if row.marks else "")
+            label = _html(row.label) + (f"<sup>{table.marks(row)}</sup>" if row.notes else "")
             gap, indent = "padding-top:0.8em;" * row.is_apart, "padding-left:1.6em;" * bool(heading)
             cells = (
                 _tag("td", _html(_shown(column, i)), style + gap)
@@ -65,7 +65,7 @@ def render_html(table: Table) -> str:
             )
             body.append([_tag("th", label, f"{left}font-weight:normal;{indent}{gap}"), *cells])
     notes = [_html(note) for note in table.notes]
-    notes += [f"<sup>{mark}</sup> {_html(note)}" for mark, note in table.footnotes.items()]
+    notes += [f"<sup>{mark}</sup> {_html(note)}" for note, mark in table.footnotes.items()]
     # A width of zero keeps the notes from widening the table; the minimum then fills it.
     wrapped = f'<div style="width:0;min-width:max(100%,30em)">{"<br>".join(notes)}</div>'
     foot = _tag(
@@ -99,20 +99,20 @@ def render_markdown(table: Table) -> str:
     table = within(table, _ROOM)
     columns = table.columns
     headers = [_markdown(": ".join(filter(None, (c.spanner, c.header)))) for c in columns]
-    rows = [["", *headers], [":--", *(":-:" if c.is_centred else "--:" for c in columns)]]
+    rows = [["", *headers], [":--", *(":-:" if c.role == "stack" else "--:" for c in columns)]]
     for heading, positions in table.panels():
         if heading:
             rows.append([f"*{_markdown(heading)}*", *[""] * len(columns)])
         for i in positions:
             row = table.rows[i]
-            label = _markdown(row.label) + (f" ({', '.join(row.marks)})" if row.marks else "")
+            label = _markdown(row.label) + (f" ({table.marks(row)})" if row.notes else "")
             cells = (
-                _markdown(c.cells[i]) if c.is_text else _shown(c, i).replace("<", "&lt;")
+                _markdown(c.cells[i]) if c.role == "text" else _shown(c, i).replace("<", "&lt;")
                 for c in columns
             )
             rows.append([label, *cells])
     # One paragraph behind a fixed word, so that no note can open a list or a heading.
     notes = "Notes: " + " ".join(_markdown(note) for note in table.notes)
-    footnotes = [f"({mark}) {_markdown(note)}" for mark, note in table.footnotes.items()]
+    footnotes = [f"({mark}) {_markdown(note)}" for note, mark in table.footnotes.items()]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return "\n\n".join([f"**{_markdown(table.title)}**", grid, notes, *footnotes]) + "\n"

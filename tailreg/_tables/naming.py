@@ -25,7 +25,20 @@ class Naming:
 
     def names(self, labels: Sequence[Hashable]) -> list[str]:
         check_keys("labels", self.labels, labels)
-        return [one_line((self.labels or {}).get(label, label)) for label in labels]
+        return list(map(self.row_label, labels))
+
+    def row_label(self, label: Hashable) -> str:
+        return one_line((self.labels or {}).get(label, label))
+
+    def covariates(self, rows: Sequence[tuple[str, str]]) -> list[str]:
+        """Names for a regression's rows, each a covariate with any change in it.
+
+        A label may stand for the covariate, or for the whole of the row's name.
+        """
+        labels, endings = self.labels or {}, [(x, f": {y}" * bool(y)) for x, y in rows]
+        known = dict.fromkeys(key for x, y in endings for key in (x, one_line(x + y)))
+        check_keys("labels", labels, list(known))
+        return [one_line(labels.get(x + y, f"{labels.get(x, x)}{y}")) for x, y in endings]
 
     def in_units(self, text: str) -> str:
         """An axis label for values that were divided by the unit."""

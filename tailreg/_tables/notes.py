@@ -193,19 +193,3 @@ def merged(notes_by_fit: Mapping[str, Sequence[str]]) -> list[str]:
         if note not in shared:
             by_names.setdefault(", ".join(names), []).append(note)
     return shared + [f"{names}: {' '.join(own)}" for names, own in by_names.items()]
-
-
-class Footnotes:
-    """Letters for the notes on single rows; rows with the same note share one."""
-
-    def __init__(self) -> None:
-        self._marks: dict[str, str] = {}
-
-    def marks(self, notes: Sequence[str]) -> tuple[str, ...]:
-        for note in notes:
-            rounds, letter = divmod(len(self._marks), 26)
-            self._marks.setdefault(note, chr(ord("a") + letter) + str(rounds or ""))
-        return tuple(sorted({self._marks[note] for note in notes}))
-
-    def by_mark(self) -> dict[str, str]:
-        return {mark: note for note, mark in self._marks.items()}

@@ -13,6 +13,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import Question
 from tailreg._core.checks import check_choice, check_number, is_number, several
+from tailreg._core.math import Floats
 from tailreg._intervals.interval import Interval
 from tailreg._tables.registry import RESULTS, Wording
 from tailreg._tables.table import XI
@@ -48,7 +49,7 @@ class Asked:
             if result.is_flag and not isinstance(value, bool | np.bool_ | None):
                 raise ValueError(f"{result.keyword}={value!r}: give True or False.")
             unread.discard(result.keyword)
-            if values := bool(value) if result.is_flag else _listed(value):
+            if values := bool(value) if result.is_flag else self.values(result.keyword):
                 options = {name: self.given[name] for name in result.options}
                 found += result.ask(**options) if result.is_flag else result.ask(values, **options)
                 unread -= set(options)
@@ -57,26 +58,21 @@ class Asked:
             raise ValueError(f"{name} is for {users}: ask for those, or leave {name} out.")
         return [list(run) for _, run in groupby(found, lambda question: question.kind)]
 
-    def for_fit(self, name: str) -> "Asked":
-        """Levels may be given for each fit by its name."""
-        own = {k: v.get(name) if isinstance(v, Mapping) else v for k, v in self.given.items()}
-        return replace(self, given=own)
+    def values(self, keyword: str) -> list[Any]:
+        given = self.given.get(keyword)
+        return [] if given is None else several(given)
 
     def on_side(self, sign: int) -> "Asked":
         """With each probability level turned to one tail: 0.99 is 0.01 in a left one."""
         turned = {
             result.keyword: [
                 round(1 - q, 15) if is_number(q) and 0 < q < 1 and sign * (q - 0.5) < 0 else q
-                for q in _listed(self.given[result.keyword])
+                for q in self.values(result.keyword)
             ]
             for result in RESULTS.values()
             if "by" in result.options and self.given["by"] == "q"
         }
         return replace(self, given={**self.given, **turned})
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else several(given)
 
 
 @dataclass(frozen=True)
@@ -104,6 +100,11 @@ class Parameter:
     @property
     def is_share(self) -> bool:
         return not self.is_index and RESULTS[self.name].is_share
+
+    def ends(self, unit: float) -> Floats:
+        """The estimate, lower end and upper end in each row, with lengths in this `unit`."""
+        ends = np.array([(i.estimate, i.lower, i.upper) for i in self.intervals])
+        return ends / unit if self.is_length else ends
 
 
 def parameters(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:

@@ -1,7 +1,6 @@
 """What the tables and plots of a regression say."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from tailreg._analysis.regression.conditional import Part
 from tailreg._analysis.regression.fit import RegressionFit
@@ -35,10 +34,15 @@ def effect(fit: RegressionFit, x: float | None = None, q: float | None = None) -
     return f"Risk ratio for {name} {fit.data.axis.beyond} {x:,.10g}"
 
 
-def row_name(name: str, change: str, labels: Mapping[Any, str] | None) -> str:
-    """A label may stand for the covariate, or for the whole of the row's name."""
-    labels, ending = labels or {}, f": {change}" * bool(change)
-    return one_line(labels.get(name + ending, f"{labels.get(name, name)}{ending}"))
+def on_fits(
+    fits: Mapping[str, RegressionFit], alpha: float, of_effects: bool, *, with_sizes: bool
+) -> list[str]:
+    return [
+        WHAT_EFFECTS_ARE if of_effects else notes.WHAT_XI_IS,
+        *notes.merged({name: on_fit(fit, with_sizes=with_sizes) for name, fit in fits.items()}),
+        *([] if of_effects else on_references(list(fits.values()))),
+        *notes.merged({name: on_intervals(fit, alpha, of_effects) for name, fit in fits.items()}),
+    ]
 
 
 def on_fit(fit: RegressionFit, *, with_sizes: bool) -> list[str]:

@@ -75,8 +75,7 @@ class Summary:
             name = ": ".join(filter(None, (column.spanner, column.header)))
             for suffix, values in column.values.items():
                 columns.append((name + suffix, [np.nan if v is None else v for v in values]))
-        notes = [" ".join(table.footnotes[mark] for mark in row.marks) for row in table.rows]
-        columns.append(("Note", [note.replace(XI, "xi") for note in notes]))
+        columns.append(("Note", [" ".join(row.notes).replace(XI, "xi") for row in table.rows]))
         frame = pd.DataFrame({i: values for i, (_, values) in enumerate(columns)})
         frame.columns = pd.Index([name.replace(XI, "xi") for name, _ in columns])
         frame.index = pd.Index([row.label for row in table.rows], name=table.stub)

@@ -4,8 +4,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby, repeat
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -34,45 +36,48 @@ def width_of(text: str) -> int:
 
 
 @dataclass(frozen=True)
-class Place:
-    """Which `result` of which `fit` a column shows, so that a layout can move it.
-
-    `role` is "estimate", "error", "interval", "pvalue", or "other" for such as n and k.
-    """
-
-    fit: str
-    result: str
-    role: str
-
-
-@dataclass(frozen=True)
 class Column:
     """`cells` are formatted for reading. `values` holds what they show, under a suffix for the
-    header: an interval has two entries. Neighbours with the same `spanner` share it."""
+    header: an interval has two entries. Neighbours with the same `spanner` share it.
+
+    So that a layout can move it, a column knows which `result` of which `fit` it shows, and its
+    `role`: "estimate", "error", "interval", "pvalue", "text", "stack" (of an estimate over its
+    intervals), or "other" for such as n and k.
+    """
 
     spanner: str
     header: str
     cells: Sequence[str]
     values: Mapping[str, Sequence[Any]]
-    is_text: bool = False
-    place: Place | None = None
-    is_centred: bool = False
+    role: str = "other"
+    result: str = ""
+    fit: str = ""
 
     @property
     def width(self) -> int:
         return max(*map(width_of, self.header.split("\n")), *map(len, self.cells))
 
+    def take(self, rows: Sequence[int | None]) -> "Column":
+        """The cells of these `rows`, with a blank for None."""
+        values = {
+            suffix: [None if i is None else own[i] for i in rows]
+            for suffix, own in self.values.items()
+        }
+        return replace(
+            self, cells=["" if i is None else self.cells[i] for i in rows], values=values
+        )
+
 
 @dataclass(frozen=True)
 class Row:
-    """`marks` point to the table's footnotes. Neighbours with the same `panel` share a heading.
+    """`notes` become footnotes. Neighbours with the same `panel` share a heading.
 
     A row that `continues` is a further line of the last one, and one that `is_apart` follows a gap.
     """
 
     label: str
     panel: str = ""
-    marks: tuple[str, ...] = ()
+    notes: Sequence[str] = ()
     continues: bool = False
     is_apart: bool = False
 
@@ -84,13 +89,21 @@ class Table:
     rows: Sequence[Row]
     columns: Sequence[Column]
     notes: Sequence[str]
-    footnotes: Mapping[str, str]
+
+    @cached_property
+    def footnotes(self) -> dict[str, str]:
+        """The letter of each note on single rows. Rows with the same note share one."""
+        notes = dict.fromkeys(note for row in self.rows for note in row.notes)
+        return {note: ascii_lowercase[i % 26] + str(i // 26 or "") for i, note in enumerate(notes)}
+
+    def marks(self, row: Row) -> str:
+        return ",".join(sorted({self.footnotes[note] for note in row.notes}))
 
     @property
     def stub_width(self) -> int:
         """With the indent under a heading, and marks such as " (a,b)"."""
         return max(
-            width_of(row.label) + GAP * bool(row.panel) + 2 * (len(row.marks) + bool(row.marks))
+            width_of(row.label) + GAP * bool(row.panel) + 2 * (len(row.notes) + bool(row.notes))
             for row in self.rows
         )
 
@@ -158,8 +171,10 @@ def format_number(value: float | None, spec: str) -> str:
     return text.removeprefix("-") if not text.strip("-0.") else text
 
 
-def number_column(spanner: str, header: str, values: Sequence[Any], spec: str) -> Column:
-    return Column(spanner, header, [format_number(value, spec) for value in values], {"": values})
+def number_column(spanner: str, header: str, values: Sequence[Any], spec: Any) -> Column:
+    """`spec` is one format, or a list with one for each row."""
+    cells = list(map(format_number, values, repeat(spec) if isinstance(spec, str) else spec))
+    return Column(spanner, header, cells, {"": values})
 
 
 def pvalue_column(spanner: str, header: str, values: Sequence[Any]) -> Column:
@@ -168,12 +183,8 @@ def pvalue_column(spanner: str, header: str, values: Sequence[Any]) -> Column:
 
 
 def interval_column(
-    spanner: str, header: str, lower: Sequence[Any], upper: Sequence[Any], spec: str
+    spanner: str, header: str, lower: Sequence[Any], upper: Sequence[Any], spec: Any
 ) -> Column:
-    def cell(low: float | None, high: float | None) -> str:
-        if low is None or math.isnan(low):
-            return format_number(low, spec)
-        return f"[{format_number(low, spec)}, {format_number(high, spec)}]"
-
-    cells = [cell(low, high) for low, high in zip(lower, upper, strict=True)]
+    ends = zip(*(number_column("", "", end, spec).cells for end in (lower, upper)), strict=True)
+    cells = [f"[{low}, {high}]" if high and low != FAILED else low for low, high in ends]
     return Column(spanner, header, cells, {" lower": lower, " upper": upper})

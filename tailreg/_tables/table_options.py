@@ -1,12 +1,12 @@
 """The options of tables and forest plots, checked once."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tailreg._core.checks import check_alpha, check_choice, check_count, from_arguments, several
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._tables.naming import Naming, term_heading
+from tailreg._tables.naming import Naming, check_keys, term_heading
 from tailreg._tables.parameters import Asked
 from tailreg._tables.table import one_line
 
@@ -41,12 +41,25 @@ class TableOptions(Naming):
         for column in () if self.columns is None else several(self.columns):
             check_choice("columns", column, COLUMNS)
 
-    def methods_for(self, name: str) -> list[str | None]:
-        method = self.method.get(name) if isinstance(self.method, Mapping) else self.method
-        return several(method) or [None]
+    @property
+    def methods(self) -> list[str | None]:
+        return several(self.method) or [None]
 
-    def row_label(self, label: Hashable) -> str:
-        return one_line((self.labels or {}).get(label, label))
+    def for_fit(self, name: str, names: Collection[str]) -> "TableOptions":
+        """The methods and levels may be given for each fit by its name, one of `names`."""
+        given = {"method": self.method, **self.asked.given}
+        for option, value in given.items():
+            check_keys(option, value, list(names))
+        own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in given.items()}
+        return replace(self, method=own.pop("method"), asked=replace(self.asked, given=own))
+
+    def spec(self) -> str:
+        """The format that `digits` asks for, if any."""
+        return "" if self.digits is None else f",.{int(self.digits)}f"
+
+    @property
+    def own_notes(self) -> list[str]:
+        return [one_line(note) for note in several(self.notes) if note]
 
     def heading(self, term: str) -> str:
         """The heading of a term's panel. A blank one sets rows apart without a title."""

@@ -4,21 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from tailreg._analysis.fit import Fit
-from tailreg._core.checks import several
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables import notes
 from tailreg._tables.fit_part import FitPart
 from tailreg._tables.layout import as_rows
 from tailreg._tables.naming import check_keys, level_of, term_heading
 from tailreg._tables.summary import Summary
-from tailreg._tables.table import (
-    XI,
-    Column,
-    Place,
-    Row,
-    Table,
-    one_line,
-)
+from tailreg._tables.table import XI, Column, Row, Table, one_line
 from tailreg._tables.table_options import TableOptions
 
 
@@ -26,26 +18,24 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     terms = {o.label: o.term for fit in fits.values() for o in fit.outcomes}
     check_keys("labels", options.labels, list(terms))
     check_keys("panels", options.panels, list(dict.fromkeys(terms.values())))
-    for option, given in {"method": options.method, **options.asked.given}.items():
-        check_keys(option, given, list(fits))
     headings = list(dict.fromkeys(options.heading(term) for term in terms.values()))
     labels = sorted(terms, key=lambda label: headings.index(options.heading(terms[label])))
     parts, has_both_tails = [], len({fit.data.tail for fit in fits.values()}) > 1
     for name, fit in fits.items():
-        asked = options.asked.for_fit(name)
-        asked = asked.on_side(fit.data.axis.sign) if has_both_tails else asked
-        parts.append(FitPart(name, fit, asked, labels, options, len(fits)))
+        own = options.for_fit(name, fits)
+        if has_both_tails:
+            own = replace(own, asked=own.asked.on_side(fit.data.axis.sign))
+        parts.append(FitPart(name, fit, own, is_alone=len(fits) == 1))
 
-    footnotes = notes.Footnotes()
     rows = [
         Row(
             options.row_label(label),
             options.heading(terms[label]),
-            footnotes.marks([note for part in parts for note in part.row_notes(label)]),
+            [note for part in parts for note in part.row_notes(label)],
         )
         for label in labels
     ]
-    columns = _columns(parts)
+    columns = _columns(parts, labels)
     if not columns:
         raise ValueError(f"columns={options.columns!r} leaves nothing to show: add 'estimate'.")
     lines = [notes.WHAT_XI_IS if options.asked.index == "xi" else notes.WHAT_EXPONENT_IS]
@@ -53,31 +43,24 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
         unit = options.unit_name or f"{options.unit:,.10g}"
         lines.append(f"Thresholds, quantiles and means are in units of {one_line(unit)}.")
     lines += notes.merged({part.name: part.notes() for part in parts})
-    lines += [one_line(note) for note in several(options.notes) if note]
     subjects = dict.fromkeys(f"{f.data.tail} tail of {f.data.endog_names}" for f in fits.values())
     subject = "; ".join(subjects)
     title = one_line(options.title or subject[0].upper() + subject[1:])
-    table = Table(title, "subsample", rows, columns, lines, footnotes.by_mark())
+    table = Table(title, "subsample", rows, columns, lines)
     printed = _for_print(table, {label: terms[label] for label in labels}, options)
     return Summary(table, options.digits, printed)
 
 
 def _for_print(table: Table, terms: Mapping[Hashable, str], options: TableOptions) -> Table:
     """Frames keep the labels that programs rely on. In print they are as short as is clear."""
-    common = set.intersection(*(set(row.marks) for row in table.rows))
-    hoisted = [note for mark, note in table.footnotes.items() if mark in common]
-    footnotes, rows = notes.Footnotes(), []
-    for row in table.rows:
-        marks = footnotes.marks([table.footnotes[m] for m in row.marks if m not in common])
-        rows.append(Row(row.label, row.panel, marks))
-    n_own = len([note for note in several(options.notes) if note])
-    ours, own = table.notes[: len(table.notes) - n_own], table.notes[len(table.notes) - n_own :]
+    rows = table.rows
+    common = [note for note in rows[0].notes if all(note in row.notes for row in rows)]
+    rows = [replace(row, notes=[x for x in row.notes if x not in common]) for row in rows]
     table = replace(
         table,
         rows=_under_headings(rows, terms, options) if len(rows) > 1 else rows,
         columns=[_with_heading(column) for column in table.columns],
-        notes=[*ours, *hoisted, *own],
-        footnotes=footnotes.by_mark(),
+        notes=[*table.notes, *common, *options.own_notes],
     )
     if len(rows) > 1:
         return table
@@ -98,32 +81,28 @@ def _under_headings(
         is_clear = term == WHOLE_SAMPLE or (headings[term] and taken.count(headings[term]) == 1)
         is_short = is_clear and label not in (options.labels or {})
         shown.append(
-            Row(level_of(label, term) if is_short else row.label, headings[term], row.marks)
+            Row(level_of(label, term) if is_short else row.label, headings[term], row.notes)
         )
     return shown
 
 
 def _with_heading(column: Column) -> Column:
-    place = column.place
-    if place is None or place.role == "other" or column.spanner == place.fit:
+    if column.role in ("other", "text") or column.spanner == column.fit:
         return column
-    return replace(column, spanner=": ".join(filter(None, (place.fit, place.result))))
+    return replace(column, spanner=": ".join(filter(None, (column.fit, column.result))))
 
 
-def _columns(parts: Sequence[FitPart]) -> list[Column]:
+def _columns(parts: Sequence[FitPart], labels: Sequence[Hashable]) -> list[Column]:
     """Sizes that are the same in every fit stand once, at the left."""
-    sizes = [list(part.sizes()) for part in parts]
+    sizes, results = zip(*(part.columns(labels) for part in parts), strict=True)
     shared = [column for column in sizes[0] if all(column in others for others in sizes)]
-    columns = [replace(c, place=Place("", c.header, "other")) for c in shared]
-    for part, own in zip(parts, sizes, strict=True):
+    columns = list(shared)
+    for part, own_sizes, own_results in zip(parts, sizes, results, strict=True):
         columns += [
-            replace(c, spanner=part.name, place=Place(part.name, c.header, "other"))
-            for c in own
-            if c not in shared
+            replace(c, spanner=part.name, fit=part.name) for c in own_sizes if c not in shared
         ]
-        for column in part.results():
-            is_result = column.place and column.place.role != "other"
-            if part.name and is_result and len(part.found[0]) == 1:
+        for column in own_results:
+            if part.name and column.role not in ("other", "text") and len(part.found[0]) == 1:
                 index = XI if part.found[0][0].name == "xi" else "Exponent"
                 header = column.header.replace("Estimate", index)
                 column = replace(column, spanner=part.name, header=header)

@@ -14,7 +14,7 @@ _NARROWEST_NOTES = 72
 def render(table: Table) -> str:
     table, labels = within(table, WIDTH), []
     for row in table.rows:
-        marks = f" ({','.join(row.marks)})" if row.marks else ""
+        marks = f" ({table.marks(row)})" if row.notes else ""
         indent = " " * GAP * bool(row.panel)
         labels.append([indent + line for line in _wrap(row.label + marks, _WIDEST_LABEL, "  ")])
     stub = max(width_of(line) for lines in labels for line in lines)
@@ -26,7 +26,7 @@ def render(table: Table) -> str:
     lines.append("=" * width)
     for note in table.notes:
         lines += _wrap(note, width, "  ")
-    for mark, note in table.footnotes.items():
+    for note, mark in table.footnotes.items():
         lines += _wrap(f"({mark}) {note}", width, "    ")
     return "\n".join(line.rstrip() for line in lines)
 
@@ -45,7 +45,7 @@ def _block(
 
     def line(label: str, cells: Sequence[str]) -> str:
         padded = (
-            _pad(cell + " " * ((w - width_of(cell)) // 2) * column.is_centred, w, right=True)
+            _pad(cell + " " * ((w - width_of(cell)) // 2) * (column.role == "stack"), w, right=True)
             for cell, w, column in zip(cells, widths, columns, strict=True)
         )
         return (" " * GAP).join([_pad(label, stub), *padded])

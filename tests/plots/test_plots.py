@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import beta
 
-from tailreg import TailIndexModel, TailregWarning
+from tailreg import TailIndexModel, TailRegression, TailregWarning
 from tailreg._plots.observed import Observed, band
 from tests.helpers import HEAVY_TIES, one, pareto
 
@@ -71,6 +71,17 @@ def test_labels_stay_text_and_settings_stay_put():
         figure.savefig(io.BytesIO(), dpi=20)  # as mathematics, these labels would not parse
     assert [ax.get_title() for ax in figures[0].axes] == labels
     assert dict(plt.rcParams) == before
+
+
+def test_a_regressions_levels_stay_text_on_shared_axes():
+    data = {"y": pareto(3000), "g": ["$0", "$50k+ (top 10%)"] * 1500}
+    res = TailRegression.from_formula("y ~ g", data).fit("gpd")
+    figure, axes = plt.subplots(2, sharex=True, sharey=True)
+    for ax, x in zip(axes, (100, 5), strict=True):
+        res.plot_effects(x=x, ax=ax)
+    figure.draw_without_rendering()  # as mathematics, the label would not parse
+    assert ticks(axes[0].yaxis) == [r"g: \$50k+ (top 10%) vs \$0"]
+    assert axes[0].get_xlim()[1] > res.effects(x=100)["upper"].item()
 
 
 def test_errors(danish):

@@ -200,6 +200,7 @@ def test_summary_col(model):
         ({"columns": []}, "nothing to show"),
         ({"labels": {"F": "Women"}}, "labels names 'F'"),
         ({"panels": {"race": "Race"}}, "panels names 'race'"),
+        ({"quantiles": {"A": 0.99}}, "quantiles names 'A'"),
         ({"unit": 0}, "unit=0"),
         ({"digits": -1}, "digits=-1"),
         ({"by": "p"}, "by='p'"),
