@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Modules that start with an unde
 """
 
 from tailreg import datasets, edgeworth, simulation
+from tailreg._combine import combine
 from tailreg._core.errors import DataWarning, ExtrapolationWarning, FitWarning, TailregWarning
 from tailreg._input.benchmark import benchmark_subsamples
 from tailreg._regression_results import TailRegressionResults
@@ -25,6 +26,7 @@ __all__ = [
     "TailRegressionResults",
     "TailregWarning",
     "benchmark_subsamples",
+    "combine",
     "datasets",
     "edgeworth",
     "simulation",
