@@ -71,6 +71,14 @@ class Fit:
         copies = [copy.select(positions) for copy in self.copies]
         return replace(self, outcomes=[self.outcomes[i] for i in positions], copies=copies)
 
+    def without_priors(self) -> "Fit":
+        """With each estimate at the maximum of its likelihood."""
+        outcomes = [
+            replace(o, estimate=o.estimate.maximum) if o.estimate and o.estimate.maximum else o
+            for o in self.outcomes
+        ]
+        return replace(self, outcomes=outcomes, copies=[c.without_priors() for c in self.copies])
+
     def without_rows(self) -> "Fit":
         return replace(self, origin=None, copies=[copy.without_rows() for copy in self.copies])
 

@@ -15,7 +15,7 @@ def goodness_of_each(fit: Fit) -> list[tuple[Goodness, str]]:
 
     def test(i: int) -> Goodness:
         estimates = [copy.outcomes[i].estimate for copy in fit.each]
-        found = [goodness_of_fit(estimate, fit.settings) for estimate in estimates if estimate]
+        found = [goodness_of_fit(e.without_prior, fit.settings) for e in estimates if e]
         if not fit.copies:
             return found[0]
         df = max(one.df for one in found)

@@ -53,6 +53,11 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
         note=note,
         warning=next((e.warning for e in estimates if e.warning), None),
     )
+    if any(e.maximum for e in estimates):
+        own = [
+            replace(o, estimate=e.without_prior) for o, e in zip(outcomes, estimates, strict=True)
+        ]
+        estimate = replace(estimate, maximum=_pooled_outcome(own).estimate)
     return replace(pooled, estimate=estimate, note=note)
 
 

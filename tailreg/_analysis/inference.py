@@ -16,6 +16,7 @@ from tailreg._analysis.questions import Question, Subject
 from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_alpha, check_choice, check_number
 from tailreg._core.errors import SubsampleError
+from tailreg._core.estimate import Estimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.honest.method import HONEST
 from tailreg._intervals.interval import Answers, Interval, IntervalMethod, joined
@@ -38,8 +39,24 @@ def index_intervals(
     def compute(one: Fit) -> Answers:
         return one_sided.intervals(interval, one.estimates, alpha, side, fit.settings)
 
-    found = over_copies(fit, compute, pooled_interval, min(alpha * (1 + abs(side)), 1 - 1e-9))
+    level = min(alpha * (1 + abs(side)), 1 - 1e-9)
+    found = over_copies(_for_index(fit, interval), compute, pooled_interval, level)
+    if interval is HONEST:
+        found = list(map(_around, found, fit.estimates))
     return [row[0] for row in _by_subsample(fit, name, found, 1)]
+
+
+def _for_index(fit: Fit, method: IntervalMethod) -> Fit:
+    """A prior that only serves extrapolation has no say in the interval and the test for xi."""
+    serves = any(e.prior and e.prior.serves_index for e in fit.estimates)
+    return fit if serves and method is HONEST else fit.without_priors()
+
+
+def _around(found: Interval | SubsampleError, estimate: Estimate) -> Interval | SubsampleError:
+    if isinstance(found, SubsampleError) or not estimate.prior:
+        return found
+    xi = estimate.xi
+    return replace(found, estimate=xi, lower=min(found.lower, xi), upper=max(found.upper, xi))
 
 
 def exponent_intervals(fit: Fit, alpha: float, method: str | None) -> list[Interval]:
@@ -63,6 +80,7 @@ def pvalues(
 ) -> list[float]:
     value, side = check_number("value", value), _side(alternative)
     name, interval = _resolve(fit, method, "pvalue")
+    fit = _for_index(fit, interval)
 
     def compute(one: Fit) -> Answers:
         return one_sided.pvalues(
@@ -89,6 +107,7 @@ def answers(
     """
     alpha = check_alpha(alpha)
     name, interval = _resolve(fit, method, questions[0].kind)
+    fit = fit if interval is HONEST else fit.without_priors()
     for question in questions:
         question.check(fit.data)
     pool = pooled_interval if questions[0].is_length else pooled_share

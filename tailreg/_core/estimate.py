@@ -8,6 +8,7 @@ import numpy as np
 from tailreg._core.errors import SubsampleError, WarningKind
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
+from tailreg._core.prior import Prior
 
 USUAL_DRIFT = 0.2
 
@@ -69,6 +70,8 @@ class Estimate:
     `cov` is the covariance of xi, log scale and log rate. `influence` is each row's share in the
     errors of the fitted ones, xi first, from which estimates on overlapping rows get their
     covariance. `df` is the degrees of freedom for critical values.
+
+    With a `prior`, xi and the scale sum up the posterior, and `maximum` is the fit without it.
     """
 
     peaks: Peaks
@@ -81,6 +84,12 @@ class Estimate:
     df: float = np.inf
     note: str = ""
     warning: WarningKind | None = None
+    prior: Prior | None = None
+    maximum: "Estimate | None" = None
+
+    @property
+    def without_prior(self) -> "Estimate":
+        return self.maximum or self
 
     @property
     def k(self) -> int:
