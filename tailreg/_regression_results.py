@@ -22,8 +22,9 @@ from tailreg._input.covariates.design_matrix import Cases, factors_of
 from tailreg._input.expression import Expression
 from tailreg._tables import regression_notes
 from tailreg._tables.notes import percent
-from tailreg._tables.regression_table import Options, Shown, regression_table
+from tailreg._tables.regression_table import Shown, regression_table
 from tailreg._tables.summary import Summary
+from tailreg._tables.table_options import TableOptions
 
 
 class TailRegressionResults:
@@ -358,10 +359,7 @@ class TailRegressionResults:
         -------
         Summary
         """
-        options = Options(
-            alpha, probabilities, quantiles, within_tail, digits, labels, title, notes
-        )
-        return regression_table(self._shown, options)
+        return regression_table({"": self._shown}, TableOptions.of(locals()), is_alone=True)
 
     def plot_effects(
         self,

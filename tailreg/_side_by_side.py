@@ -5,7 +5,7 @@ from typing import Any
 
 from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
-from tailreg._tables.regression_table import side_by_side
+from tailreg._tables.regression_table import regression_table
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
 from tailreg._tables.tail_table import tail_table
@@ -87,4 +87,4 @@ def summary_table(
         )
     if fits and within_tail:
         raise ValueError("within_tail=True is for regressions: leave it out.")
-    return tail_table(fits, options) if fits else side_by_side(shown, options)
+    return tail_table(fits, options) if fits else regression_table(shown, options)

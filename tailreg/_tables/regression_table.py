@@ -43,17 +43,7 @@ class Shown(NamedTuple):
     effects: Callable[..., pd.DataFrame]
 
 
-def Options(*values: Any) -> TableOptions:
-    """From the arguments of `TailRegressionResults.summary`, in their order."""
-    names = "alpha", *_EFFECTS, "within_tail", "digits", "labels", "title", "notes"
-    return TableOptions.of(dict(zip(names, values, strict=True)))
-
-
-def regression_table(shown: Shown, options: TableOptions) -> Summary:
-    return side_by_side({"": shown}, options, is_alone=True)
-
-
-def side_by_side(
+def regression_table(
     shown: Mapping[str, Shown], options: TableOptions, *, is_alone: bool = False
 ) -> Summary:
     """A table that `is_alone` has every column, and the fit's sizes in its notes, not in rows."""

@@ -161,7 +161,7 @@ def test_tables_hold_the_numbers_and_keep_text_as_text():
 def test_plots():
     ax = RES.plot_effects(x=20, labels={"x": "$a_b$"}).axes[0]
     assert_allclose(ax.lines[1].get_xdata(), RES.effects(20)["estimate"])
-    assert "$a_b$: +1" in [label.get_text() for label in ax.get_yticklabels()]
+    assert r"\$a_b\$: +1" in [label.get_text() for label in ax.get_yticklabels()]
     assert ax.get_xscale() == "log" and RES.plot_effects(q=0.999).axes[0].get_xscale() == "linear"
     expected, found = fit(censor_at=18, weights="w").plot_fit().axes[0].lines[1].get_data()
     assert np.median(abs(expected - found)) < 0.05
