@@ -60,7 +60,8 @@ class TailRegressionResults:
     0.87
     """
 
-    def __init__(self, fitting: Fitting) -> None:
+    def __init__(self, fitting: Fitting, call: str) -> None:
+        self._call = call
         self._fit = fit = diagnostics.with_verdict(fitting.summarize(), fitting)
         self._fitting: Fitting | None = fitting
         self._kept: Conditional | str = ""  # in a pickle: the law, or why there is none
@@ -401,7 +402,7 @@ class TailRegressionResults:
 
     @property
     def _shown(self) -> Shown:
-        return Shown(self._fit, self.tidy, self.effects)
+        return Shown(self._fit, self.tidy, self.effects, self._call)
 
     @property
     def _gpd(self) -> Conditional:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -16,6 +17,7 @@ from tailreg._input.request import Request, variables_of_caller
 from tailreg._input.sources import samples_of_arrays, samples_of_frame
 from tailreg._tables.frames import path_frame
 from tailreg._tables.naming import Naming
+from tailreg._tables.recipe import as_call
 from tailreg.results import TailIndexResults
 
 if TYPE_CHECKING:
@@ -272,7 +274,8 @@ class TailIndexModel:
         """
         where = Where(k, fraction, threshold, seed)
         options = from_arguments(MethodOptions, locals())
-        return TailIndexResults(fit_samples(self._samples, method, where, options))
+        fit = fit_samples(self._samples, method, where, options)
+        return TailIndexResults(replace(fit, call=as_call(TailIndexModel.fit, locals())))
 
     def path(
         self,

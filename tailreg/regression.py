@@ -16,6 +16,7 @@ from tailreg._input.libraries import is_dask
 from tailreg._input.options import DataOptions
 from tailreg._input.request import Request, variables_of_caller
 from tailreg._regression_results import TailRegressionResults
+from tailreg._tables.recipe import as_call
 
 _NOT_HONOURED = {
     "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
@@ -177,7 +178,8 @@ class TailRegression:
                 )
             inputs = Inputs.read(request, self._frame)
         where = Where(k, fraction, threshold, seed)
-        return TailRegressionResults(Fitting(inputs, method, terms, where, float(drift or 0)))
+        fitting = Fitting(inputs, method, terms, where, float(drift or 0))
+        return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()))
 
 
 def _check_options(method: str, options: DataOptions, index: Any, drift: Any) -> None:

@@ -88,6 +88,27 @@ class TailIndexResults(Predictions, Reports):
         return SimpleNamespace(endog_names=self._fit.data.endog_names, exog_names=list(self))
 
     @property
+    def subsamples(self) -> pd.DataFrame:
+        """Each subsample's `term`, and its level of each variable of the formula.
+
+        A variable that is not in the subsample's term is missing. One that is itself called "term"
+        has the column `term_`.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish").assign(half=lambda d: d.index // 1084)
+        >>> res = tailreg.TailIndexModel.from_formula("loss ~ half", losses).fit("hill")
+        >>> res.subsamples
+                   term  half
+        subsample
+        all         all  <NA>
+        half=0     half     0
+        half=1     half     1
+        """
+        return frames.subsample_frame(self._fit, self._index)
+
+    @property
     def params(self) -> pd.Series:
         return self._series(frames.estimates(self._fit, "xi"), "xi")
 

@@ -1,7 +1,8 @@
 """What results hold: an outcome for each subsample, and how it came about."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from tailreg._analysis.cautions import Caution
 from tailreg._analysis.methods import interval_method
@@ -16,7 +17,7 @@ class Outcome:
     """One subsample's estimate, or in `note` the reason that it has none.
 
     `knows_nobs` is False if the tail took every row, which is how data that hold only the top
-    values look.
+    values look. `levels` holds its level of each of the term's variables.
     """
 
     label: Hashable
@@ -26,6 +27,7 @@ class Outcome:
     estimate: Estimate | None
     note: str
     knows_nobs: bool = True
+    levels: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Fit:
     cautions: Sequence[Caution] = ()
     copies: Sequence["Fit"] = ()
     where: Where = field(default_factory=Where)
+    call: str = ""
 
     @property
     def estimates(self) -> list[Estimate]:

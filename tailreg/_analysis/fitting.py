@@ -83,11 +83,11 @@ def _outcome(
 ) -> Outcome:
     known = sample.labels[i], sample.terms[i], tail.nobs, tail.n_censored
     if isinstance(estimate, SubsampleError):
-        return Outcome(*known, None, blame_pile(tail) or reason(estimate))
+        return Outcome(*known, None, blame_pile(tail) or reason(estimate), levels=sample.levels[i])
     lacks_nobs = method is METHODS["fixed-k"] and "nobs" not in sample.description.features
     takes_all = (
         lacks_nobs
         and tail.top.size == tail.nobs
         and estimate.peaks.threshold == tail.top.values[-1]
     )
-    return Outcome(*known, estimate, estimate.note, not takes_all)
+    return Outcome(*known, estimate, estimate.note, not takes_all, sample.levels[i])

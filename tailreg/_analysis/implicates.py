@@ -19,7 +19,9 @@ def pooled_fit(fits: Sequence[Fit]) -> Fit:
     known = {label: outcome for outcomes in by_label for label, outcome in outcomes.items()}
     rows = []
     for label, some in known.items():
-        absent = Outcome(label, some.term, 0, 0, None, "the subsample has no rows")
+        absent = Outcome(
+            label, some.term, 0, 0, None, "the subsample has no rows", levels=some.levels
+        )
         rows.append([outcomes.get(label, absent) for outcomes in by_label])
     pooled = [_pooled_outcome(row) for row in rows]
     copies = [

@@ -75,6 +75,7 @@ class DaskRows:
         self._keys: list[Key] = []
         self.labels: list[Hashable] = []
         self.terms: list[str] = []
+        self.levels: list[dict[str, Any]] = []
         for number, partition in enumerate(census.rows.partitions):
             self._add_term(number, partition)
 
@@ -93,6 +94,7 @@ class DaskRows:
         self._keys += [(number, cell) for cell in cells]
         self.labels += labels
         self.terms += [partition.term] * len(cells)
+        self.levels += map(partition.levels, cells)
 
     def counts(self) -> list[Counts]:
         return [self._counts[key] for key in self._keys]
@@ -107,6 +109,7 @@ class DaskRows:
         whole._read = partial(_read_pooled, self._read)
         whole._counts = self._reduce(partial(_census, whole._read), _merge_censuses).counts
         whole._keys, whole.labels, whole.terms = [(0, ())], [WHOLE_SAMPLE], [WHOLE_SAMPLE]
+        whole.levels = [{}]
         return whole
 
     def bodies(

@@ -63,6 +63,10 @@ class Rows:
         return [partition.term for partition in self.partitions for _ in partition.labels]
 
     @property
+    def levels(self) -> list[dict[str, Any]]:
+        return [partition.levels(cell) for partition in self.partitions for cell in partition.cells]
+
+    @property
     def _is_simple(self) -> bool:
         return self.survey.weights is None and self.survey.copies is None and not self.recorded
 

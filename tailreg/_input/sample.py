@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Source(Protocol):
     def labels(self) -> list[Hashable]: ...
     @property
     def terms(self) -> list[str]: ...
+    @property
+    def levels(self) -> list[dict[str, Any]]: ...
     def counts(self) -> list[Counts]: ...
     def tops(self, reaches: Sequence[Reach]) -> Iterator[Top]: ...
     def pooled(self) -> "Source": ...
@@ -49,6 +51,7 @@ class Sample:
     def __init__(self, source: Source, options: DataOptions, formula: str | None = None) -> None:
         self._source, self._options, self.codes = source, options, source.codes
         self.labels, self.terms, self.counts = source.labels, source.terms, source.counts()
+        self.levels = source.levels
         if not any(counts.rows for counts in self.counts):
             dropped = source.dropped
             raise ValueError(

@@ -32,6 +32,11 @@ class Partition:
     codes: Ints | None = None
     cells: Sequence[tuple[Any, ...]] = ((),)
     factors: Sequence[Factor] = ()
+    variables: Sequence[str] = ()
+
+    def levels(self, cell: tuple[Any, ...]) -> dict[str, Any]:
+        """A cell's level of each of the formula's `variables`, of which groups have none."""
+        return dict(zip(self.variables, map(plain_level, cell), strict=False))
 
     def members(self) -> Iterator[Ints | None]:
         """The positions of each cell's rows, or None for all rows."""
@@ -86,7 +91,8 @@ def crossed(names: Sequence[str] | None, factors: Sequence[Factor]) -> Partition
     levels = [Factor(np.empty(0, np.int8), f.levels, f.has_own_order) for f in factors]
     if names is None:
         return Partition("groups", [plain_level(cell[0]) for cell in cells], codes, cells, levels)
-    return Partition(":".join(names), [label(names, cell) for cell in cells], codes, cells, levels)
+    labels: list[Hashable] = [label(names, cell) for cell in cells]
+    return Partition(":".join(names), labels, codes, cells, levels, names)
 
 
 def label(names: Sequence[str], cell: tuple[Any, ...]) -> str:

@@ -40,6 +40,15 @@ def estimates(fit: Fit, name: str) -> list[float]:
     return [getattr(o.estimate, name) if o.estimate else np.nan for o in fit.outcomes]
 
 
+def subsample_frame(fit: Fit, index: pd.Index) -> pd.DataFrame:
+    """Nullable types keep years whole and flags boolean beside the rows that lack them."""
+    columns: dict[str, Any] = {"term": [outcome.term for outcome in fit.outcomes]}
+    for name in dict.fromkeys(name for outcome in fit.outcomes for name in outcome.levels):
+        levels = pd.Series([outcome.levels.get(name) for outcome in fit.outcomes], dtype=object)
+        columns[name + "_" * (name == "term")] = pd.array(levels.to_numpy())
+    return pd.DataFrame(columns, index)
+
+
 def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFrame:
     numbers = np.array([(i.estimate, i.lower, i.upper) for i in intervals], dtype=float).T
     texts = [i.method for i in intervals], [i.note for i in intervals]

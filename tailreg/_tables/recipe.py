@@ -1,7 +1,11 @@
 """The choices that "auto" made, as the arguments that would make them again."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from tailreg._analysis.fit import Fit
 from tailreg._core.estimate import USUAL_DRIFT, Estimate, Settings
@@ -70,3 +74,23 @@ def _has_threshold(estimate: Estimate, fit: Fit) -> bool:
     """A heaped tail takes in the value at its threshold, which the argument k does not count."""
     peaks = estimate.peaks
     return bool(fit.data.rounding) and peaks.n_above(peaks.threshold) < peaks.k
+
+
+def as_call(fit: Callable[..., Any], arguments: Mapping[str, Any]) -> str:
+    """A model's `fit` as it could be typed, with the `arguments` that are not its defaults."""
+    given = [
+        f"{name}={_literal(arguments[name])}"
+        for name, default in (fit.__kwdefaults__ or {}).items()
+        if arguments[name] is not default
+    ]
+    return f"fit({', '.join([_literal(arguments['method']), *given])})"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    if np.iterable(value):
+        return f"({', '.join(map(_literal, value))})"
+    if callable(value):
+        return "<your function>"
+    return repr(np.asarray(value).item()).removesuffix(".0")

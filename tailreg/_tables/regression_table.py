@@ -36,11 +36,12 @@ Records = dict[tuple[str, str, str], dict[str, Any]]
 
 
 class Shown(NamedTuple):
-    """One regression, with its results' `tidy` and `effects`."""
+    """One regression, with its results' `tidy` and `effects`, and the `call` that fitted it."""
 
     fit: RegressionFit
     tidy: Callable[[float], pd.DataFrame]
     effects: Callable[..., pd.DataFrame]
+    call: str
 
 
 def regression_table(
