@@ -4,10 +4,10 @@ import numpy as np
 
 from tailreg._core.math import Floats
 
-# Noise is at most this share of the values' size, and this share of the gaps around it.
-NOISE = 1e-9
-_OF_GAPS = 1e-6
-_SURE_BUNCH = 4
+# Noise is at most this share of the values' size, which allows for a million rounding errors, and
+# this share of the gaps around it, which a continuous sample gives once in a million.
+NOISE, _OF_GAPS = 1e-9, 1e-6
+_SURE_BUNCH = 4  # fewer values than this may lie so close by accident
 
 
 def tied(values: Floats) -> Floats:
@@ -16,7 +16,9 @@ def tied(values: Floats) -> Floats:
         return values
     gaps = values[:-1] - values[1:]
     is_close = gaps <= NOISE * max(abs(values[-1]), abs(values[len(values) // 2]))
-    if gaps[is_close].any() and not _has_lattice(values):
+    if not np.count_nonzero(gaps[is_close]):
+        return values
+    if not _has_lattice(values):
         is_close &= gaps <= NOISE * np.abs(values[1:])
     if not gaps[is_close].any() or is_close.all():
         return values
@@ -44,7 +46,7 @@ def count_clear_of(values: Floats, threshold: float) -> int:
 
 
 def _has_lattice(values: Floats) -> bool:
-    """Whether any values tie away from zero. If not, the tiny ones may be a very heavy law's."""
+    """Whether any values tie away from zero. If not, tiny ones may come from a very heavy tail."""
     gaps, size = values[:-1] - values[1:], abs(values[len(values) // 2])
     is_tie = (gaps <= NOISE * np.abs(values[1:])) & (values[1:] < values[0])
     return bool(is_tie.any() or np.sum(np.abs(values) <= NOISE * size) >= _SURE_BUNCH)

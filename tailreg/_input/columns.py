@@ -47,14 +47,15 @@ def private_copy(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray | pd.Series | list | dict) else value
 
 
-def to_floats(series: pd.Series, name: str, *, infinite: bool = False) -> Floats:
+def to_floats(series: pd.Series | Floats, name: str, *, infinite: bool = False) -> Floats:
     """Float64 values, NaN where missing. The result may be a view: do not write to it."""
-    if series.dtype != np.float64:
-        series = _numeric(series, name)
-        values: Floats = series.to_numpy(dtype=np.float64, na_value=np.nan)
-    else:
+    if isinstance(series, np.ndarray):
+        values = series
+    elif series.dtype == np.float64:
         values = series.to_numpy()
-    if not infinite and np.isinf(values).any():
+    else:
+        values = _numeric(series, name).to_numpy(dtype=np.float64, na_value=np.nan)
+    if not infinite and np.count_nonzero(np.isinf(values)):
         bad = values[np.isinf(values)]
         raise ValueError(
             f"{name} holds {bad[0]} in {len(bad)} of its rows: drop them, or replace them. "

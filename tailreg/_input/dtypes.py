@@ -72,6 +72,8 @@ def is_missing(values: pd.Series | pd.DataFrame | np.ndarray) -> Bools:
     """By row. Arrow's and pandas' nullable floats may hold a NaN that `isna` does not report."""
     if values.ndim == 2:
         return np.logical_or.reduce([is_missing(c) for _, c in pd.DataFrame(values).items()])
+    if isinstance(values, np.ndarray):
+        return np.asarray(np.isnan(values))
     assert isinstance(values, pd.Series)
     if values.dtype.kind == "f":
         return np.asarray(np.isnan(with_numpy_floats(values).values))

@@ -108,7 +108,10 @@ def read_frame(request: Request, data: Any) -> Rows:
 
 def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = None) -> Rows:
     """The rows of an array, as one sample or partitioned by `groups`."""
-    response, index = as_series(endog, "endog"), labels_of(endog)
+    # Wrapping plain floats in a Series would take a twentieth of a small fit's time.
+    is_plain = type(endog) is np.ndarray and endog.ndim == 1 and endog.dtype == np.float64
+    response: Any = endog if is_plain else as_series(endog, "endog")
+    index = None if is_plain else labels_of(endog)
     name = str(getattr(endog, "name", None) or "y")
     selection = Selection(len(response), options.missing)
     columns = {r: by_position(c, r, len(response), index) for r, c in options.columns.items()}
@@ -120,7 +123,7 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
     _require_all({repr(name): response, **columns}, selection)
     dropped = Dropped(0, selection.n_missing, drop_weightless(columns, selection))
     kept = selection.kept
-    others = None if kept is None else floats_or_nan(rows_of(response, ~kept))
+    others = None if kept is None else floats_or_nan(as_series(rows_of(response, ~kept), name))
     rows = to_rows(
         name,
         selection.take(response),

@@ -31,7 +31,7 @@ class Selection:
 
     def require(self, missing: Bools, name: str, among: Bools | None = None) -> None:
         """Drop the rows in which `name` is missing."""
-        if missing.any():
+        if np.count_nonzero(missing):
             count = self.restrict(~missing, among)
             if count and self._raises:
                 raise ValueError(

@@ -57,7 +57,18 @@ def test_a_check_can_fail(monkeypatch):
     assert checks.check_fit(case) == ["below brute force", "below the truth", "below scipy"]
 
 
-def test_a_root_search_that_cannot_settle_says_so():
+@pytest.mark.parametrize("xi", [-0.6, -1e-3, 1e-5, 0.5, 4])
+def test_the_last_step_of_a_fit_loses_no_accuracy(xi):
+    """It is taken by Taylor's formula, and without a bracket if there is one subsample."""
+    draws = gpd((3, 400), xi)
+    together = TailIndexModel(**as_groups(draws)).fit(threshold=0)
+    alone = TailIndexModel(draws[1]).fit(threshold=0)
+    llf = stats.genpareto.logpdf(draws[1], one(alone.params), scale=one(alone.scale)).sum()
+    assert one(alone.llf) == pytest.approx(llf, abs=1e-8)
+    assert together.params.iloc[1] == pytest.approx(one(alone.params), abs=1e-7)
+
+
+def test_a_root_search_that_cannot_converge_says_so():
     def function(x):
         return np.array([1 - x[0], 1.0, np.nan]), np.array([-1.0, 0.0, np.nan])
 
@@ -72,7 +83,7 @@ def test_a_root_search_that_cannot_settle_says_so():
         (rng(0).normal(size=20_000), {"fraction": 0.5, "xi_bounds": (-0.9, 2)}, -0.248),
     ],
 )
-def test_light_tails_keep_their_summit(y, where, xi):
+def test_light_tails_keep_their_local_maximum(y, where, xi):
     """The values are scipy's."""
     assert one(TailIndexModel(y).fit(**where).params) == pytest.approx(xi, abs=5e-4)
 

@@ -74,10 +74,12 @@ def _remedy(heap: _Heap, sample: Sample) -> str:
 def _largest_heap(fitted: Fitted) -> _Heap | None:
     """The declared rounding explains a heap unless it is lone, or twice as large as fitted."""
     tail, peaks = fitted.tail, fitted.peaks
-    top = tail.top[: tail.top.count_at_or_above(peaks.threshold)]
-    is_tie = (top.values[1:] == top.values[:-1]) & ~top.censored[:-1]
-    if top.ends is not None or (top.copies is None and not is_tie.any()):
+    top, end = tail.top, tail.top.count_at_or_above(peaks.threshold)
+    values = top.values[:end]
+    is_tie = (values[1:] == values[:-1]) > top.censored[:end][:-1]
+    if top.ends is not None or (top.copies is None and not np.count_nonzero(is_tie)):
         return None
+    top = top[:end]
     values, runs = top[~top.censored].tally()
     size, beyond = round(runs.sum()), np.cumsum(runs) - runs
     if size - len(values) < min(size / 10, math.sqrt(size)):
@@ -145,9 +147,9 @@ def bunch_at_threshold(fitted: Sequence[Fitted], sample: Sample) -> Caution | No
 def _bunch(fitted: Fitted) -> int:
     """How many excesses are a hundred times smaller than the next, if they are three or more."""
     top, u = fitted.peaks.top, fitted.peaks.threshold
-    if len(top) < 6 or top.ends is not None or _BUNCH * (top.values[-3] - u) > top.values[2] - u:
+    if len(top) < 6 or top.ends is not None:
         return 0
-    excesses = top.values[: top.count_above(u)] - u
-    lower = excesses[len(excesses) // 3 :]
-    jumps = np.flatnonzero(lower[:-3] > _BUNCH * lower[1:-2])
+    excesses = top.values[: top.count_above(u)]
+    lower = excesses[len(excesses) // 3 :] - u
+    (jumps,) = (lower[:-3] > _BUNCH * lower[1:-2]).nonzero()
     return int(len(lower) - 1 - jumps[0]) if len(jumps) else 0

@@ -21,13 +21,13 @@ Attempts = list[LikelihoodEstimate | SubsampleError]
 
 
 def fit(tails: Sequence[Peaks], settings: Settings) -> Attempts:
-    def fit_all(sound: list[Peaks]) -> Attempts:
-        return in_arrays(lambda run: _fit(run, settings), sound, lambda peaks: len(peaks.top), type)
+    checked = [attempt(require_values, peaks, FEWEST_VALUES) for peaks in tails]
+    return unless_failed(
+        lambda sound: in_arrays(partial(_fit, settings), sound, lambda p: len(p.top), type), checked
+    )
 
-    return unless_failed(fit_all, [attempt(require_values, one, FEWEST_VALUES) for one in tails])
 
-
-def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
+def _fit(settings: Settings, ranked: Sequence[Peaks]) -> Attempts:
     # Excesses of zero would make the likelihood unbounded.
     tails = [peaks.strictly_above() for peaks in ranked]
     likelihood = ClosedForm.of(tails)
@@ -38,7 +38,7 @@ def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
     scores, information = likelihood.scores_and_information(*np.array(regular).T[1:])
 
     def estimate(i: int, own: list[LocalMaximum]) -> LikelihoodEstimate:
-        peaks, unit, (height, xi, scale) = tails[i], float(likelihood.unit[i]), own[0]
+        peaks, unit, (llf, xi, scale) = tails[i], float(likelihood.unit[i]), own[0]
         cov = model_cov = influence = None
         if xi > -0.5 and settings.cov_type == "expected":
             cap = (_common_cap(peaks) - peaks.threshold) / (unit * scale)
@@ -58,7 +58,7 @@ def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
             xi=xi,
             se=np.nan if cov is None else math.sqrt(cov[0, 0]),
             scale=scale * unit,
-            llf=height - float(likelihood.count[i]) * math.log(unit),
+            llf=llf - float(likelihood.count[i]) * math.log(unit),
             cov=cov,
             model_cov=model_cov,
             influence=influence,
@@ -70,7 +70,7 @@ def _fit(ranked: Sequence[Peaks], settings: Settings) -> Attempts:
 
 
 def _refit(peaks: Peaks, maximum: LocalMaximum, settings: Settings, replicates: Floats) -> Floats:
-    """Each replicate's change in xi and log scale, climbing from the full sample's summit."""
+    """Each replicate's change in xi and log scale, searched for from the full sample's estimate."""
     own, size = ClosedForm.of([peaks]), len(replicates)
     weights = np.stack([replicates * ~peaks.top.censored, replicates], axis=-1)
     likelihood = ClosedForm(np.repeat(own.x, size, axis=0), weights, np.repeat(own.unit, size))

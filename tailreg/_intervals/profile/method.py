@@ -30,8 +30,10 @@ from tailreg._intervals.targets.target import Target
 
 T = TypeVar("T")
 
-_FARTHEST_XI = 1e3
-_UNSETTLED = "the search for the profile interval did not settle: use another k or method='wald'"
+_FARTHEST_XI = 1e3  # an interval that reaches this is reported as unbounded
+_NOT_CONVERGED = (
+    "the search for the profile interval did not converge: use another k or method='wald'"
+)
 _IRREGULAR = "the interval may be too short, since xi is at or below -0.5"
 
 
@@ -71,14 +73,12 @@ def _of_estimates(function: Callable[[list[Any], float, Settings], Answers]) -> 
 
 
 def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings) -> Answers:
-    """Each end is where the root of the deviance reaches z, past the last summit within it."""
+    """Each end is where the root of the deviance reaches z, past any local maximum within z."""
     low, high = settings.likelihood_bounds
     starts = []
     for estimate in estimates:
         z = t_critical(alpha, estimate.df) * math.sqrt(estimate.design_effect())
-        within = [
-            s.xi for s in estimate.maxima if 2 * (estimate.maxima[0].height - s.height) <= z * z
-        ]
+        within = [s.xi for s in estimate.maxima if 2 * (estimate.maxima[0].llf - s.llf) <= z * z]
         cov = estimate.model_cov
         step = min(z * (estimate.k**-0.5 if cov is None else math.sqrt(cov[0, 0])), 2.0) + 1e-9
         starts += [
@@ -89,7 +89,7 @@ def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings
     region = _region([estimate for estimate in estimates for _ in range(2)], settings)
 
     def shortfall(log_distance: Floats) -> tuple[Floats, Floats]:
-        """In logs the drop is nearly straight, from a summit or from a bound."""
+        """In logs the drop is nearly straight, from a local maximum or from a bound."""
         distance = np.exp(log_distance)
         xi = np.maximum(inner + side * distance, low)
         drop, slope = region.drops(xi)
@@ -105,11 +105,11 @@ def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings
 
     def interval(estimate: LikelihoodEstimate, lower: float, upper: float) -> Interval:
         if math.isnan(lower + upper):
-            raise SubsampleError(_UNSETTLED)
+            raise SubsampleError(_NOT_CONVERGED)
         if upper == _FARTHEST_XI:
             return Interval(estimate.xi, lower, np.inf, "the data set no upper bound on xi")
         note = ENDS_ON_BOUND if lower == low or upper == high else ""
-        return Interval(estimate.xi, lower, upper, joined(note, _doubt(estimate)))
+        return Interval(estimate.xi, lower, upper, joined(note, _irregularity(estimate)))
 
     return [attempt(interval, e, *pair) for e, pair in zip(estimates, ends, strict=True)]
 
@@ -126,11 +126,11 @@ def _pvalue(estimates: list[LikelihoodEstimate], value: float, settings: Setting
 
     def test(estimate: LikelihoodEstimate, drop: float) -> Interval:
         if math.isnan(drop):
-            raise SubsampleError(_UNSETTLED)
-        # The interval spans a second summit beyond the value, and so must the test.
-        for height, xi, _ in estimate.maxima:
+            raise SubsampleError(_NOT_CONVERGED)
+        # The interval spans a second local maximum beyond the value, and so must the test.
+        for llf, xi, _ in estimate.maxima:
             if min(xi, estimate.xi) <= value <= max(xi, estimate.xi):
-                drop = min(drop, estimate.maxima[0].height - height)
+                drop = min(drop, estimate.maxima[0].llf - llf)
         deviance = 2 * max(drop, 0.0) / estimate.design_effect()
         return Interval(t_pvalue(math.sqrt(deviance), estimate.df))
 
@@ -150,13 +150,13 @@ def _ranges(targets: list[Target], alpha: float, settings: Settings) -> Answers:
 
     def interval(i: int, target: Target) -> Interval:
         if math.isnan(ends[i][0]) or math.isnan(ends[i][1]):
-            raise SubsampleError(_UNSETTLED)
+            raise SubsampleError(_NOT_CONVERGED)
         centre = centres[i]
         lower, upper = allowed[i].widened(centre, ends[i], critical[i])
         # The estimate lies in the region, also where rounding at an endpoint says otherwise.
         found = target.interval(centre, min(lower, centre), max(upper, centre), alpha)
-        doubt = _doubt(target.estimate)
-        return replace(found, note=joined(found.note, doubt)) if doubt else found
+        note = _irregularity(target.estimate)
+        return replace(found, note=joined(found.note, note)) if note else found
 
     return [attempt(interval, i, target) for i, target in enumerate(targets)]
 
@@ -173,14 +173,14 @@ def _in_tail(target: Target) -> Target:
     return target
 
 
-def _doubt(estimate: Estimate) -> str:
+def _irregularity(estimate: Estimate) -> str:
     return _IRREGULAR if estimate.xi <= -0.5 else ""
 
 
 def _assumption(settings: Settings) -> str:
     return (
         "invert the likelihood ratio, and hold if the values beyond the threshold follow a "
-        "generalized Pareto law"
+        "generalized Pareto distribution"
     )
 
 
