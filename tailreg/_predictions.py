@@ -27,7 +27,7 @@ class Predictions:
 
     @property
     def _index(self) -> pd.Index:
-        return self._labels.copy()  # the user may rename it
+        return self._labels.view()  # the user may rename it
 
     def quantile(
         self,

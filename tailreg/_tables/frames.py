@@ -17,7 +17,7 @@ from tailreg._tables.parameters import Parameter
 
 def subsample_index(labels: Sequence[Hashable]) -> pd.Index:
     if len(labels) == 1 and labels[0] == WHOLE_SAMPLE:
-        return _text_index((WHOLE_SAMPLE,), "subsample").copy()
+        return _text_index((WHOLE_SAMPLE,), "subsample").view()
     return pd.Index(labels, name="subsample", tupleize_cols=False)
 
 
@@ -42,10 +42,16 @@ def estimates(fit: Fit, name: str) -> list[float]:
 
 def interval_frame(intervals: Sequence[Interval], index: pd.Index) -> pd.DataFrame:
     numbers = np.array([(i.estimate, i.lower, i.upper) for i in intervals], dtype=float).T
-    texts = [i.method for i in intervals], [i.note for i in intervals]
+    texts = _text_column([i.method for i in intervals]), _text_column([i.note for i in intervals])
     frame = pd.DataFrame(dict(enumerate((*numbers, *texts))), index=index, copy=False)
-    frame.columns = _text_index(("estimate", "lower", "upper", "method", "note")).copy()
+    frame.columns = _text_index(("estimate", "lower", "upper", "method", "note")).view()
     return frame
+
+
+def _text_column(texts: list[Any]) -> Any:
+    """A copy from the cache if it is one short text, such as a method's name or an empty note."""
+    is_common = len(texts) == 1 and len(texts[0]) < 20
+    return _text_index((texts[0],)).values.copy() if is_common else texts
 
 
 def with_levels(index: pd.Index, names: Sequence[str], levels: Sequence[Any]) -> pd.Index:
