@@ -343,6 +343,7 @@ class TailRegressionResults:
         labels: Mapping[str, str] | None = None,
         title: str | None = None,
         notes: str | Sequence[str] = (),
+        details: bool = False,
     ) -> Summary:
         """Make a table of the coefficients, with a panel for each part, or else of the effects.
 
@@ -353,7 +354,7 @@ class TailRegressionResults:
             these quantiles.
         within_tail : bool, default False
             As for `effects`.
-        alpha, digits, labels, title, notes
+        alpha, digits, labels, title, notes, details
             As for `TailIndexResults.summary`. A label names a covariate in every panel.
 
         Returns

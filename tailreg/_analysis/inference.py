@@ -23,7 +23,7 @@ from tailreg._intervals.interval import Answers, Interval, IntervalMethod, joine
 from tailreg._intervals.targets.target import Target
 
 _SIDES = {"two-sided": 0, "larger": 1, "smaller": -1}
-_BEYOND_CAP = (
+BEYOND_CAP = (
     "this assumes that the fitted law goes on unchanged beyond the cap, which no data can check: "
     "fit('auto') allows for a change"
 )
@@ -160,7 +160,7 @@ def _with_extrapolation(
         method is HONEST and fit.settings.drifts(target.estimate)
     ) or target.reaches <= peaks.top.values[0]:
         return found
-    return replace(found, note=joined(found.note, _BEYOND_CAP))
+    return replace(found, note=joined(found.note, BEYOND_CAP))
 
 
 def _side(alternative: Any) -> int:

@@ -120,7 +120,7 @@ def test_a_limit_short_of_the_threshold():
     assert ends(by_cap.quantile(0.999)) == ends(flagged.quantile(0.999))
     assert covers(by_cap.quantile(0.99), 3e4 * 100**0.4) == 1
     assert one(by_cap.k) == 282 < 4 * one(by_cap.n_censored)
-    assert "among the most extreme" in " ".join(str(flagged.summary()).split())
+    assert "among the most extreme" in " ".join(str(flagged.summary(details=True)).split())
 
 
 def test_a_cap_beyond_every_value_has_a_note():
@@ -172,7 +172,9 @@ def test_exceedances_that_bunch_in_time():
     warning_of(TailIndexModel(series, tail="left").fit, "bunch in time.*cluster")
     frame = series.to_frame("r").sample(frac=1, random_state=0)
     warning_of(TailRegression.from_formula("r ~ 1", frame).fit, "bunch in time")
-    assert "taken as independent" in str(TailIndexModel(series.to_numpy()).fit().summary())
+    assert "taken as independent" in str(
+        TailIndexModel(series.to_numpy()).fit().summary(details=True)
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The tail has rows from only")

@@ -177,5 +177,5 @@ def test_a_query_that_takes_in_missing_values_is_flagged():
 
 
 def test_rows_outside_the_bins_are_reported_as_such():
-    text = " ".join(str(fit("y ~ pd.cut(age, [17, 30, 50])").summary()).split())
+    text = " ".join(str(fit("y ~ pd.cut(age, [17, 30, 50])").summary(details=True)).split())
     assert f"{(DATA['age'] > 50).sum():,} for which the formula gives no value" in text

@@ -113,7 +113,9 @@ def test_missing_values_drop_rows_jointly(nullable):
     clean = fit(frame[frame.index % 100 > 4])
     assert list(fit(holed)) == list(clean)
     assert_array_equal(numbers(fit(holed)), numbers(clean))
-    assert "Rows dropped: 30 with a missing value" in " ".join(str(fit(holed).summary()).split())
+    assert "Rows dropped: 30 with a missing value" in " ".join(
+        str(fit(holed).summary(details=True)).split()
+    )
     with pytest.raises(ValueError, match="'y' is missing in 6 of its rows"):
         TailIndexModel.from_formula("y ~ 1", holed, missing="raise")
 

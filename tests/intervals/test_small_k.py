@@ -22,7 +22,7 @@ def test_n_is_unknown_unless_given():
         res.quantile(0.99)
     with_n = TailIndexModel(DAMAGE, nobs=100).fit("fixed-k", k=10, xi_bounds=PAPERS)
     assert ends(with_n.quantile(0.99)) == ends(res.quantile(h=1))
-    assert "n is unknown" in str(res.summary())
+    assert "n is unknown" in str(res.summary(details=True))
 
 
 @HEAVY_TIES
