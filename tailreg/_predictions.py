@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tailreg._analysis import inference
+from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
@@ -230,6 +231,7 @@ class Predictions:
         """`arguments` name the index's levels after the subsample: two if `level` is a pair."""
         if not questions:
             raise ValueError(f"{arguments[0]} is empty: give at least one value.")
-        found = inference.answers(self._fit, questions, alpha, method)
+        with one_warning():
+            found = inference.answers(self._fit, questions, alpha, method)
         index = frames.with_levels(self._index, arguments, [one.level for one in questions])
         return frames.interval_frame([interval for row in found for interval in row], index)

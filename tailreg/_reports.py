@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._tables import frames
 from tailreg._tables.glance import glance
@@ -86,7 +87,8 @@ class Reports:
         all        109  quantile     94.34
         """
         asked = Asked.of(locals())
-        return frames.tidy_frame(self._fit, parameters(self._fit, alpha, method, asked))
+        with one_warning():
+            return frames.tidy_frame(self._fit, parameters(self._fit, alpha, method, asked))
 
     def summary(
         self,
@@ -111,8 +113,11 @@ class Reports:
         panels: bool | Mapping[str, str] = False,
         title: str | None = None,
         notes: str | Sequence[str] = (),
+        sort: bool = False,
+        top: int | None = None,
+        details: bool = False,
     ) -> Summary:
-        """Make a table, with notes that say how it was computed and what it assumes.
+        """Make a table, with a short note that says what was estimated and what that assumes.
 
         Parameters
         ----------
@@ -125,9 +130,11 @@ class Reports:
         columns : list of str, optional
             Which to show, of "nobs", "n_censored", "percent_censored", "k", "tail_share" (of the
             total weight, censored values included), "threshold", "estimate", "std_error",
-            "interval", "method" and "shares" (of the rounding units).
+            "interval", "method" and "shares" (of the rounding units). By default, a printed table
+            that is short of room leaves out the threshold, and then the number censored.
         digits : int, optional
-            Decimal places. By default 3 for xi, and enough to tell the other values apart.
+            Decimal places. By default 3 for xi, and enough to tell the other values apart. A value
+            that would be rounded to zero gets more.
         unit : float, default 1
             Thresholds, quantiles and means are divided by it.
         unit_name : str, optional
@@ -142,6 +149,14 @@ class Reports:
             The title, which is also the LaTeX caption.
         notes : str or list of str
             Notes to add below the table.
+        sort : bool, default False
+            Whether to order each term's rows, largest first, by the first result after the index,
+            or else by xi.
+        top : int, optional
+            Sort, and keep this many rows of each term. The intervals do not allow for this choice.
+        details : bool, default False
+            Whether to add every other note, the remedy for each warning on a row, and the call that
+            reproduces the fit.
 
         Returns
         -------
@@ -214,6 +229,8 @@ class Reports:
         mean: bool = False,
         index: str = "xi",
         null: float | None = None,
+        sort: bool = False,
+        top: int | None = None,
         labels: Mapping[Any, str] | None = None,
         unit: float = 1,
         unit_name: str | None = None,
@@ -233,10 +250,11 @@ class Reports:
             As for `tidy`. Each gets a panel, in place of the index.
         index, null
             As for `tidy`. `null` is drawn as a line.
-        labels, unit, unit_name
+        sort, top, labels, unit, unit_name
             As for `summary`.
         ax : Axes or list of Axes, optional
-            One for each result. By default a new figure.
+            One for each result. By default a new figure, no taller than a page: many rows continue
+            in further columns, and if those are full, only some rows are labelled.
 
         Returns
         -------

@@ -38,11 +38,13 @@ def summary_table(
     panels: bool | Mapping[str, str] = False,
     title: str | None = None,
     notes: str | Sequence[str] = (),
+    details: bool = False,
 ) -> Summary:
     """Set fits side by side, matching their rows by subsample.
 
-    The other arguments are those of `TailIndexResults.summary`. Regressions are matched by
-    coefficient, and take those of `TailRegressionResults.summary`, with `columns`.
+    The other arguments are those of `TailIndexResults.summary`, but for `sort` and `top`.
+    Regressions are matched by coefficient, and take those of `TailRegressionResults.summary`,
+    with `columns`.
 
     Parameters
     ----------

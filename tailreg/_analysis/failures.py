@@ -1,10 +1,45 @@
 """What went wrong in many subsamples, as one warning or one error."""
 
-from collections.abc import Hashable, Sequence
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
+from tailreg._core.checks import listed
 from tailreg._core.errors import FitWarning, SubsampleError, WarningKind, warn
 
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?%?")
 _SHOWN_IN_A_MESSAGE = 3
+
+
+class _Trouble(NamedTuple):
+    """`failure` ends the sentence "3 of ...", if the subsample has no result."""
+
+    label: Hashable
+    note: str
+    kind: WarningKind
+    failure: str = ""
+
+
+_gathered: ContextVar[list[_Trouble] | None] = ContextVar("tailreg_troubles", default=None)
+
+
+def wording(note: str) -> str:
+    """Notes are alike if they differ only in their numbers."""
+    return NUMBER.sub("0", note)
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Sum up in one warning of each kind what a call reports for all its results and levels."""
+    troubles: list[_Trouble] = []
+    token = _gathered.set(troubles)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+    _report(troubles)
 
 
 def report_failures(
@@ -17,20 +52,40 @@ def report_failures(
         raise SubsampleError(f"{failures[0][1]}.")
     if raises and len(failures) == total:
         raise SubsampleError(f"All {total} subsamples {what}. {_digest(failures)}")
-    warn(
-        f"{len(failures)} of {total} subsamples {what} and show NaN. {_digest(failures)}",
-        FitWarning,
-    )
+    _report([_Trouble(*one, FitWarning, f"{total} subsamples {what}") for one in failures])
 
 
 def report_notes(notes: Sequence[tuple[Hashable, str, WarningKind | None]]) -> None:
     """One warning of each kind, for the results that stand but have a serious note."""
-    for kind in dict.fromkeys(kind for *_, kind in notes if kind):
-        warn(_digest([(label, note) for label, note, own in notes if own is kind]), kind)
+    _report([_Trouble(label, note, kind) for label, note, kind in notes if kind])
+
+
+def _report(troubles: Sequence[_Trouble]) -> None:
+    if (gathered := _gathered.get()) is not None:
+        gathered += troubles
+        return
+    for kind in dict.fromkeys(trouble.kind for trouble in troubles):
+        own = [trouble for trouble in troubles if trouble.kind is kind]
+        counts = "".join(
+            f"{len({one.label for one in own if one.failure == what})} of {what} and show NaN. "
+            for what in dict.fromkeys(one.failure for one in own if one.failure)
+        )
+        warn(counts + _digest([(one.label, one.note) for one in own]), kind)
 
 
 def _digest(notes: Sequence[tuple[Hashable, str]]) -> str:
-    notes = list(dict.fromkeys(notes))
-    shown = " ".join(f"In {label!r}: {note}." for label, note in notes[:_SHOWN_IN_A_MESSAGE])
-    more = len(notes) - _SHOWN_IN_A_MESSAGE
-    return shown + (f" The note column of tidy() has {more} more." if more > 0 else "")
+    """The commonest troubles, each as its first subsample has it, with a count of the rest."""
+    alike: dict[str, dict[Hashable, str]] = {}
+    for label, note in notes:
+        alike.setdefault(wording(note), {}).setdefault(label, note)
+    groups, parts = sorted(alike.values(), key=len, reverse=True), []
+    for group in groups[:_SHOWN_IN_A_MESSAGE]:
+        first, *others = group
+        parts.append(f"In {first!r}: {group[first]}.")
+        if others:
+            more = len(others) - _SHOWN_IN_A_MESSAGE
+            rest = f" and {more:,} more" * (more > 0)
+            parts.append(f"Likewise in {listed(others[:_SHOWN_IN_A_MESSAGE])}{rest}.")
+    if left := {label for group in groups[_SHOWN_IN_A_MESSAGE:] for label in group}:
+        parts.append(f"The note column of tidy() has other notes, on {len(left):,} of them.")
+    return " ".join(parts)

@@ -1,26 +1,34 @@
 """Forest plots: of intervals by subsample, and of a regression's effects."""
 
+import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, Ints
 from tailreg._plots import panels as style
+from tailreg._tables.naming import check_keys
 from tailreg._tables.notes import percent
-from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter
+from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter, ranked
 from tailreg._tables.table import XI, one_line
 from tailreg._tables.table_options import TableOptions
 
 _MARKERS = "osD^vPX"
 # Beyond this ratio of the ends, one long interval would flatten the others on a linear axis.
 _LOG_FROM = 10
+# In inches: the text of a page, what the axis and its label take, and a row with a legible label.
+_PAGE_HEIGHT, _MARGINS, _LEAST_ROW = 9.0, 1.0, 0.11
+_LEAST_FONT = 5.5  # in points
+_MOST_COLUMNS = 4  # across a page
+_FEW_ROWS = 30  # as many as fit a page at their usual distance
 
 
 @dataclass(frozen=True)
@@ -38,54 +46,63 @@ class Panel:
     least: float | None = None
 
 
-def forest(
-    panels: Sequence[Panel],
-    names: Sequence[str],
-    ax: Any,
-    terms: Sequence[str] = (),
-    unfitted: Sequence[int] = (),
-) -> Figure:
-    """A gap sets apart rows whose `terms` differ."""
+@dataclass(frozen=True)
+class Rows:
+    """`y` is each row's place, in rows from the top. `unfitted` holds positions."""
+
+    names: Sequence[str]
+    y: Floats
+    unfitted: Collection[int] = ()
+
+
+def forest(panels: Sequence[Panel], rows: Rows, ax: Any) -> Figure:
+    """On a new figure, rows that would run past a page continue in further columns."""
     methods = list(dict.fromkeys(name for panel in panels for name in panel.ends))
-    is_new_term = [0] + [a != b for a, b in pairwise(terms)]
-    y = np.arange(len(names)) + 0.5 * np.cumsum(is_new_term)
     crowded = max(panels, key=lambda panel: len(panel.ends))
-    height = min(1.3 + (y[-1] + 1) * (0.14 + 0.12 * len(crowded.ends)), 60)
-    size, count = (max(6.2, 1.4 + 2.6 * len(panels)), height), len(panels)
-    figure, axes = style.new_figure(1, count, size) if ax is None else style.given_axes(ax, count)
-    # Escaped, since axes that share these ticks do not share their text's settings.
-    ticks = [style.wrapped(name, 45).replace("$", r"\$") for name in names]
-    for one, panel in zip(axes, panels, strict=True):
+    count, length, blocks = len(panels), rows.y[-1] + 1, 1
+    if ax is None:
+        wanted = math.ceil(length * _LEAST_ROW * len(crowded.ends) / (_PAGE_HEIGHT - _MARGINS))
+        blocks = min(wanted, max(_MOST_COLUMNS // count, 1))
+        height = _MARGINS + length / blocks * (0.14 + 0.12 * len(crowded.ends))
+        size = max(6.2, 1.4 + 2.6 * count) if blocks == 1 else 7.5, min(height, _PAGE_HEIGHT)
+        figure, axes = style.new_figure(1, count * blocks, size)
+        inches = size[1] - _MARGINS
+    else:
+        figure, axes = style.given_axes(ax, count)
+        inches = axes[0].get_position().height * figure.get_figheight()
+    parts = np.array_split(np.arange(len(rows.y)), blocks)
+    depth = max(np.ptp(rows.y[part]) for part in parts)
+    pitch = 72 * inches / (depth + 1)  # in points
+    for one, (part, panel) in zip(axes, product(parts, panels), strict=True):
         _scale(one, panel)
-        if panel.null is not None:
-            one.axvline(panel.null, color=style.GREY, linewidth=0.8, linestyle="--")
-        for number, (name, ends) in enumerate(panel.ends.items()):
-            offset = 0.7 * (number - (len(panel.ends) - 1) / 2) / len(panel.ends)
-            _draw(one, ends, y + offset, methods.index(name), name)
-        for i in np.flatnonzero(np.isnan(list(panel.ends.values())).all(axis=(0, 2))):
-            text = "not fitted" if i in unfitted else "no result"
-            at_edge = one.get_yaxis_transform()
-            one.text(0.02, y[i], text, color=style.GREY, va="center", transform=at_edge)
-        one.set_ylim(y[-1] + 0.7, -0.7)
-        one.set_yticks(y, ticks, parse_math=True, usetex=False)
-        one.tick_params(axis="y", length=0)
-        if ax is None and one is not axes[0]:
+        _draw_panel(one, panel, rows, part, methods, min(1, pitch / 14))
+        one.set_ylim(rows.y[part[0]] + depth + 0.7, rows.y[part[0]] - 0.7)
+        _label_rows(one, [rows.names[i] for i in part], rows.y[part], pitch)
+        if ax is None and panel is not panels[0]:
             one.tick_params(labelleft=False)
-        one.grid(axis="x", linewidth=0.4, alpha=0.5)
-        lines = (textwrap.fill(line, 55 if count == 1 else 30) for line in panel.label.split("\n"))
-        one.set_xlabel("\n".join(lines), **style.PLAIN)
-        if panel is crowded and len(panel.ends) > 1:
+        width = 55 if len(axes) == 1 else 30 if blocks == 1 else 24
+        lines = (textwrap.fill(line, width) for line in panel.label.split("\n"))
+        one.set_xlabel("\n".join(lines), fontsize="small" if blocks > 1 else None, **style.PLAIN)
+        if panel is crowded and part is parts[0] and len(panel.ends) > 1:
             place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
             one.legend(frameon=False, fontsize="small", ncols=min(len(methods), 4), **place)
     return figure
 
 
 def plot_intervals(fit: Fit, options: TableOptions, ax: Any) -> Figure:
-    names = options.names([outcome.label for outcome in fit.outcomes])
-    by_method = [_results(fit, options.alpha, name, options.asked) for name in options.methods]
+    check_keys("labels", options.labels, [outcome.label for outcome in fit.outcomes])
+    with one_warning():
+        by_method = [_results(fit, options.alpha, name, options.asked) for name in options.methods]
+    if options.sort or options.top:
+        fit, by_method, _ = ranked(fit, by_method, options.top)
+    outcomes = fit.outcomes
+    # Many rows of one term need the room that its name would take in each.
+    is_short = len(outcomes) > _FEW_ROWS and len({o.term for o in outcomes if o.levels}) == 1
+    names = [options.level_label(o) if is_short else options.row_label(o.label) for o in outcomes]
+    gaps = np.cumsum([0, *(a.term != b.term for a, b in pairwise(outcomes))])
+    unfitted = {i for i, outcome in enumerate(outcomes) if not outcome.estimate}
     panels = [_panel(fit, same, options) for same in zip(*by_method, strict=True)]
-    unfitted = [i for i, outcome in enumerate(fit.outcomes) if not outcome.estimate]
-    return forest(panels, names, ax, [outcome.term for outcome in fit.outcomes], unfitted)
+    return forest(panels, Rows(names, np.arange(len(names)) + gaps / 2, unfitted), ax)
 
 
 def _results(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:
@@ -99,7 +116,7 @@ def _panel(fit: Fit, by_method: Sequence[Parameter], options: TableOptions) -> P
     first, ends = by_method[0], {p.method: p.ends(options.unit) for p in by_method}
     what = first.heading.replace(XI, "\N{GREEK SMALL LETTER XI}")
     if not first.is_index:
-        what = f"{one_line(fit.data.endog_names)}: {what[0].lower() + what[1:]}"
+        what = f"{one_line(fit.data.endog_names)}: {first.mention}"
     used = dict.fromkeys(str(interval.method) for interval in first.intervals)
     kind = f" {' or '.join(used)}" if len(ends) == 1 else ""
     what = options.in_units(what) if first.is_length else what
@@ -127,14 +144,41 @@ def _scale(ax: Axes, panel: Panel) -> None:
         style.set_view(ax, "x", low - margin, high + margin)
 
 
-def _draw(ax: Axes, intervals: Floats, y: Floats, number: int, name: str) -> None:
-    """An end that is out of view runs to the edge and ends in an arrow."""
-    colour, marker = style.COLOURS[number % len(style.COLOURS)], _MARKERS[number % len(_MARKERS)]
-    estimate, lower, upper = intervals.T
-    left, right = ax.get_xlim()
-    ax.hlines(y, np.maximum(lower, left), np.minimum(upper, right), color=colour, linewidth=1.4)
-    ax.plot(estimate, y, marker, color=colour, markersize=4.5, label=name)
-    for is_open, edge, arrow in ((lower < left, 0, "<"), (upper > right, 1, ">")):
-        outside: dict[str, Any] = {"clip_on": False, "transform": ax.get_yaxis_transform()}
-        if is_open.any():  # an empty line that is not clipped would upset the layout
-            ax.plot(np.full(is_open.sum(), edge), y[is_open], arrow, color=colour, **outside)
+def _label_rows(ax: Axes, names: Sequence[str], y: Floats, pitch: float) -> None:
+    """Where rows are close, labels are small and on one line. Closer still, some are left out."""
+    step = 1
+    font: dict[str, Any] = {}
+    if len(names) > _FEW_ROWS and pitch < 14:
+        step = math.ceil(_LEAST_FONT / (0.85 * pitch))
+        font = {"fontsize": min(0.85 * pitch * step, 8)}
+        names = [name if len(name) <= 30 else f"{name[:20]}...{name[-7:]}" for name in names]
+    # Escaped, since axes that share these ticks do not share their text's settings.
+    ticks = [style.wrapped(name, 45).replace("$", r"\$") for name in names[::step]]
+    ax.set_yticks(y[::step], ticks, parse_math=True, usetex=False, **font)
+    ax.tick_params(axis="y", length=0 if step == 1 else 3)
+
+
+def _draw_panel(
+    ax: Axes, panel: Panel, rows: Rows, part: Ints, methods: Sequence[str], size: float
+) -> None:
+    """Draw the rows in `part`. An end that is out of view runs to the edge and ends in an arrow."""
+    (left, right), at_edge, size = ax.get_xlim(), ax.get_yaxis_transform(), max(size, 0.3)
+    ax.grid(axis="x", linewidth=0.4, alpha=0.5)
+    if panel.null is not None:
+        ax.axvline(panel.null, color=style.GREY, linewidth=0.8, linestyle="--")
+    for place, (name, ends) in enumerate(panel.ends.items()):
+        y = rows.y[part] + 0.7 * (place - (len(panel.ends) - 1) / 2) / len(panel.ends)
+        number, (estimate, lower, upper) = methods.index(name), ends[part].T
+        colour, marker = (
+            style.COLOURS[number % len(style.COLOURS)],
+            _MARKERS[number % len(_MARKERS)],
+        )
+        ax.hlines(y, np.maximum(lower, left), np.minimum(upper, right), colour, lw=1.4 * size)
+        ax.plot(estimate, y, marker, color=colour, markersize=4.5 * size, label=name)
+        outside: dict[str, Any] = {"clip_on": False, "transform": at_edge, "markersize": 6 * size}
+        for is_open, edge, arrow in ((lower < left, 0, "<"), (upper > right, 1, ">")):
+            if is_open.any():  # an empty line that is not clipped would upset the layout
+                ax.plot(np.full(is_open.sum(), edge), y[is_open], arrow, color=colour, **outside)
+    for i in part[np.isnan([ends[part] for ends in panel.ends.values()]).all(axis=(0, 2))]:
+        text = "not fitted" if i in rows.unfitted else "no result"
+        ax.text(0.02, rows.y[i], text, c=style.GREY, va="center", size=10 * size, transform=at_edge)

@@ -20,7 +20,10 @@ def forest(
     ends = {"": effects[["estimate", "lower", "upper"]].to_numpy()}
     axis: dict[str, Any] = {"null": 1, "log_from": 1, "least": 0} if is_ratio else {"null": 0}
     panel = forest_plot.Panel(what, ends, **axis)
-    return forest_plot.forest([panel], Naming(labels).covariates(list(effects.index)), ax)
+    names = Naming(labels).covariates(list(effects.index))
+    return forest_plot.forest(
+        [panel], forest_plot.Rows(names, np.arange(len(names), dtype=float)), ax
+    )
 
 
 def qq(expected: Floats, residuals: Floats, ax: Any) -> Any:

@@ -9,10 +9,9 @@ import numpy as np
 from tailreg._analysis.fit import Fit
 from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
-from tailreg._tables import frames, notes
-from tailreg._tables.parameters import Parameter, parameters
-from tailreg._tables.recipe import recipe
-from tailreg._tables.registry import RESULTS
+from tailreg._tables import details, frames, notes
+from tailreg._tables.footnotes import FROM_SAMPLE, Note
+from tailreg._tables.parameters import Parameter, parameters, ranked
 from tailreg._tables.table import (
     Column,
     interval_column,
@@ -50,10 +49,14 @@ class FitPart:
     """One fit's share of the table. `found` holds its parameters under each interval method."""
 
     def __init__(self, name: str, fit: Fit, options: TableOptions, *, is_alone: bool) -> None:
-        self.name, self._fit, self._options = one_line(name), fit, options
+        self.name, self._options, self._ranking = one_line(name), options, ""
         methods = (m or fit.interval_method(None, "index") for m in options.methods)
         self._methods = list(dict.fromkeys(methods))
         self.found = [parameters(fit, options.alpha, m, options.asked) for m in self._methods]
+        if options.sort or options.top:
+            fit, self.found, self._ranking = ranked(fit, self.found, options.top)
+        self.fit = fit
+        self._cautions = [(caution.remark, set(caution.labels)) for caution in fit.cautions]
         self._position = {outcome.label: i for i, outcome in enumerate(fit.outcomes)}
         usual = dict.fromkeys(("nobs", "k", "estimate", "interval"), True) | {
             "n_censored": fit.data.is_censored,
@@ -68,7 +71,7 @@ class FitPart:
     def columns(self, labels: Sequence[Hashable]) -> tuple[list[Column], list[Column]]:
         """The sizes and the results, in the rows of `labels`, some of which this fit may lack."""
         options, rows = self._options, [self._position.get(label) for label in labels]
-        sizes = size_columns(self._fit, self._shown, options.unit, options.spec())
+        sizes = size_columns(self.fit, self._shown, options.unit, options.spec())
         results = [c for same in zip(*self.found, strict=True) for c in self._parameter(same)]
         results += [*self._methods_used(), *self._rounding_shares()]
         return [c.take(rows) for c in sizes], [
@@ -78,7 +81,7 @@ class FitPart:
     def _parameter(self, by_method: Sequence[Parameter]) -> Iterator[Column]:
         first, by_name = by_method[0], {parameter.method: parameter for parameter in by_method}
         ends = np.array([parameter.ends(self._options.unit) for parameter in by_name.values()])
-        spec = self._options.spec() or _usual_format(first, np.where(np.isinf(ends), np.nan, ends))
+        spec = _format(first, np.where(np.isinf(ends), np.nan, ends), self._options)
         # A level can be out of one method's reach and within another's.
         estimates = np.fmax.reduce(ends[..., 0]).tolist()
         title, level = first.title, notes.percent(self._options.alpha)
@@ -105,21 +108,21 @@ class FitPart:
                 yield Column("", "Method", used, {"": used}, "text")
 
     def _rounding_shares(self) -> Iterator[Column]:
-        units = self._fit.data.rounding
+        units = self.fit.data.rounding
         for unit in (*units, 0.0) if units and "shares" in self._shown else ():
             shares = [
                 [e.shares.get(unit, 0.0) if isinstance(e, CellEstimate) else np.nan for e in own]
-                for own in ([o.estimate for o in one.outcomes] for one in self._fit.each)
+                for own in ([o.estimate for o in one.outcomes] for one in self.fit.each)
             ]
             header, means = f"{unit:,.10g}" if unit else "none", np.mean(shares, axis=0).tolist()
             column = number_column("Share rounded to", header, means, ".2f")
             yield replace(column, result=f"Share rounded to {header}")
 
-    def row_notes(self, label: Hashable) -> list[str]:
+    def row_notes(self, label: Hashable) -> list[Note]:
         if label not in self._position:
             return []
         i = self._position[label]
-        outcome = self._fit.outcomes[i]
+        outcome = self.fit.outcomes[i]
         # Each remark once, with the places that it applies to unless that is everywhere.
         places: dict[str, list[tuple[str, str]]] = {}
         for name, found in zip(self._methods, self.found, strict=True):
@@ -127,44 +130,37 @@ class FitPart:
                 interval = parameter.intervals[i]
                 remarks = interval.note.split("; ")
                 if interval.method == "empirical" != parameter.method:
-                    remarks.append(notes.FROM_SAMPLE)
+                    remarks.append(FROM_SAMPLE)
                 for note in filter(None, remarks):
-                    places.setdefault(note, []).append((notes.mention(parameter), name))
-        lines = [notes.sentence(outcome.note)] if outcome.note else []
+                    places.setdefault(note, []).append((parameter.mention, name))
+        lines = [Note(note) for note in outcome.note.split("; ") if note]
+        lines += [Note(remark) for remark, labels in self._cautions if label in labels]
         for note, where in places.items():
-            titles, names = (list(dict.fromkeys(part)) for part in zip(*where, strict=True))
-            scope = titles if len(titles) < len(self.found[0]) else []
-            scope += names if len(names) < len(self._methods) else []
-            lines.append(
-                notes.sentence(note)[:-1] + (f" (for {', '.join(scope)})." if scope else ".")
-            )
-        return [f"{self.name}: {line}" if self.name else line for line in lines]
-
-    def notes(self) -> list[str]:
-        fit, options = self._fit, self._options
-        every = [parameter for found in self.found for parameter in found]
-        lines = notes.on_method(fit)
-        if "interval" in self._shown:
-            lines += notes.on_intervals(fit, every, self._methods, options.alpha)
-        lines += notes.on_index(fit, options.asked, every)
-        lines += filter(None, (RESULTS[p.name].note for p in every if not p.is_index))
-        if options.asked.given["by"] == "h":
-            lines.append("h is the number of values expected beyond the quantile in such a sample.")
-        if not all(outcome.knows_nobs for outcome in fit.outcomes):
-            lines.append("n is unknown where the data hold only the k most extreme values.")
-        lines += notes.on_sample(fit)
-        for caution in fit.cautions:
-            rows = [options.row_label(x) for x in caution.labels if x in self._position]
-            if rows:
-                lines.append(caution.remark + notes.in_rows(rows, len(self._position)))
-        if fit.method == "auto" and fit.estimates:
-            names = [options.row_label(outcome.label) for outcome in fit.outcomes]
-            lines.append(recipe(fit, names, list(dict.fromkeys(p.method for p in every))))
+            titles, names = (tuple(dict.fromkeys(part)) for part in zip(*where, strict=True))
+            scope = titles if len(titles) < len(self.found[0]) else ()
+            lines.append(Note(note, scope + (names if len(names) < len(self._methods) else ())))
         return lines
 
+    def notes(self) -> list[str]:
+        fit, options = self.fit, self._options
+        every = [parameter for found in self.found for parameter in found]
+        lines = [notes.on_method(fit), *notes.on_data(fit.data)]
+        if "interval" in self._shown:
+            lines.append(notes.on_intervals(fit, every, self._methods, options.alpha))
+        lines += [self._ranking] * bool(self._ranking)
+        return lines + notes.on_results(options.asked, every)
 
-def _usual_format(parameter: Parameter, ends: Any) -> str:
-    if parameter.is_index or parameter.is_share:
-        return ".3f"
+    def details(self) -> list[str]:
+        every = [parameter for found in self.found for parameter in found]
+        return details.on_fit(self.fit, self._options.asked, every, self._options.alpha)
+
+
+def _format(parameter: Parameter, ends: Any, options: TableOptions) -> str:
+    """`digits` gives way where it would leave nothing of most estimates, as of probabilities."""
+    is_fixed, estimates = parameter.is_index or parameter.is_share, ends[..., 0]
+    if options.digits is not None:
+        is_lost = np.abs(estimates[~np.isnan(estimates)]) < 10.0**-options.digits
+        if is_fixed or 2 * is_lost.sum() <= is_lost.size:
+            return options.spec()
     digits = 4 if parameter.is_length else 3
-    return number_format(ends[..., 0], ends[..., 2] - ends[..., 1], digits=digits)
+    return ".3f" if is_fixed else number_format(estimates, ends[..., 2] - ends[..., 1], digits)

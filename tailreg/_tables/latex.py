@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tailreg._tables.latex_text import escape
 from tailreg._tables.layout import within
@@ -18,6 +19,7 @@ def render(table: Table, caption: str, label: str | None) -> str:
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
         raise ValueError(f"label={label!r}: use letters, digits and : . _ -, as in 'tab:tails'.")
     layouts = {size: within(table, room) for size, room in _ROOM.items()}
+    layouts[r"\small"] = within(replace(table, spare=()), _ROOM[r"\small"])  # first a smaller font
     size = next((size for size in _ROOM if layouts[size].width <= _ROOM[size]), r"\footnotesize")
     table = layouts[size]
     blocks = table.blocks(_ROOM[size] - table.stub_width)
@@ -45,7 +47,9 @@ def _float(
         lines += [*_body(table, columns), r"\bottomrule", rf"\end{{{name}}}}}"]
         # The box centres a table that is wider than a narrow page's text.
         lines.append(r"\makebox[\linewidth]{\copy0}\par\medskip")
-    width = r"\ifdim\wd0>.7\linewidth\wd0\else.7\linewidth\fi"
+    # Under a narrow table the note is wide enough to take at most five lines.
+    least = rf"{min(max(len(table.notes[0]) / (4.5 * _NOTE_LINE), 0.7), 1):.2f}\linewidth"
+    width = rf"\ifdim\wd0>{least}\wd0\else{least}\fi"
     lines += [rf"\makebox[\linewidth]{{\begin{{minipage}}{{{width}}}", *notes]
     return [*lines, r"\end{minipage}}", r"\end{table}"]
 
@@ -120,7 +124,8 @@ def _across(columns: Sequence[Column], side: str, text: str) -> str:
 def _cell(column: Column, i: int) -> str:
     if column.role == "text":
         return escape(column.cells[i])
-    cell = column.cells[i].replace("-", "$-$").replace("<", "$<$")
+    cell = re.sub(r"e([+-]\d+)", lambda m: rf"$\times10^{{{int(m[1])}}}$", column.cells[i])
+    cell = re.sub(r"(?<!\{)-", "$-$", cell).replace("<", "$<$")
     return cell.replace("inf", r"$\infty$").replace("$$", "")
 
 

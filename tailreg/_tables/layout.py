@@ -1,29 +1,28 @@
 """Ways to print a table's cells as one block: intervals under estimates, or results as rows."""
 
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
 from tailreg._tables.table import FAILED, Column, Row, Table
 
 _ROLES = ("estimate", "error", "interval", "pvalue")
-_NARROWEST_HEADER = 12
 
 
 def within(table: Table, room: int) -> Table:
-    """The roomiest layout that fits `room` characters. If none does, blocks will cut it up."""
+    """The fullest layout that fits `room` characters. If none does, blocks will cut it up."""
     if table.width <= room:
         return table
-    loose, tight = (stacked(table, with_sizes=with_sizes) for with_sizes in (False, True))
-    return tight if tight.width <= room < loose.width else loose
+    table = stacked(table)
+    narrower = (
+        replace(table, columns=[c for c in table.columns if c.result not in table.spare[:count]])
+        for count in range(len(table.spare) + 1)
+    )
+    return next((one for one in narrower if one.width <= room), table)
 
 
-def stacked(table: Table, *, with_sizes: bool) -> Table:
-    """A column for each result: its estimate and standard error, and below them its intervals.
-
-    Sizes such as n and k may share columns too.
-    """
+def stacked(table: Table) -> Table:
+    """A column for each result: its estimate and standard error, and below them its intervals."""
 
     def result(column: Column) -> tuple[str, str] | None:
         return (column.fit, column.result) if column.role in _ROLES[:3] else None
@@ -35,20 +34,28 @@ def stacked(table: Table, *, with_sizes: bool) -> Table:
     columns: list[Column] = []
     for key, run in runs:
         if key is None:
-            columns += _beside_stacks(run, depth, 2 if with_sizes and depth > 1 else 1)
+            columns += [
+                replace(
+                    c,
+                    spanner=c.fit if c.role == "pvalue" else c.spanner,
+                    cells=_interleaved([c.cells], depth),
+                )
+                for c in run
+            ]
             continue
-        cells = _interleaved(_lines(run), depth)
-        header = textwrap.wrap(key[1], max(_NARROWEST_HEADER, *map(len, cells)))
         # Where methods stand side by side, their headers end in their names.
         names = [c.header.split()[-1] for c in run if c.role == "interval"]
-        header += [f"[{name}]" for name in names if name != "interval"]
-        columns.append(Column(key[0], "\n".join(header), cells, {}, "stack"))
+        header = "\n".join([key[1], *(f"[{name}]" for name in names if name != "interval")])
+        columns.append(Column(key[0], header, _interleaved(_lines(run), depth), {}, "stack"))
     rows = [
         Row("", row.panel, continues=True) if line else row
         for row in table.rows
         for line in range(depth)
     ]
-    return replace(table, rows=rows, columns=columns, notes=[_key(table.columns), *table.notes])
+    hint = " Standard errors are in parentheses." * any(c.role == "error" for c in table.columns)
+    return replace(
+        table, rows=rows, columns=columns, notes=[table.notes[0] + hint, *table.notes[1:]]
+    )
 
 
 def _lines(run: Sequence[Column]) -> Sequence[Sequence[str]]:
@@ -69,27 +76,6 @@ def _lines(run: Sequence[Column]) -> Sequence[Sequence[str]]:
 def _interleaved(lines: Sequence[Sequence[str]], depth: int) -> list[str]:
     blanks = [""] * (depth - len(lines))
     return [cell for row in zip(*lines, strict=True) for cell in (*row, *blanks)]
-
-
-def _beside_stacks(columns: Sequence[Column], depth: int, each: int) -> Iterator[Column]:
-    """The columns that are no results, with up to `each` sizes in one."""
-    for (spanner, role), found in groupby(columns, lambda c: (c.spanner, c.role)):
-        run, step = list(found), each if role == "other" else 1
-        for some in (run[i : i + step] for i in range(0, len(run), step)):
-            yield replace(
-                some[0],
-                spanner=some[0].fit if role == "pvalue" else spanner,
-                header="\n".join(column.header for column in some),
-                cells=_interleaved([column.cells for column in some], depth),
-            )
-
-
-def _key(columns: Sequence[Column]) -> str:
-    parts = ["standard errors in parentheses"] * any(c.role == "error" for c in columns)
-    levels = [c.header.split()[0] for c in columns if c.role == "interval"]
-    parts += [f"{level} intervals in brackets" for level in levels[:1]]
-    text = "; ".join(parts)
-    return f"{text[0].upper()}{text[1:]}."
 
 
 def as_rows(table: Table, heading: str) -> Table:

@@ -1,10 +1,10 @@
 """How tables and plots name subsamples, and the unit in which they show values."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tailreg._analysis.fit import Outcome
 from tailreg._core.checks import check_number, listed
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables.table import one_line
@@ -29,6 +29,13 @@ class Naming:
 
     def row_label(self, label: Hashable) -> str:
         return one_line((self.labels or {}).get(label, label))
+
+    def level_label(self, outcome: Outcome) -> str:
+        """A subsample's name where its term is known: "F, 1" for "sex=F, age=1"."""
+        levels = list(map(str, outcome.levels.values()))
+        usual = "All" if outcome.term == WHOLE_SAMPLE else outcome.label
+        short = ", ".join(levels) if levels and all(levels) else usual
+        return one_line((self.labels or {}).get(outcome.label, short))
 
     def covariates(self, rows: Sequence[tuple[str, str]]) -> list[str]:
         """Names for a regression's rows, each a covariate with any change in it.
@@ -57,12 +64,3 @@ def check_keys(option: str, given: Any, names: Sequence[Hashable]) -> None:
 def term_heading(term: str) -> str:
     """Only a formula's terms have names of the user's own."""
     return "" if term in (WHOLE_SAMPLE, "groups", "subsamples") else one_line(term)
-
-
-def level_of(label: Hashable, term: str) -> str:
-    """A subsample's name under its term's heading: "F, 1" for "sex=F, age=1"."""
-    if label == WHOLE_SAMPLE == term:
-        return "All"
-    pattern = ", ".join(f"{re.escape(factor)}=(.*)" for factor in term.split(":"))
-    match = re.fullmatch(pattern, str(label), re.DOTALL)
-    return one_line(", ".join(match.groups()) if match and all(match.groups()) else label)

@@ -101,10 +101,47 @@ class Parameter:
     def is_share(self) -> bool:
         return not self.is_index and RESULTS[self.name].is_share
 
+    @property
+    def mention(self) -> str:
+        """Its name within a sentence."""
+        special = {"xi": "the tail index", "exponent": "the exponent", "gini": "Gini"}
+        return special.get(self.name, self.heading.lower())
+
+    def take(self, rows: Sequence[int]) -> "Parameter":
+        own = {name: getattr(self, name) for name in ("intervals", "errors", "pvalues")}
+        taken: dict[str, Any] = {name: [x[i] for i in rows] for name, x in own.items() if x}
+        return replace(self, **taken)
+
     def ends(self, unit: float) -> Floats:
         """The estimate, lower end and upper end in each row, with lengths in this `unit`."""
         ends = np.array([(i.estimate, i.lower, i.upper) for i in self.intervals])
         return ends / unit if self.is_length else ends
+
+
+def ranked(
+    fit: Fit, by_method: Sequence[Sequence[Parameter]], top: int | None
+) -> tuple[Fit, list[list[Parameter]], str]:
+    """Each term's `top` rows, largest first, by the first result beside the index or else by xi.
+
+    The last is a sentence for the table, if rows are left out.
+    """
+    key, values = "the tail index", [o.estimate.xi if o.estimate else np.nan for o in fit.outcomes]
+    if same := next((x for x in zip(*by_method, strict=True) if not x[0].is_index), None):
+        key, values = same[0].mention, np.fmax.reduce([p.ends(1)[:, 0] for p in same]).tolist()
+    if (n_missing := int(np.isnan(values).sum())) == len(values):
+        raise ValueError(
+            f"sort and top rank by {key}, which no subsample has: tidy() gives the reasons. "
+            "Ask for another result, or leave them out."
+        )
+    by_term: dict[str, list[int]] = {outcome.term: [] for outcome in fit.outcomes}
+    for i in np.argsort(np.negative(values), kind="stable").tolist():  # NaN comes last
+        by_term[fit.outcomes[i].term].append(i)
+    rows, note = [i for own in by_term.values() for i in own[:top]], ""
+    if cut := [len(own) for own in by_term.values() if top and len(own) > top]:
+        whole = f"{cut[0]:,}" if len(cut) == 1 else "each term"
+        missing = f", which is missing for {n_missing:,}" * bool(n_missing)
+        note = f"Only the top {top:,} of {whole} are shown, ranked by {key}{missing}."
+    return fit.select(rows), [[p.take(rows) for p in found] for found in by_method], note
 
 
 def parameters(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:
@@ -135,10 +172,9 @@ def beside_index(
     for run in asked.questions():
         name = _serving(fit, method, run[0].kind, asked)
         rows = inference.answers(fit, run, alpha, name, in_table=in_table)
-        titles, headings = (
-            [RESULTS[one.name].label(one, Wording(fit.data.axis.beyond, is_short)) for one in run]
-            for is_short in (False, True)
-        )
+        beyond = fit.data.axis.beyond
+        titles = [RESULTS[one.name].title(one, beyond) for one in run]
+        headings = [RESULTS[one.name].label(one, Wording(beyond, is_short=True)) for one in run]
         headings = headings if len(set(headings)) == len(run) else titles
         found += [
             Parameter(one.name, one.level, title, heading, one.is_length, name, column)

@@ -1,6 +1,7 @@
 """The one list of the results that tables, flat frames and forest plots show beside the index."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,10 @@ from typing import Any
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 
-_OF_WHOLE = "Results for the whole sample join its observed body to the fitted tail."
+_OF_WHOLE = (
+    "Results for the whole sample use the observed values below the threshold, "
+    "and the fitted tail above it."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,10 @@ class Wording:
             return f"{value:,.10g}"
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
 
+    def point(self, x: float | str) -> str:
+        cap = "top code" if self.beyond == "above" else "bottom code"
+        return cap if isinstance(x, str) else self.number(x)
+
     def level(self, question: AtLevel) -> str:
         """In print, a probability keeps three digits of its distance from 0 or 1."""
         level = question.level
@@ -43,8 +51,9 @@ class Result:
 
     `keyword` asks for it in `tidy`, `summary`, `summary_table` and `plot_intervals`. `ask` turns
     the keyword's values, with the other keywords named in `options`, into questions; for a result
-    that `is_flag`, it takes no values. `label` heads one question's column or panel, and `note`
-    explains it below a table. One that `is_share` has three decimals and a linear axis.
+    that `is_flag`, it takes no values. `label` heads one question's column or panel. A short
+    `note` explains it below every table, and a `detail` only below one with details. One that
+    `is_share` has three decimals and a linear axis.
     """
 
     keyword: str
@@ -54,6 +63,12 @@ class Result:
     is_flag: bool = False
     is_share: bool = False
     note: str = ""
+    detail: str = ""
+
+    def title(self, question: Question, beyond: str) -> str:
+        """The label for frames, in which programs rely on the words of 0.2.0."""
+        label = self.label(question, Wording(beyond, is_short=False))
+        return re.sub("(top|bottom) code$", "cap", re.sub("^Probability", "Chance", label))
 
 
 # In the order shown, by the name of the question and of the method of results that asks it.
@@ -73,22 +88,20 @@ RESULTS = {
     "tail_probability": Result(
         "probabilities",
         ProbabilityBeyond.each,
-        lambda question, say: f"Chance {say.beyond} {say.number(question.level)}",
+        lambda question, say: f"Probability {say.beyond} {say.number(question.level)}",
     ),
     "mean_beyond": Result(
         "means_beyond",
         MeanBeyondPoint.each,
-        lambda question, say: (
-            f"Mean {say.beyond} {'cap' if question.level == 'cap' else say.number(question.level)}"
-        ),
+        lambda question, say: f"Mean {say.beyond} {say.point(question.level)}",
     ),
-    "mean": Result("mean", lambda: [OfWhole()], lambda *_: "Mean", is_flag=True, note=_OF_WHOLE),
+    "mean": Result("mean", lambda: [OfWhole()], lambda *_: "Mean", is_flag=True, detail=_OF_WHOLE),
     "top_share": Result(
         "top_shares",
         ShareOfWhole.each,
         lambda question, say: f"Top {say.number(100 * question.level)}% share",
         is_share=True,
-        note=_OF_WHOLE,
+        detail=_OF_WHOLE,
     ),
     "gini": Result(
         "gini",
@@ -96,6 +109,6 @@ RESULTS = {
         lambda *_: "Gini",
         is_flag=True,
         is_share=True,
-        note=_OF_WHOLE,
+        detail=_OF_WHOLE,
     ),
 }

@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from tailreg._analysis.regression.conditional import Part
 from tailreg._analysis.regression.fit import RegressionFit
-from tailreg._tables import notes
+from tailreg._tables import details, notes
+from tailreg._tables.footnotes import sentence
+from tailreg._tables.recipe import recipe
 from tailreg._tables.table import one_line, own_words
 
-WHAT_EFFECTS_ARE = (
-    "Each effect changes one covariate in every row, leaves the others as they are, and compares "
-    "the rows' average risk or quantile."
-)
+_WHAT_EFFECTS_ARE = "Each effect changes one covariate in every row, and averages over the rows."
 _HEADINGS = {
     "scale": "Log scale beyond the threshold",
     "index": "Tail index",
@@ -35,33 +34,50 @@ def effect(fit: RegressionFit, x: float | None = None, q: float | None = None) -
 
 
 def on_fits(
-    fits: Mapping[str, RegressionFit], alpha: float, of_effects: bool, *, with_sizes: bool
-) -> list[str]:
-    return [
-        WHAT_EFFECTS_ARE if of_effects else notes.WHAT_XI_IS,
-        *notes.merged({name: on_fit(fit, with_sizes=with_sizes) for name, fit in fits.items()}),
-        *([] if of_effects else on_references(list(fits.values()))),
-        *notes.merged({name: on_intervals(fit, alpha, of_effects) for name, fit in fits.items()}),
-    ]
+    fits: Mapping[str, RegressionFit], alpha: float | None, *, of_effects: bool, is_alone: bool
+) -> str:
+    """The table's note. `alpha` is None if it shows no intervals."""
+    by_fit = {}
+    for name, fit in fits.items():
+        by_fit[name] = [_on_model(fit, is_alone), *notes.on_data(fit.data)]
+        if alpha is not None:
+            drift = notes.widened(fit.drift * of_effects, fit.data, is_capped=bool(fit.n_censored))
+            by_fit[name] += [
+                own_words(f"Brackets hold {notes.percent(alpha)} Wald intervals{drift}.")
+            ]
+    first = _WHAT_EFFECTS_ARE if of_effects else own_words(f"{notes.WHAT_XI_IS}.")
+    return " ".join([first, *notes.merged(by_fit)])
 
 
-def on_fit(fit: RegressionFit, *, with_sizes: bool) -> list[str]:
-    data = fit.data
-    is_measured = data.axis.origin and fit.method == "hill"
-    origin = f", measured from {data.axis.show(data.axis.origin)}" if is_measured else ""
-    if with_sizes:
-        censored = f", with {fit.n_censored:,} censored" if data.is_censored else ""
-        said = f"{fit.threshold:,.6g}{origin}: k = {fit.k:,} of n = {fit.nobs:,}{censored}"
-    else:
-        said = f"the threshold{origin}"
-    lines = [f"Estimated by maximum likelihood on the values beyond {said}."]
-    if fit.method == "gpd" and with_sizes:
-        lines.append(f"Log likelihood {fit.llf:,.1f}, AIC {fit.aic:,.1f}.")
+def _on_model(fit: RegressionFit, with_sizes: bool) -> str:
+    model = "A Pareto" if fit.method == "hill" else "A generalized Pareto"
+    sizes = f"k = {fit.k:,} of n = {fit.nobs:,}"
+    where = f" to the values {fit.data.axis.beyond} {fit.threshold:,.6g} ({sizes})"
+    logit = ", with a logit for passing the threshold" * (fit.parts[-1].name == "rate")
+    return f"{model} tail is fitted by maximum likelihood{where * with_sizes}{logit}."
+
+
+def on_details(fit: RegressionFit, call: str, alpha: float, *, of_effects: bool) -> list[str]:
+    data, lines = fit.data, [sentence(fit.how_k)]
+    if data.axis.origin and fit.method == "hill":
+        lines.append(f"Values are measured from {data.axis.show(data.axis.origin)}.")
+    if data.is_censored:
+        lines.append(f"The number of censored values is {fit.n_censored:,}.")
+    is_normal = fit.estimate.moves is None and len(fit.estimate.copies) == 1
+    linear = "log xi is" if fit.method == "hill" else "the log scale and xi are"
+    has_rate = of_effects or fit.parts[-1].name == "rate"
+    terms = (f"for the {part}, {own}" for part, own in fit.formulas.items())
     return [
         *lines,
-        notes.sentence(fit.how_k),
-        *notes.on_data(data, fit.survey, len(fit.estimate.copies)),
-        *(f"{remark}." for remark in fit.cautions),
+        own_words(
+            f"The {notes.percent(alpha)} intervals use {'normal' if is_normal else 'Student t'} "
+            f"critical values. They assume that beyond the threshold {linear} linear in the "
+            f"covariates{', as are the log odds of passing it' * has_rate}."
+        ),
+        one_line(f"The terms are: {'; '.join(terms)}."),
+        f"The log likelihood is {fit.llf:,.1f}, and AIC is {fit.aic:,.1f}.",
+        *details.on_data(data, fit.survey, len(fit.estimate.copies)),
+        recipe(call, data.formula),
     ]
 
 
@@ -76,27 +92,3 @@ def on_references(fits: Sequence[RegressionFit]) -> list[str]:
         for name, own in firsts.items()
         if len(set(own)) > 1
     ]
-
-
-def on_intervals(fit: RegressionFit, alpha: float, of_effects: bool) -> list[str]:
-    """With effects, whose table shows no coefficients, the terms of each part are named."""
-    is_normal = fit.estimate.moves is None and len(fit.estimate.copies) == 1
-    law = "a power law with log xi"
-    if fit.method == "gpd":
-        law = "generalized Pareto with its log scale and xi"
-    has_rate = of_effects or fit.parts[-1].name == "rate"
-    lines = [
-        own_words(
-            f"The {notes.percent(alpha)} intervals use "
-            f"{'the normal approximation' if is_normal else 'Student critical values'}, and hold "
-            f"if beyond the threshold the tail is {law} linear in the covariates"
-            f"{', as are the log odds of passing it' * has_rate}."
-        )
-    ]
-    if of_effects:
-        terms = (f"for the {part}, {own}" for part, own in fit.formulas.items())
-        lines.append(one_line(f"The terms are: {'; '.join(terms)}."))
-    if of_effects and fit.drift:
-        edge = "the cap" if fit.n_censored else "the largest value"
-        lines.append(own_words(f"They allow xi to change by up to {fit.drift:g} beyond {edge}."))
-    return lines

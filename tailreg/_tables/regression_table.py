@@ -7,7 +7,8 @@ import pandas as pd
 
 from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._core.checks import check_choice, check_numbers, several
-from tailreg._tables import notes, regression_notes
+from tailreg._tables import footnotes, notes, regression_notes
+from tailreg._tables.footnotes import Note
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import (
     XI,
@@ -49,7 +50,6 @@ def regression_table(
 ) -> Summary:
     """A table that `is_alone` has every column, and the fit's sizes in its notes, not in rows."""
     _refuse_the_rest(options)
-    fits = {one_line(name): one.fit for name, one in shown.items()}
     records = {name: _effects(one, options.for_fit(name, shown)) for name, one in shown.items()}
     if not (has_effects := any(records.values())):
         if options.within_tail:
@@ -60,12 +60,11 @@ def regression_table(
     formats = {panel: _spec(records, panel, options, has_effects) for panel in panels}
     keys.sort(key=lambda key: list(panels).index(key[0]))
     is_index_alone = is_alone and len(panels) == 1 and not has_effects
-    rows, specs = [], [formats[key[0]] for key in keys]
-    for key, label in zip(keys, options.covariates([key[1:] for key in keys]), strict=True):
-        said = {name: own.get(key, {}).get("note") for name, own in records.items()}
-        own_notes = notes.merged({name: [f"{note}."] * bool(note) for name, note in said.items()})
-        rows.append(Row(label, "" if is_index_alone else key[0], list(map(one_line, own_notes))))
-
+    specs = [formats[key[0]] for key in keys]
+    rows = [
+        Row(label, "" if is_index_alone else key[0])
+        for key, label in zip(keys, options.covariates([key[1:] for key in keys]), strict=True)
+    ]
     roles = _roles(options, has_effects, is_alone)
     sizes = {} if is_alone else dict(list(_SIZES.items())[: 3 if has_effects else None])
     rows += [Row(name, "Fit") for name in sizes]
@@ -78,10 +77,41 @@ def regression_table(
         found = [own.get(key, {}) for key in keys]
         found += [{first: getattr(shown[name].fit, field)} for field, _ in sizes.values()]
         columns += [_column(one_line(name), headers.get(r, r), r, found, specs) for r in roles]
-    lines = regression_notes.on_fits(fits, options.alpha, has_effects, with_sizes=is_alone)
-    title = one_line(options.title or regression_notes.title(list(fits.values())))
-    stub = "covariate" if has_effects else "coefficient"
-    return Summary(Table(title, stub, rows, columns, lines + options.own_notes), options.digits)
+    title = one_line(options.title or regression_notes.title([one.fit for one in shown.values()]))
+    lines = _notes(shown, options, "interval" in roles, has_effects, is_alone)
+    table = Table(title, "covariate" if has_effects else "coefficient", rows, columns, lines)
+    said = [_row_notes(records, key) for key in keys] + [[]] * len(sizes)
+    full, printed = (footnotes.written(said, in_full=x) for x in (True, options.details))
+    return Summary(table.with_row_notes(full), options.digits, table.with_row_notes(printed))
+
+
+def _row_notes(records: Mapping[str, Records], key: tuple[str, str, str]) -> list[Note]:
+    said = {one_line(name): own.get(key, {}).get("note", "") for name, own in records.items()}
+    return footnotes.across_fits(
+        {name: [Note(part) for part in note.split("; ") if part] for name, note in said.items()}
+    )
+
+
+def _notes(
+    shown: Mapping[str, Shown],
+    options: TableOptions,
+    has_intervals: bool,
+    of_effects: bool,
+    is_alone: bool,
+) -> list[str]:
+    """The table's note, any details, the user's notes, and warnings that concern every row."""
+    fits, alpha = {one_line(name): one.fit for name, one in shown.items()}, options.alpha
+    first = regression_notes.on_fits(
+        fits, alpha if has_intervals else None, of_effects=of_effects, is_alone=is_alone
+    )
+    rest = {
+        one_line(name): regression_notes.on_details(one.fit, one.call, alpha, of_effects=of_effects)
+        for name, one in shown.items()
+        if options.details
+    }
+    cautions = notes.merged({name: [f"{x}." for x in fit.cautions] for name, fit in fits.items()})
+    cautions += [] if of_effects else regression_notes.on_references(list(fits.values()))
+    return [first, *notes.merged(rest), *options.own_notes, *cautions]
 
 
 def _refuse_the_rest(options: TableOptions) -> None:

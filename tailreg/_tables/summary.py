@@ -82,14 +82,20 @@ class Summary:
         return frame
 
     def as_csv(self) -> str:
-        """Give `as_frame` as CSV, rounded only if `digits` was set.
+        """Give `as_frame` as CSV, rounded only if `digits` was set, and never to zero.
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
         """
         frame = self.as_frame()
-        frame = frame if self._digits is None else frame.round(self._digits)
+        frame = frame if self._digits is None else frame.map(_rounded, digits=self._digits)
         safe = frame.map(_inert).rename(index=_inert, columns=_inert)
         return str(safe.to_csv(lineterminator="\n"))
+
+
+def _rounded(cell: Any, digits: int) -> Any:
+    if not isinstance(cell, float):
+        return cell
+    return round(cell, int(digits)) or float(f"{cell:.2g}")
 
 
 def _inert(cell: Any) -> Any:

@@ -84,17 +84,24 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """Each of the `notes` is a paragraph. The `spare` columns may go if room is short."""
+
     title: str
     stub: str
     rows: Sequence[Row]
     columns: Sequence[Column]
     notes: Sequence[str]
+    spare: Sequence[str] = ()
 
     @cached_property
     def footnotes(self) -> dict[str, str]:
         """The letter of each note on single rows. Rows with the same note share one."""
         notes = dict.fromkeys(note for row in self.rows for note in row.notes)
         return {note: ascii_lowercase[i % 26] + str(i // 26 or "") for i, note in enumerate(notes)}
+
+    def with_row_notes(self, notes: Sequence[Sequence[str]]) -> "Table":
+        pairs = zip(self.rows, notes, strict=True)
+        return replace(self, rows=[replace(row, notes=own) for row, own in pairs])
 
     def marks(self, row: Row) -> str:
         return ",".join(sorted({self.footnotes[note] for note in row.notes}))
@@ -162,13 +169,16 @@ def number_format(values: Any, widths: Any = (), digits: int = 4) -> str:
 
 
 def format_number(value: float | None, spec: str) -> str:
-    """None is a cell that does not apply, and NaN one that could not be computed."""
+    """None is a cell that does not apply, and NaN one that could not be computed.
+
+    A value that the format would round to zero keeps two significant digits.
+    """
     if value is None:
         return ""
     if math.isnan(value):
         return FAILED
     text = format(value, ".2e" if abs(value) >= 1e15 and "f" in spec else spec)
-    return text.removeprefix("-") if not text.strip("-0.") else text
+    return text if value and text.strip("-0.") else f"{value + 0:.2g}"
 
 
 def number_column(spanner: str, header: str, values: Sequence[Any], spec: Any) -> Column:

@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from tailreg._core.checks import check_alpha, check_choice, check_count, from_arguments, several
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables.naming import Naming, check_keys, term_heading
@@ -27,6 +29,9 @@ class TableOptions(Naming):
     title: str | None = None
     notes: str | Sequence[str] = ()
     within_tail: bool = False
+    sort: bool = False
+    top: int | None = None
+    details: bool = False
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "TableOptions":
@@ -38,6 +43,11 @@ class TableOptions(Naming):
         super().__post_init__()
         if self.digits is not None:
             check_count("digits", self.digits)
+        if self.top is not None:
+            object.__setattr__(self, "top", check_count("top", self.top, 1))
+        for name, flag in (("sort", self.sort), ("details", self.details)):
+            if not isinstance(flag, bool | np.bool_):
+                raise ValueError(f"{name}={flag!r}: give True or False.")
         for column in () if self.columns is None else several(self.columns):
             check_choice("columns", column, COLUMNS)
 

@@ -3,12 +3,14 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
-from tailreg._analysis.fit import Fit
+from tailreg._analysis.failures import one_warning
+from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables import notes
 from tailreg._tables.fit_part import FitPart
+from tailreg._tables.footnotes import Note, across_fits, written
 from tailreg._tables.layout import as_rows
-from tailreg._tables.naming import check_keys, level_of, term_heading
+from tailreg._tables.naming import check_keys, term_heading
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import XI, Column, Row, Table, one_line
 from tailreg._tables.table_options import TableOptions
@@ -18,71 +20,71 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     terms = {o.label: o.term for fit in fits.values() for o in fit.outcomes}
     check_keys("labels", options.labels, list(terms))
     check_keys("panels", options.panels, list(dict.fromkeys(terms.values())))
-    headings = list(dict.fromkeys(options.heading(term) for term in terms.values()))
-    labels = sorted(terms, key=lambda label: headings.index(options.heading(terms[label])))
     parts, has_both_tails = [], len({fit.data.tail for fit in fits.values()}) > 1
-    for name, fit in fits.items():
-        own = options.for_fit(name, fits)
-        if has_both_tails:
-            own = replace(own, asked=own.asked.on_side(fit.data.axis.sign))
-        parts.append(FitPart(name, fit, own, is_alone=len(fits) == 1))
-
-    rows = [
-        Row(
-            options.row_label(label),
-            options.heading(terms[label]),
-            [note for part in parts for note in part.row_notes(label)],
-        )
-        for label in labels
-    ]
-    columns = _columns(parts, labels)
-    if not columns:
+    with one_warning():
+        for name, fit in fits.items():
+            own = options.for_fit(name, fits)
+            if has_both_tails:
+                own = replace(own, asked=own.asked.on_side(fit.data.axis.sign))
+            parts.append(FitPart(name, fit, own, is_alone=len(fits) == 1))
+    shown = {o.label: o for part in parts for o in part.fit.outcomes}.values()
+    headings = list(dict.fromkeys(options.heading(o.term) for o in shown))
+    outcomes = sorted(shown, key=lambda o: headings.index(options.heading(o.term)))
+    if not (columns := _columns(parts, [o.label for o in outcomes])):
         raise ValueError(f"columns={options.columns!r} leaves nothing to show: add 'estimate'.")
-    lines = [notes.WHAT_XI_IS if options.asked.index == "xi" else notes.WHAT_EXPONENT_IS]
-    if options.unit != 1 or options.unit_name:
-        unit = options.unit_name or f"{options.unit:,.10g}"
-        lines.append(f"Thresholds, quantiles and means are in units of {one_line(unit)}.")
-    lines += notes.merged({part.name: part.notes() for part in parts})
+    said = [across_fits({p.name: p.row_notes(o.label) for p in parts}) for o in outcomes]
+    rows = [
+        Row(options.row_label(o.label), options.heading(o.term), own)
+        for o, own in zip(outcomes, written(said, in_full=True), strict=True)
+    ]
     subjects = dict.fromkeys(f"{f.data.tail} tail of {f.data.endog_names}" for f in fits.values())
     subject = "; ".join(subjects)
     title = one_line(options.title or subject[0].upper() + subject[1:])
-    table = Table(title, "subsample", rows, columns, lines)
-    printed = _for_print(table, {label: terms[label] for label in labels}, options)
-    return Summary(table, options.digits, printed)
+    table = Table(title, "subsample", rows, columns, _notes(parts, options))
+    return Summary(table, options.digits, _for_print(table, outcomes, said, options))
 
 
-def _for_print(table: Table, terms: Mapping[Hashable, str], options: TableOptions) -> Table:
+def _notes(parts: Sequence[FitPart], options: TableOptions) -> list[str]:
+    """The table's note as one paragraph, and then any details."""
+    is_censored = any(part.fit.data.is_censored for part in parts)
+    lines = [notes.on_symbols(options.asked.index, is_censored=is_censored)]
+    if options.unit != 1 or options.unit_name:
+        unit = one_line(options.unit_name or f"{options.unit:,.10g}")
+        lines.append(f"Thresholds, quantiles and means are in units of {unit}.")
+    lines += notes.merged({part.name: part.notes() for part in parts})
+    rest = notes.merged({part.name: part.details() for part in parts}) if options.details else []
+    return [" ".join(lines), *rest]
+
+
+def _for_print(
+    table: Table, outcomes: Sequence[Outcome], said: Sequence[Sequence[Note]], options: TableOptions
+) -> Table:
     """Frames keep the labels that programs rely on. In print they are as short as is clear."""
-    rows = table.rows
-    common = [note for note in rows[0].notes if all(note in row.notes for row in rows)]
-    rows = [replace(row, notes=[x for x in row.notes if x not in common]) for row in rows]
+    by_row, has_rows = written(said, in_full=options.details), len(outcomes) > 1
+    common = [note for note in by_row[0] if all(note in own for own in by_row)]
+    rows = table.with_row_notes([[x for x in own if x not in common] for own in by_row]).rows
     table = replace(
         table,
-        rows=_under_headings(rows, terms, options) if len(rows) > 1 else rows,
+        rows=_under_headings(rows, outcomes, options) if has_rows else rows,
         columns=[_with_heading(column) for column in table.columns],
-        notes=[*table.notes, *common, *options.own_notes],
+        notes=[*table.notes, *options.own_notes, *("All rows: " * has_rows + x for x in common)],
+        spare=() if options.details or options.columns is not None else ("Threshold", "Censored"),
     )
-    if len(rows) > 1:
-        return table
-    return as_rows(table, "" if rows[0].label == WHOLE_SAMPLE else rows[0].label)
+    return table if has_rows else as_rows(table, rows[0].label * (rows[0].label != WHOLE_SAMPLE))
 
 
 def _under_headings(
-    rows: Sequence[Row], terms: Mapping[Hashable, str], options: TableOptions
+    rows: Sequence[Row], outcomes: Sequence[Outcome], options: TableOptions
 ) -> list[Row]:
     """A level needs no "sex=" where its term is the only one under the heading."""
-    headings = {
-        term: options.heading(term) if options.panels else term_heading(term)
-        for term in terms.values()
-    }
+    heading = options.heading if options.panels else term_heading
+    headings = {outcome.term: heading(outcome.term) for outcome in outcomes}
     taken = [heading for term, heading in headings.items() if term != WHOLE_SAMPLE]
     shown = []
-    for row, (label, term) in zip(rows, terms.items(), strict=True):
-        is_clear = term == WHOLE_SAMPLE or (headings[term] and taken.count(headings[term]) == 1)
-        is_short = is_clear and label not in (options.labels or {})
-        shown.append(
-            Row(level_of(label, term) if is_short else row.label, headings[term], row.notes)
-        )
+    for row, outcome in zip(rows, outcomes, strict=True):
+        own = headings[outcome.term]
+        is_clear = outcome.term == WHOLE_SAMPLE or (own and taken.count(own) == 1)
+        shown.append(Row(options.level_label(outcome) if is_clear else row.label, own, row.notes))
     return shown
 
 

@@ -9,6 +9,7 @@ from tailreg._tables.table import GAP, XI, Column, Table, header_lines, run_widt
 WIDTH = 100
 _WIDEST_LABEL = 40
 _NARROWEST_NOTES = 72
+_MOST_NOTE_LINES = 5
 
 
 def render(table: Table) -> str:
@@ -20,11 +21,14 @@ def render(table: Table) -> str:
     stub = max(width_of(line) for lines in labels for line in lines)
     blocks = table.blocks(WIDTH - stub)
     width = min(max(stub + max(map(run_width, blocks)), _NARROWEST_NOTES), WIDTH)
+    notes = [f"Notes: {table.notes[0]}", *table.notes[1:]]
+    while width < WIDTH and len(_wrap(notes[0], width, "  ")) > _MOST_NOTE_LINES:
+        width += 1
     lines = _wrap(table.title, width)
     for number, block in enumerate(blocks):
         lines += [("-" if number else "=") * width, *_block(table, block, labels, stub, width)]
     lines.append("=" * width)
-    for note in table.notes:
+    for note in notes:
         lines += _wrap(note, width, "  ")
     for note, mark in table.footnotes.items():
         lines += _wrap(f"({mark}) {note}", width, "    ")

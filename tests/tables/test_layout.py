@@ -1,11 +1,14 @@
 """Printed tables are one block, and frames keep their labels."""
 
+import io
 import re
 import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from tailreg import TailIndexModel, summary_table
 from tests.helpers import pareto
@@ -35,13 +38,37 @@ def test_intervals_go_under_estimates_when_width_is_short(res, more):
     start = lines[first + 1].index(f"[{lower:.1f}, {upper:.1f}]")
     assert start < lines[first].index(f"{estimate:.1f}") < start + 10
     assert table.as_latex().count(r"\toprule") == 1
-    assert "95% intervals in brackets" in str(table)
+    assert "Standard errors are in parentheses." in " ".join(str(table).split())
 
 
-def test_sizes_share_columns_before_a_table_is_cut(res):
-    text = str(res.summary(quantiles=[0.99, 0.999], tail_means=0.99))
-    assert re.search(r"\nAll.* 6,000 .*\n +\d+ .*\[", text)
-    assert text.count("\nAll") == 1
+def test_four_results_keep_one_header_line(res):
+    asked = {"quantiles": [0.99, 0.999], "tail_means": 0.99}
+    table = res.summary(**asked)
+    _, _, header, rule, *_ = str(table).splitlines()
+    names = ["Tail index xi", "Quantile 0.99", "Quantile 0.999", "Tail mean 0.99"]
+    assert re.split("  +", header.strip()) == ["n", "Censored", "k", *names]
+    assert set(rule) == {"-"} and str(table).count("\nAll  ") == 1
+    assert re.search(r"\\toprule\n.*Tail mean 0.99 \\\\\n\\midrule", table.as_latex())
+    assert "Threshold" in table.as_frame()
+    for kept in (
+        {"details": True},
+        {"columns": ["nobs", "k", "threshold", "estimate", "interval"]},
+    ):
+        assert "Threshold" in str(res.summary(**asked, **kept))
+
+
+@pytest.mark.parametrize("digits", [None, 0, 2])
+def test_small_numbers_never_print_as_zero(res, digits):
+    table = res.summary(probabilities=[5e4, 1e6], digits=digits, unit=1e9)
+    for text in (table.as_text(), table.as_latex(), table.as_html(), table.as_markdown()):
+        assert not re.search(r"(?<![\d.,:])0\.0+(?![\d])", text)
+    printed = pd.read_csv(io.StringIO(table.as_csv())).filter(like="Chance above 1,000,000")
+    assert_allclose(printed, table.as_frame()[printed.columns], rtol=0.05)
+    first = float(
+        re.search(r"\nAll .* (\S+)\n", str(res.summary(probabilities=1e6, digits=digits)))[1]
+    )
+    assert first == pytest.approx(res.tail_probability(1e6)["estimate"].iloc[0], rel=0.01)
+    assert re.search(r"\$\\times10\^\{-7\}\$", table.as_latex())
 
 
 def test_stacked_methods_are_named(res):
@@ -61,10 +88,11 @@ def test_one_subsample_has_its_results_as_rows(res):
 
 
 def test_a_note_on_every_row_needs_no_mark(res):
-    table = res.summary(tail_means=0.999)
+    table = res.summary(tail_means=0.999, details=True)
     assert "(a)" not in str(table)
-    assert "beyond the cap" in " ".join(str(table).split())
-    assert table.as_frame()["Note"].str.contains("beyond the cap").all()
+    assert "\nAll rows: This assumes" in str(table)
+    assert table.as_frame()["Note"].str.contains("This assumes").all()
+    assert "This assumes" not in str(res.summary(tail_means=0.999))  # the table's note says it
 
 
 @pytest.fixture(scope="module")

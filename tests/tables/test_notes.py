@@ -1,6 +1,5 @@
-"""The notes are true, and those of "auto" can be followed."""
+"""A table's note is short and true, and its details can be followed."""
 
-import ast
 import re
 
 import numpy as np
@@ -8,50 +7,102 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tailreg import TailIndexModel
+import tailreg
+from tailreg import TailIndexModel, TailRegression, summary_table
+from tailreg._analysis.methods import METHODS
+from tailreg._tables.notes import INTERVALS
 from tests.helpers import pareto
 
 Y, GROUPS = 1000 * pareto(4000, 0.4), np.repeat(["a", "b"], [2500, 1500])
-HEAPED = np.where(np.arange(4000) % 3, Y, np.round(Y / 283.4952) * 283.4952)
 EDGES = np.array([1000, 1500, 2000, 2500, 3000, 4000, 6000, np.inf])
 BRACKET = EDGES.searchsorted(Y, "right")
+DATA = pd.DataFrame({"y": Y, "g": GROUPS, "w": 1 + Y % 2, "home": np.arange(4000) // 2})
 
 
 def flat(summary):
     return " ".join(str(summary).split())
 
 
+def note_of(table):
+    """The table's own note, after checking that it is as short and plain as a journal's."""
+    lines = re.search(r"\nNotes: .*(\n  .*)*", str(table))[0].strip().splitlines()
+    text = flat(" ".join(lines))
+    assert len(lines) <= 5 and len(text.split()) <= 80
+    assert not re.search(r'\w\(|\w=|_|"', text)
+    return text
+
+
 @pytest.mark.parametrize(
-    ("y", "options", "where", "phrase"),
+    ("options", "method", "said"),
     [
-        (Y, {}, {}, "k=<the row's k>) and"),
-        (Y, {"censor_at": 6000}, {}, "shrink=True, drift=0.2)"),
-        (Y, {"censor_at": 6000, "weights": 1 + Y % 2}, {"threshold": 2000.5}, "threshold=2000.5"),
-        (Y**2.5, {"censor_at": 15_000**2.5}, {}, 'drift="auto"'),
-        (np.where(GROUPS == "a", Y, Y / 100), {"censor_at": 6000}, {}, "leave out shrink and"),
-        (np.round(Y, -2), {"censor_at": 6001}, {}, "k=<the row's k> - 1"),
-        (HEAPED, {}, {}, "rounding=[283.49"),
-        (EDGES[BRACKET - 1], {"bracket_end": EDGES[BRACKET]}, {}, "whole brackets"),
+        ({}, "auto", ["generalized Pareto", "95% Bayesian credible intervals."]),
+        (
+            {"censor_at": 6000, "weights": DATA["w"], "cluster": DATA["home"]},
+            "auto",
+            ["top code of 6,000", "widened to let xi change by", "weights and clustering"],
+        ),
+        ({"censor_at": 1e9}, "gpd", ["maximum likelihood", "profile likelihood intervals."]),
+        (
+            {"censor_at": 6000},
+            "hill",
+            ["Hill's", "Sasaki and Wang", "10% of xi", "continue beyond"],
+        ),
+        ({"censor_at": np.where(GROUPS == "a", 6e3, 7e3)}, "gpd", ["limit of each censored value"]),
+        ({"n_unobserved": {"a": 2, "b": 1}}, "gpd", ["which are unobserved"]),
+        ({"bracket_end": EDGES[BRACKET]}, "hill", ["only by bracket", "Square brackets hold"]),
+        ({"tail": "left", "censor_at": -6000}, "gpd", ["bottom code of -6,000"]),
+        ({}, "moment", ["the moment estimator", "Wald intervals"]),
     ],
 )
-def test_following_the_note_reproduces_auto(y, options, where, phrase):
-    res = TailIndexModel(y, groups=GROUPS, **options).fit("auto", **where)
-    text = flat(res.summary())
-    assert phrase in text
-    assert "Share rounded to" not in text
-    if units := re.search(r"rounding=(\[.*?\])", text):
-        options = {**options, "rounding": ast.literal_eval(units[1])}
-    model = TailIndexModel(y, groups=GROUPS, **options)
-    call, method, rest = re.search(
-        r'To reproduce: .*?(fit\(.*?\)) and method="(\w+)"(.*)', text
-    ).groups()
-    for label in res:
-        own = call.replace("<the row's k>", str(res.k[label] + (f"itself for {label}" in rest)))
-        if "leave out shrink and drift" in rest and not res.n_censored[label]:
-            own = own.partition(", shrink")[0] + ")"
-        again = eval(f"model.{own}", {"model": model})[label].tidy(method=method, quantiles=0.9999)
-        numbers = ["k", "threshold", "estimate", "lower", "upper"]
-        assert_allclose(again[numbers], res[label].tidy(quantiles=0.9999)[numbers], rtol=1e-9)
+@pytest.mark.filterwarnings("ignore:.*censor_at.*:tailreg.DataWarning")
+def test_the_note_is_a_journals(options, method, said):
+    y = EDGES[BRACKET - 1] if "bracket_end" in options else -Y if "tail" in options else Y
+    res = TailIndexModel(y, groups=GROUPS, **options).fit(method)
+    text = note_of(res.summary(quantiles=0.001 if "tail" in options else 0.999))
+    assert [phrase for phrase in said if phrase not in text] == []
+
+
+def test_only_intervals_that_are_widened_are_said_to_be():
+    res = TailIndexModel(Y, censor_at=6000).fit(drift=0.3)
+    assert "change by 0.3 beyond the top code" in note_of(res.summary(quantiles=0.999))
+    assert "widened" not in note_of(res.summary())
+    assert "Brackets" not in note_of(res.summary(columns=["estimate"]))
+    uncapped = TailIndexModel(Y).fit(drift=0.3).summary(quantiles=0.999)
+    assert "beyond the most extreme value" in note_of(uncapped)
+
+
+def test_every_interval_method_is_described():
+    assert {name for method in METHODS.values() for name in method.intervals} == set(INTERVALS)
+
+
+def test_a_regressions_note_is_a_journals():
+    model = TailRegression.from_formula("y ~ g", DATA, censor_at=8000, weights="w")
+    gpd, hill = model.fit("gpd", drift=0.2), model.fit()
+    text = note_of(gpd.summary(probabilities=9000))
+    assert "top code of 8,000" in text and "Wald intervals, widened" in text
+    assert "widened" not in note_of(gpd.summary())
+    assert "Hill: A Pareto tail" in note_of(summary_table({"GPD": gpd, "Hill": hill}))
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "arguments"),
+    [
+        (TailIndexModel, "auto", {}),
+        (TailIndexModel, "gpd", {"threshold": np.float64(6001 / 3), "xi_bounds": (None, 0.9)}),
+        (TailIndexModel, "gpd", {"k": np.int64(200), "shrink": True, "drift": "auto"}),
+        (TailIndexModel, "hill", {"fraction": 0.1, "bias": 0}),
+        (TailRegression, "gpd", {"k": 500, "index": 'Q("g")', "drift": 0.1}),
+    ],
+)
+def test_the_call_in_the_details_reproduces_the_fit(kind, method, arguments):
+    model = kind.from_formula("y ~ g", DATA, censor_at=6000)
+    res = model.fit(method, **arguments)
+    assert "reproduce" not in flat(res.summary())
+    for table in (res.summary(details=True), summary_table({"A": res}, details=True)):
+        version, call = re.search(r"in tailreg (\S+): (.*) on the model", flat(table)).groups()
+        again = eval(f"model.{call}", {"model": model})
+        assert version == tailreg.__version__
+        assert_allclose(again.tidy()[["estimate", "lower"]], res.tidy()[["estimate", "lower"]])
 
 
 REPLICATES = np.random.default_rng(0).choice([0.5, 1.5], (4000, 20))
@@ -60,7 +111,7 @@ REPLICATES = np.random.default_rng(0).choice([0.5, 1.5], (4000, 20))
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ({"censor_at": 6000}, ["xi describes the window below the cap"], "Student"),
+        ({"censor_at": 6000}, ["xi describes the values short of the top code"], "Student"),
         ({"survey_strata": np.arange(4000) % 7}, ["within 7 strata", "Student's"], "independent"),
         (
             {"weights": np.ones(4000), "replicate_weights": REPLICATES, "replicate_factor": 0.2},
@@ -69,14 +120,14 @@ REPLICATES = np.random.default_rng(0).choice([0.5, 1.5], (4000, 20))
         ),
         (
             {"implicate": np.arange(4000) % 5},
-            ["5 implicates", "Rubin's rules", "counts households", "Rubin's degrees"],
+            ["5 implicates", "Rubin's rules", "counts households"],
             "4,000",
         ),
         ({"counts": pd.Series(np.full(4000, 2))}, ["People are taken as independent"], "Student"),
     ],
 )
 def test_notes_state_the_design(options, said, unsaid):
-    text = flat(TailIndexModel(Y, **options).fit("hill").summary())
+    text = flat(TailIndexModel(Y, **options).fit("hill").summary(details=True))
     assert [phrase for phrase in said if phrase not in text] == []
     assert unsaid not in text
 

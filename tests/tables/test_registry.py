@@ -42,7 +42,7 @@ def test_a_new_entry_reaches_tables_and_plots(monkeypatch):
     options = TableOptions.of({"alpha": 0.05, "by": "q", "bands": 9, "width": 5})
     table = tail_table({"": res._fit}, options)
     assert_allclose(table.as_frame()["From 9: Estimate"], res.mean_beyond(9, limit=14)["estimate"])
-    assert entry.note in str(table)
+    assert entry.note in " ".join(str(table).split())
     assert "from 9" in plot_intervals(res._fit, options, None).axes[0].get_xlabel()
     with pytest.raises(ValueError, match="width is for bands"):
         TableOptions.of({"alpha": 0.05, "width": 5}).asked.questions()

@@ -40,14 +40,14 @@ def test_a_method_that_serves_some_results_leaves_the_rest(capped):
     tidy = res["a"].tidy(method="empirical", quantiles=0.9, gini=True)
     assert tidy["method"].tolist() == ["profile", "empirical", "profile"]
     text = flat(res.summary(method="empirical", quantiles=0.9))
-    assert "profile intervals (for the tail index)" in text
+    assert "profile likelihood intervals (for the tail index)" in text
     with pytest.raises(ValueError, match="'empirical' gives no intervals for the tail index"):
         res.summary(method="empirical")
 
 
 def test_auto_says_which_cells_are_empirical(capped):
     table = capped.fit("auto").summary(quantiles=[0.5, 0.999], columns=["interval", "method"])
-    assert 'by method="empirical" (for quantile 0.5).' in flat(table)
+    assert "short of the threshold (for quantile 0.5)." in flat(table)
     assert set(table.as_frame()["Method"]) == {"honest, empirical"}
 
 
@@ -56,7 +56,7 @@ def test_zipf_exponents_from_every_value_of_a_list():
     model = TailIndexModel(sizes.ravel(), groups=np.repeat(["a", "b"], 80))
     res = model.fit("rank", fraction=1)
     slopes = np.array([-np.polyfit(np.log(y), np.log(np.arange(80) + 0.5), 1)[0] for y in sizes])
-    table = res.summary(index="exponent", null=2)
+    table = res.summary(index="exponent", null=2, details=True)
     frame = table.as_frame()
     assert_allclose(frame["Pareto exponent: Estimate"], slopes)
     assert_allclose(frame["Pareto exponent: Std. err."], slopes * np.sqrt(2 / 80))

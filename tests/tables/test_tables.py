@@ -39,20 +39,20 @@ def flat(summary):
 
 
 def test_a_referee_can_read_the_summary(model):
-    text = flat(model.fit().summary(quantiles=0.999))
+    text = flat(model.fit().summary(quantiles=0.999, details=True))
     for phrase in [
         "Right tail of y",
         "larger is heavier",
-        "generalized Pareto maximum likelihood",
+        "generalized Pareto tail is fitted by maximum likelihood",
         "2 sqrt(n)",
         "at or above 200,000 are censored",
         "outside the subset",
-        "The 95% profile intervals",
+        "95% profile likelihood intervals",
         "hold if",
         "Quantile 0.999",
     ]:
         assert phrase in text
-    assert "at most 20% of xi" in flat(model.fit("hill", bias=0.2).summary())
+    assert "up to 20% of xi" in flat(model.fit("hill", bias=0.2).summary())
 
 
 def test_cells_show_the_results(model):
@@ -94,8 +94,8 @@ def test_side_by_side_matches_rows_by_label(model):
         == hill.conf_int(method="lr")["upper"]["sex=M"]
     )
     assert np.isnan(frame.loc["sex=F", "Hill: xi"])
-    assert "Hill: Estimated by Hill's estimator" in flat(table)
-    assert flat(table).count("are censored") == 1
+    assert "Hill: A Pareto tail is fitted by Hill's estimator" in flat(table)
+    assert flat(table).count("top code of") == 1
 
 
 def test_text_fits_100_columns(model):
@@ -121,7 +121,7 @@ def test_infinite_ends_failures_and_notes_are_plain():
     summary = res.summary(tail_means=0.99)
     assert re.search(r"ok \(a\) .* inf\]", str(summary))
     assert re.search(r"tiny \(b\) +3 +n/a", str(summary))
-    assert "(a) The tail mean may be infinite" in str(summary)
+    assert "(a) xi may be 1 or more" in str(summary)
     assert "(b) k=30 is too large" in str(summary)
     assert r"$\infty$]" in summary.as_latex()
     assert "∞]" in summary.as_html()
@@ -201,6 +201,9 @@ def test_summary_col(model):
         ({"labels": {"F": "Women"}}, "labels names 'F'"),
         ({"panels": {"race": "Race"}}, "panels names 'race'"),
         ({"quantiles": {"A": 0.99}}, "quantiles names 'A'"),
+        ({"sort": "xi"}, "sort='xi'"),
+        ({"top": 0}, "top=0"),
+        ({"details": "no"}, "details='no'"),
         ({"unit": 0}, "unit=0"),
         ({"digits": -1}, "digits=-1"),
         ({"by": "p"}, "by='p'"),
@@ -215,5 +218,5 @@ def test_a_caution_names_only_rows_of_the_table():
     y = np.append(pareto(500), np.round(pareto(500)))
     with pytest.warns(TailregWarning, match="heavy ties"):
         res = TailIndexModel(y, groups=np.repeat(["exact", "rounded"], 500)).fit()
-    assert "may be too short (Rounded)." in flat(res.summary(labels={"rounded": "Rounded"}))
+    assert re.search(r"exact +500 .* rounded \(a\) .* \(a\) The fit .* ties", flat(res.summary()))
     assert "ties" not in flat(res["exact"].summary())

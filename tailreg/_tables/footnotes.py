@@ -1,0 +1,86 @@
+"""Notes on single rows: in full for frames, and for print with like ones merged."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from tailreg._analysis.failures import NUMBER, wording
+from tailreg._analysis.inference import BEYOND_CAP
+from tailreg._tables.notes import in_words
+from tailreg._tables.table import one_line, own_words
+
+FROM_SAMPLE = (
+    "the estimate is from the sample alone, since it lies short of the threshold: "
+    'this is method="empirical"'
+)
+_MAY_BE_INFINITE = "xi may be 1 or more, in which case the mean is infinite"
+
+
+class Note(NamedTuple):
+    """A remark, with any remedy after a colon.
+
+    It holds for the results in `scope` and the fits named in `fits`, or for all if those are empty.
+    """
+
+    text: str
+    scope: tuple[str, ...] = ()
+    fits: str = ""
+
+    def written(self, conjunction: str = "and") -> str:
+        scope = f" (for {in_words(self.scope, conjunction)})" * bool(self.scope)
+        return f"{self.fits}: " * bool(self.fits) + f"{sentence(one_line(self.text))[:-1]}{scope}."
+
+
+def sentence(phrase: str) -> str:
+    """A note of the package's own, capitalized unless it starts with a symbol."""
+    first = phrase.split(maxsplit=1)[0]
+    keep = first in ("xi", "k", "x") or "=" in first
+    return own_words(phrase if keep else phrase[0].upper() + phrase[1:]) + "."
+
+
+def across_fits(by_fit: Mapping[str, Sequence[Note]]) -> list[Note]:
+    """One row's notes, each with the names of its fits unless it holds for all."""
+    found = []
+    for note in dict.fromkeys(note for notes in by_fit.values() for note in notes):
+        names = [name for name, own in by_fit.items() if note in own]
+        found.append(note._replace(fits=", ".join(names) * (len(names) < len(by_fit))))
+    return found
+
+
+def written(by_row: Sequence[Sequence[Note]], *, in_full: bool) -> list[list[str]]:
+    """Each row's notes. Unless `in_full`, those that differ only in numbers or results are one."""
+    if in_full:
+        return [[note.written() for note in notes] for notes in by_row]
+    rows = [[x for x in map(_for_readers, notes) if x] for notes in by_row]
+    alike: dict[tuple[str, str], list[Note]] = {}
+    for note in dict.fromkeys(note for notes in rows for note in notes):
+        alike.setdefault((note.fits, wording(note.text)), []).append(note)
+    texts: dict[Note, str] = {}
+    for notes in alike.values():
+        scopes = dict.fromkeys(note.scope for note in notes)
+        scope = tuple(dict.fromkeys(x for own in scopes for x in own)) if all(scopes) else ()
+        one = Note(_with_ranges([note.text for note in notes]), scope, notes[0].fits)
+        texts |= dict.fromkeys(notes, one.written("and" if len(scopes) == 1 else "or"))
+    return [list(dict.fromkeys(texts[note] for note in notes)) for notes in rows]
+
+
+def _for_readers(note: Note) -> Note | None:
+    """Without the remedy, which is for the author, or what the table's own note says already."""
+    if note.text == BEYOND_CAP or note.text.startswith(("use ", "choose ")):
+        return None
+    if re.match("the (tail )?mean may be infinite", note.text):
+        return Note(_MAY_BE_INFINITE, (), note.fits)
+    return note._replace(text=note.text.partition(": ")[0])
+
+
+def _with_ranges(texts: Sequence[str]) -> str:
+    """Texts of one wording as one, with a range wherever their numbers differ."""
+
+    def value(number: str) -> float:
+        return float(number.replace(",", "").removesuffix("%"))
+
+    ranges = (
+        " to ".join(dict.fromkeys((min(numbers, key=value), max(numbers, key=value))))
+        for numbers in zip(*map(NUMBER.findall, texts), strict=True)
+    )
+    return NUMBER.sub(lambda _: next(ranges), texts[0])
