@@ -52,6 +52,8 @@ class Predictions:
         method : str, optional
             As for `conf_int`, with "fixed-k-lr" besides. After "hill": "honest", "snooping" or
             "wald". "empirical" uses the sample alone, as "auto" does short of its threshold.
+            After "auto" and "gpd", "honest" is a Bayesian credible interval, widened to let xi
+            change by `drift` beyond the top code.
 
         Returns
         -------

@@ -165,6 +165,9 @@ class TailIndexResults(Predictions, Reports):
             default), "snooping", "wald", "score", "lr", "bartlett" or "exact". The other fits have
             one method each. Under a top code, xi describes the values short of it, and not what
             lies beyond.
+
+            After "auto" and "gpd", "honest" is a Bayesian credible interval. After "hill" it is
+            Sasaki and Wang's confidence interval, which allows for a bounded bias.
         alternative : {"two-sided", "larger", "smaller"}
             As in statsmodels: "larger" gives a lower bound alone, and "smaller" an upper one.
 
