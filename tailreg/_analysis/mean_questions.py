@@ -70,7 +70,7 @@ class MeanBeyondPoint(Question):
             )
         if not peaks.m:
             raise SubsampleError(
-                "no row is censored, so there is no cap to go by: give x as a number"
+                "x='cap' needs censored rows, and there are none: give x as a number"
             )
         censored = peaks.top.censored
         return MeanBeyondCaps(estimate, peaks.top.values[censored], peaks.weights[censored], *cuts)

@@ -138,7 +138,10 @@ class FitPart:
         for note, where in places.items():
             titles, names = (tuple(dict.fromkeys(part)) for part in zip(*where, strict=True))
             scope = titles if len(titles) < len(self.found[0]) else ()
-            lines.append(Note(note, scope + (names if len(names) < len(self._methods) else ())))
+            if len(names) < len(self._methods):
+                methods = f"the {notes.in_words(names)} interval"
+                scope = tuple(f"{methods} of {title}" for title in scope) or (methods,)
+            lines.append(Note(note, scope))
         return lines
 
     def notes(self) -> list[str]:

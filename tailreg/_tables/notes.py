@@ -4,6 +4,7 @@ It gives the method, the top code, what is assumed beyond that, and what is in t
 rest is in `details`, and what concerns single rows is in `footnotes`.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 
 from tailreg._analysis.fit import Fit
@@ -17,13 +18,12 @@ from tailreg._tables.registry import RESULTS
 from tailreg._tables.table import own_words
 
 WHAT_XI_IS = "xi is the tail index (larger is heavier)"
-_BIAS = "allow for a bias of up to {bias:g}% of xi"
 # What each interval is, by its method's name. After "auto" and "gpd", "honest" is Bayesian instead.
 INTERVALS = {
     "profile": "profile likelihood intervals",
     "wald": "Wald intervals, which ignore any bias",
-    "honest": f"intervals of Sasaki and Wang, which {_BIAS}",
-    "snooping": f"intervals of Sasaki and Wang, which {_BIAS} and for the choice of k",
+    "honest": "intervals of Sasaki and Wang, which allow for a bias of up to {bias:g}% of xi",
+    "snooping": "snooping intervals, which allow for a bias of {bias:g}% and for the choice of k",
     "score": "score intervals",
     "lr": "likelihood ratio intervals",
     "bartlett": "likelihood ratio intervals with Bartlett's correction",
@@ -128,10 +128,11 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
         if name not in chosen:
             kind += f" (for {in_words(list(dict.fromkeys(p.mention for p in served)))})"
         elif len(names) > 1 and name not in kind.lower():  # the headers have only the names
-            kind += f" ({name})"
+            kind = re.sub("(?=, )|$", f" ({name})", kind, count=1)
         kinds.append(kind)
+    kinds[-1] = "and " * (len(kinds) > 1) + kinds[-1]
     square = "Square brackets" if "bracket_end" in fit.data.features else "Brackets"
-    return own_words(f"{square} hold {percent(alpha)} {'; and '.join(kinds)}.")
+    return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.")
 
 
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:

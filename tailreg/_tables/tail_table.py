@@ -62,12 +62,13 @@ def _for_print(
     """Frames keep the labels that programs rely on. In print they are as short as is clear."""
     by_row, has_rows = written(said, in_full=options.details), len(outcomes) > 1
     common = [note for note in by_row[0] if all(note in own for own in by_row)]
+    for_all = "All rows: " * has_rows + " ".join(common)
     rows = table.with_row_notes([[x for x in own if x not in common] for own in by_row]).rows
     table = replace(
         table,
         rows=_under_headings(rows, outcomes, options) if has_rows else rows,
         columns=[_with_heading(column) for column in table.columns],
-        notes=[*table.notes, *options.own_notes, *("All rows: " * has_rows + x for x in common)],
+        notes=[*table.notes, *options.own_notes, *[for_all] * bool(common)],
         spare=() if options.details or options.columns is not None else ("Threshold", "Censored"),
     )
     return table if has_rows else as_rows(table, rows[0].label * (rows[0].label != WHOLE_SAMPLE))
