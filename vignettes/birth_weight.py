@@ -68,7 +68,7 @@ table = res.summary(
 print(table)
 
 # %% alt="Three intervals for the first percentile of birth weight in each subsample"
-warnings.filterwarnings("ignore", ".*passes the support")  # once is enough
+warnings.filterwarnings("ignore", ".*outside the support")  # once is enough
 res.plot_intervals(method=methods, q=0.01)
 plt.show()
 

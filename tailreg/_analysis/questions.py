@@ -172,7 +172,7 @@ def on_data_scale(interval: Interval, data: Description) -> Interval:
     note, warning = "", interval.warning
     if values[0] < low or values[0] > high:
         note, warning = (
-            "the fitted tail passes the support, so it is unfit for this level",
+            "the estimate lies outside the support, so the fit fails this far out",
             ExtrapolationWarning,
         )
     elif values[1] < low or values[2] > high:

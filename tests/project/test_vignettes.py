@@ -135,7 +135,7 @@ def test_birth_weights(run):
         index = v.res.conf_int(method=method)
         assert (index.loc["smoker", "lower"] > index.loc["benchmark", "upper"]) == apart
 
-    with pytest.warns(UserWarning, match="passes the support"):
+    with pytest.warns(UserWarning, match="outside the support"):
         percentile = v.res.quantile(0.01, method="honest").droplevel(1)
     benchmark = percentile.loc["benchmark"]
     assert (percentile["lower"] < benchmark["upper"]).all()

@@ -64,7 +64,7 @@ class Quantile:
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
-            notes[is_past] = "the fitted tail passes the support, so it is unfit for this level"
+            notes[is_past] = "the estimate lies outside the support, so the fit fails this far out"
             warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 
