@@ -19,7 +19,8 @@ GAP = 2
 
 
 def own_words(text: str) -> str:
-    return re.sub(r"\bxi\b", XI, text)
+    """A name in quotes is the user's, even if it is 'xi'."""
+    return re.sub(r"(?<!')\bxi\b", XI, text)
 
 
 def one_line(text: object) -> str:
