@@ -19,8 +19,6 @@ from tailreg._regression_results import TailRegressionResults
 
 _NOT_HONOURED = {
     "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
-    "counts": "repeat each row that many times, or fit TailIndexModel by subsample",
-    "bracket_end": "fit TailIndexModel by subsample",
 }
 
 
@@ -89,8 +87,8 @@ class TailRegression:
     ) -> Self:
         """Build a regression from a formula whose right side holds covariates, as in statsmodels.
 
-        The arguments are those of `TailIndexModel.from_formula`. `n_unobserved`, `counts` and
-        `bracket_end` are refused, and `rounding` needs `fit("gpd")`.
+        The arguments are those of `TailIndexModel.from_formula`. `n_unobserved` is refused,
+        and `rounding` needs `fit("gpd")`.
 
         Returns
         -------

@@ -21,7 +21,7 @@ from tailreg._intervals.interval import IntervalMethod
 from tailreg._intervals.profile.method import PROFILE
 
 _CENSORING = ("censor_at", "censored", "n_unobserved")
-_RECORDS = ("nobs", "counts", "bracket_end")
+_RECORDS = ("nobs", "counts", "bracket_end", "truncate_at")
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ def require_offer(fitted: str, kind: str, lack: str) -> None:
 def refusals(interval: IntervalMethod) -> frozenset[str]:
     """What needs a simple random sample of exact values refuses all that goes beyond one."""
     needs_simple = "weights" in interval.refuses
-    return interval.refuses.union((*DESIGN, "bracket_end") if needs_simple else ())
+    return interval.refuses.union((*DESIGN, "bracket_end", "truncate_at") if needs_simple else ())
 
 
 def interval_method(

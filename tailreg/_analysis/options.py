@@ -61,6 +61,7 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
         raise ValueError(f"method={name!r} takes no {option}: it is an option of {listed(able)}.")
     checked = {option: _OPTION_CHECKS[option](value) for option, value in given.items()}
     refused = data.features & {"rounding", "weights", "cluster", "survey_strata", "bracket_end"}
+    refused |= data.features & {"truncate_at"}
     refused |= {"shrink"} if checked.get("shrink") else set()
     if refused and checked.get("cov_type") == "expected":
         raise ValueError(f"cov_type='expected' cannot honour {min(refused)}: use 'observed'.")

@@ -123,6 +123,7 @@ def _has_running_hill(tail: Tail) -> bool:
     """Whether one cumulative sum gives the whole path: no weights, and no cap below a value."""
     m = tail.n_censored
     is_top_coded = bool(tail.top.censored[:m].all()) and tail.top.ends is None
+    is_top_coded &= not tail.is_staggered
     return (
         tail.top.weights is None and is_top_coded and tail.top.count_above(tail.axis.origin) > m + 1
     )

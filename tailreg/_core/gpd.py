@@ -23,6 +23,18 @@ class GPD:
     def excess_at(self, hazard: Any) -> Any:
         return self.scale * box_cox(hazard, self.xi)
 
+    def quantile(self, log_d: Any) -> Any:
+        """The excess that is d times rarer than the fitted exceedance rate."""
+        return self.excess_at(log_d + self.shift)
+
+    def tail_mean(self, log_d: Any) -> Any:
+        """The mean beyond that quantile."""
+        return self.quantile(log_d) + self.survival_area(log_d + self.shift)
+
+    def log_probability(self, point: Any) -> Any:
+        """Of a value beyond the excess `point`, over the fitted exceedance rate."""
+        return self.shift - self.cumulative_hazard(point)
+
     def cumulative_hazard(self, point: Any) -> Any:
         """Infinite past the endpoint of a bounded tail."""
         xi = off_zero(self.xi)

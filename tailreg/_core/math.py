@@ -74,6 +74,13 @@ def jacobian(function: Callable[[Floats], Any], point: Floats) -> Floats:
     return np.array(slopes).T / (2 * step)
 
 
+def cross(left: Floats, weights: Floats, right: Floats) -> Floats:
+    """left' diag(weights) right, in pieces that stay in the cache."""
+    size = 4096
+    pieces = (slice(i, i + size) for i in range(0, len(left), size))
+    return np.asarray(sum((left[rows].T * weights[rows]) @ right[rows] for rows in pieces))
+
+
 def code_type(n_levels: int) -> np.dtype[Any]:
     """The smallest signed type for the codes: numpy sorts 16 bits or fewer in linear time."""
     return np.min_scalar_type(-max(n_levels, 1) - 1)

@@ -8,6 +8,7 @@ import numpy as np
 from tailreg._core.axis import Axis
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
+from tailreg._core.product_limit import ProductLimit
 from tailreg._core.top import Counts, Top
 
 
@@ -15,9 +16,10 @@ from tailreg._core.top import Counts, Top
 class Peaks:
     """The k uncensored and m censored values that one fit uses.
 
-    `share` is their weighted share of the sample, and `rate` the estimated chance of exceeding
-    the threshold. The two differ only if rows were censored short of the threshold. `reach` is the
-    chance with the values at the threshold too: the fit answers for levels up to it.
+    `share` is their weighted share of the sample, and `rate` the estimated probability of exceeding
+    the threshold. The two differ if rows were censored short of the threshold, or truncated at
+    several points; the rate then comes from the `whole` sample. `reach` is the probability with the
+    values at the threshold too: the fit answers for levels up to it.
     """
 
     top: Top
@@ -29,6 +31,7 @@ class Peaks:
     counts: Counts
     axis: Axis
     cap: float = np.inf
+    whole: ProductLimit | None = None
 
     @cached_property
     def m(self) -> int:
@@ -49,9 +52,35 @@ class Peaks:
 
     @cached_property
     def weights(self) -> Floats:
-        """Weights that sum to the number of values, so that their scale cannot matter."""
-        weights = self.top.weights
-        return self.top.masses if weights is None else weights / weights.mean()
+        return self.top.scaled_weights
+
+    @property
+    def late_entries(self) -> Floats | None:
+        """Where each row enters the tail, if some are truncated beyond the threshold."""
+        entries = self.top.entries
+        is_late = entries is not None and entries.max(initial=-np.inf) > self.threshold
+        return np.maximum(entries, self.threshold) if is_late and entries is not None else None
+
+    @cached_property
+    def rate_influence(self) -> Floats:
+        """Each row's influence on the log rate, in a truncated sample."""
+        assert self.whole is not None
+        in_tail = np.arange(len(self.whole.top)) < len(self.top)
+        return self.whole.influence(in_tail / self.rate)
+
+    @cached_property
+    def binomial(self) -> tuple[float, float]:
+        """The size and the share of the tail in a random sample that knows the rate as well."""
+        if self.whole is None or self.rate > 1 - 1e-9:
+            return self.size, self.share
+        variance = self.rate_influence @ (self.rate_influence / self.whole.top.scaled_weights)
+        return (1 - self.rate) / float(variance), self.rate
+
+    @property
+    def rate_variance(self) -> float:
+        """The variance of the log rate in a random sample."""
+        size, share = self.binomial
+        return (1 - share) / size if share < 1 - 1e-9 else 0.0
 
     @property
     def kish(self) -> float:
@@ -70,6 +99,15 @@ class Peaks:
         if base <= 0:
             raise self.too_near_origin(f"give k of at most {self.n_beyond_origin - 1}")
         return np.log1p((self.top.values - self.threshold) / base)
+
+    @cached_property
+    def log_exposures(self) -> Floats:
+        """The log excesses over where each row enters the tail, which a power law forgets."""
+        if (entries := self.late_entries) is None:
+            return self.log_excesses
+        return self.log_excesses - np.log1p(
+            (entries - self.threshold) / (self.threshold - self.axis.origin)
+        )
 
     def n_above(self, value: float) -> int:
         """How many uncensored values lie strictly above `value`."""
@@ -103,10 +141,7 @@ class Peaks:
         if end == len(self.top) and threshold == self.threshold:
             return self
         kept = float(self.weights[:end].sum()) / self.size
+        rate = self.rate * kept if self.whole is None else float(self.whole.survival[end])
         return replace(
-            self,
-            top=self.top[:end],
-            threshold=threshold,
-            share=self.share * kept,
-            rate=self.rate * kept,
+            self, top=self.top[:end], threshold=threshold, share=self.share * kept, rate=rate
         )

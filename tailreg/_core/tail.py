@@ -10,6 +10,7 @@ from tailreg._core.axis import Axis
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
+from tailreg._core.product_limit import ProductLimit
 from tailreg._core.top import Counts, Top
 
 
@@ -44,6 +45,21 @@ class Tail:
         origin = self.axis.origin
         distances = self.top.values[: self.top.count_above(origin)] - origin
         return np.log(distances, out=distances)
+
+    @cached_property
+    def product_limit(self) -> ProductLimit:
+        return ProductLimit(self.top)
+
+    @cached_property
+    def least_entry(self) -> float:
+        """Probabilities are among the values beyond it."""
+        entries = self.top.entries
+        return -np.inf if entries is None else float(entries.min(initial=np.inf))
+
+    @cached_property
+    def is_staggered(self) -> bool:
+        """Whether rows were truncated at several points."""
+        return self.top.entries is not None and bool((self.top.entries > self.least_entry).any())
 
     def without_noise(self) -> "Tail":
         values = noise.tied(self.top.values)
@@ -87,7 +103,8 @@ class Tail:
         return self._peaks(self.top.head(row, before + 1), float(self.top.values[row]))
 
     def above(self, threshold: float) -> Peaks:
-        """The values strictly above `threshold`."""
+        """The values strictly above `threshold`, which is at least the first truncation point."""
+        threshold = max(threshold, self.least_entry)
         end = self.top.count_above(threshold + float(self.axis.slack(threshold)))
         return self._peaks(
             self.top[: noise.count_clear_of(self.top.values[:end], threshold)], threshold
@@ -113,22 +130,35 @@ class Tail:
         )
 
     def _peaks(self, top: Top, threshold: float) -> Peaks:
-        share, followed = self._share(top), 1.0
-        if self.n_censored and top.count(top.censored) < self.n_censored:
-            followed = self._chance_not_yet_censored(len(top), threshold)
-        end = self.top.count_at_or_above(threshold)
-        is_simple = top.weights is None and top.copies is None
-        with_ties = end / self.nobs if is_simple else self._share(self.top[:end])
-        chances = share, min(share / followed, 1.0), min(with_ties / followed, 1.0)
-        return Peaks(top, threshold, *chances, self.nobs, self.counts, self.axis, self.cap)
+        share, end = self._share(top), self.top.count_at_or_above(threshold)
+        known = self.nobs, self.counts, self.axis, self.cap
+        is_cut_short = self.n_censored and top.count(top.censored) < self.n_censored
+        if is_cut_short:
+            self._require_all_censored(threshold)
+        if not (is_cut_short or self.is_staggered):
+            is_simple = top.weights is None and top.copies is None
+            reach = end / self.nobs if is_simple else self._share(self.top[:end])
+            return Peaks(top, threshold, share, share, reach, *known)
+        survival = self._share(self.top) * self.product_limit.survival
+        # With counts, the tail may end within a row.
+        within = top.masses[-1:].sum() / self.top.masses[max(len(top) - 1, 0)]
+        rate = float(np.interp(len(top) - 1 + within, np.arange(len(survival)), survival))
+        if self.is_staggered and len(top) and rate < 1e-12:
+            gap = self.top.values[np.flatnonzero(survival[:-1] < 1e-12)[-1]]
+            raise SubsampleError(
+                f"no row with truncate_at short of {self.axis.show(gap)} has a value beyond it, so "
+                "the probability of the tail cannot be estimated: leave out those rows"
+            )
+        whole = self.product_limit if self.is_staggered else None
+        return Peaks(top, threshold, share, rate, float(survival[end]), *known, whole)
 
     def _share(self, top: Top) -> float:
         if top.weights is None:
             return top.size / self.nobs
         return min(float(top.weights.sum()) / self.counts.weight, 1.0)
 
-    def _chance_not_yet_censored(self, end: int, threshold: float) -> float:
-        """Kaplan and Meier's allowance for the rows that were censored short of the threshold."""
+    def _require_all_censored(self, threshold: float) -> None:
+        """The product-limit rate takes every row that was censored short of the threshold."""
         top = self.top
         if np.isfinite(self.cap):
             raise SubsampleError(
@@ -140,5 +170,3 @@ class Tail:
                 "censor_at or censored marks rows short of the threshold, and allowing for them "
                 "takes the whole sample: pass a pandas frame, or use a less extreme threshold"
             )
-        leaving = top.masses / np.cumsum(top.masses)
-        return max(float(np.prod(1 - leaving[end:][top.censored[end:]])), np.finfo(float).tiny)

@@ -109,6 +109,16 @@ class Top:
         masses = np.ones(len(self.values)) if self.weights is None else self.weights
         return masses if self.copies is None else masses * self.copies
 
+    @property
+    def scaled_weights(self) -> Floats:
+        """Weights that sum to the number of values, so that their scale cannot matter."""
+        return self.masses if self.weights is None else self.weights / self.weights.mean()
+
+    @property
+    def may_equal_entry(self) -> bool:
+        """Whether a value at its truncation point is recorded, as the data show if one was."""
+        return self.entries is not None and bool((self.values == self.entries).any())
+
     def count(self, which: Bools) -> int:
         """The number of values in some rows."""
         return (

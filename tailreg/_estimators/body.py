@@ -33,19 +33,12 @@ class Body:
 
     @cached_property
     def masses(self) -> Floats:
-        """Each row's chance. They sum to less than one if the data hold only the top values.
-
-        A row that is censored below an observed one passes its chance on to all that lie beyond
-        it, as in Kaplan and Meier's estimate.
-        """
+        """Each row's probability. Their sum is below one if the data hold only the top values."""
         tail, top = self.tail, self.tail.top
         masses = top.masses / (tail.counts.weight or tail.nobs)
-        passes = top.censored & (np.cumsum(~top.censored) > 0)
-        if not passes.any():
-            return masses
-        beyond = np.cumsum(masses) - masses
-        growth = 1 + np.divide(masses, beyond, out=np.zeros(len(masses)), where=passes)
-        return np.asarray(masses * ~passes * np.cumprod(growth[::-1])[::-1])
+        if tail.is_staggered or (tail.n_censored and top.censored[top.censored.argmin() :].any()):
+            return np.asarray(masses.sum() * tail.product_limit.masses)
+        return masses
 
     @cached_property
     def running(self) -> Floats:
@@ -69,6 +62,8 @@ class Body:
         tail, top = self.tail, self.tail.top
         centre = float(self.masses @ scores)
         influence = self.masses * (scores - centre)
+        if tail.is_staggered:
+            influence = tail.product_limit.influence(scores)
         if top.unit_weights is None:
             absent = max(1 - self.running[-1], 0) * centre**2 / tail.nobs  # they score zero
             copies = 1.0 if top.copies is None else top.copies

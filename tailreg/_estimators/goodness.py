@@ -1,28 +1,39 @@
 """Neyman's smooth test of a fitted tail: a score test against wavy departures from its density.
 
-It needs no second fit, and holds with caps, heaps and brackets because it uses their likelihood.
-The scores are taken net of the fitted parameters', and their variance by the sampling design.
+It needs no second fit, and holds with caps, heaps, brackets and truncation because it uses their
+likelihood. With p the fitted probability beyond a value, wave j multiplies the density by
+1 + e cos(j pi p). The waves' scores are taken net of the fitted parameters' scores.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
-from tailreg._core.math import Floats, off_zero
+from tailreg._core.gpd import GPD
+from tailreg._core.math import Floats, Ints
 from tailreg._core.top import SurveyDesign, Top
-from tailreg._estimators.gpd.fit import as_cells, cells_of
+from tailreg._estimators.gpd.cell_fit import free_parameters
+from tailreg._estimators.gpd.fit import cells_of
+from tailreg._estimators.gpd.likelihood import Departure, scaled_hazards
 from tailreg._estimators.pareto import ParetoEstimate
+from tailreg._estimators.regression.links import GeneralizedPareto, PowerLaw
+from tailreg._estimators.regression.variance import Solved
 from tailreg._estimators.sandwich import Influence
 
-_SHORTEST_WAVE = 4  # half-periods
+# Longer waves than these are all but absorbed by the fitted parameters. In half-periods.
+_AFTER_POWER_LAW, _AFTER_GPD = np.array([1, 2, 3, 4]), np.array([2, 3, 4])
+# With fewer values than this beyond its coefficients, the test does not hold its size.
 _FEWEST_VALUES = 15
-MOST_LEVERAGE = 0.75
+# A row's noise is enlarged for its leverage, but one row is not to swamp the variance.
+_MOST_LEVERAGE = 0.75
 # A wave that the sample hardly sees owes its variance to rare values, which it may well lack.
-LEAST_VARIANCE = 0.002
+_LEAST_VARIANCE = 0.002
+# A cumulative hazard that stands for the far end of an uncensored tail.
+_WHOLE_TAIL = 30.0
 
 
 class Goodness(NamedTuple):
@@ -32,62 +43,99 @@ class Goodness(NamedTuple):
 
 
 def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
-    peaks = estimate.peaks
+    """For one sample."""
+    peaks, is_power_law = estimate.peaks, isinstance(estimate, ParetoEstimate)
     if peaks.k < _FEWEST_VALUES:
         raise SubsampleError(f"the test needs {_FEWEST_VALUES} values in the tail: use a larger k")
-    if isinstance(estimate, ParetoEstimate):
-        likelihood, n_fitted = as_cells(peaks, settings), 1
-        theta = np.array([estimate.xi, math.log(estimate.scale / likelihood.length), 1.0])
-        # The scale is tied to xi.
-        fitted = likelihood.rows(theta)[1][:, :2] @ [[estimate.xi], [1.0]]
-    else:
-        (likelihood, theta), n_fitted = cells_of(estimate, settings), 2
-        fitted = likelihood.rows(theta)[1][:, np.append([True, True], theta[2:] > 2e-5)]
-    # The waves span the part of the law that is seen: from the threshold to any cap.
-    t = off_zero(theta[0]) / math.exp(theta[1])
-    first, last = np.log1p(np.maximum(t * np.array([likelihood.threshold, 1]), 1e-15 - 1)) / (
-        off_zero(theta[0])
-    )
-    span = last - first if peaks.top.censored[0] else 30.0
-    seen, rates = -math.expm1(-span), np.pi * np.arange(n_fitted, _SHORTEST_WAVE + 1)[:, None]
-
-    def change(hazard: Floats) -> tuple[Floats, Floats]:
-        past = np.clip(hazard - first, 0, span)
-        left = (np.exp(-past) - math.exp(-span)) / seen
-        bump = -seen * np.sin(rates * left) / rates * np.exp(past)
-        return bump, np.cos(rates * left) + bump
-
-    root = np.sqrt(likelihood.counts)[:, None]
-    waves = likelihood.scores_along(theta, change)
-    fitted = fitted / np.maximum(np.linalg.norm(root * fitted, axis=0), 1e-6)
-    net = waves - fitted @ np.linalg.lstsq(root * fitted, root * waves, rcond=1e-7)[0]
-    sizes, directions = np.linalg.eigh((net.T * likelihood.counts) @ net / likelihood.count)
-    free = min(int((sizes > LEAST_VARIANCE).sum()), len(net) - 1 - n_fitted)
-    if free < 1:
-        raise SubsampleError("the tail has too few distinct values for a test: use a larger k")
-    net = net @ (directions / np.sqrt(np.maximum(sizes, 1e-7)))[:, -free:]
-    # A row pulls the fit towards itself, which hides a part of its own noise.
-    pull = (fitted @ np.linalg.pinv((fitted.T * likelihood.counts) @ fitted, 1e-12) * fitted).sum(1)
-    total = likelihood.counts @ net
-    if not peaks.is_survey:
-        left_out = net / (1 - np.minimum(pull, MOST_LEVERAGE))[:, None]
-        statistic = float(
-            total @ np.linalg.solve((left_out.T * likelihood.counts) @ left_out, total)
-        )
-        return Goodness(statistic, free, float(chdtrc(free, statistic)))
-    statistic = float(total @ total) / likelihood.count
-    leverage = np.minimum(peaks.weights * pull[likelihood.value_of_row], MOST_LEVERAGE)
-    weights = peaks.weights / np.sqrt(likelihood.count * (1 - leverage))
-    by_row = weights[:, None] * net[likelihood.value_of_row]
+    likelihood, theta = cells_of(estimate, settings)
+    scale, fitted = math.exp(theta[1]), likelihood.scores(theta)[:, free_parameters(theta)]
+    if is_power_law:  # its scale is tied to xi
+        fitted = np.column_stack([fitted[:, :2] @ [estimate.xi, 1.0], fitted[:, 2:]])
+    first, last = scaled_hazards(theta[0] / scale, np.array([likelihood.threshold, 1])) / scale
+    span = last - first if peaks.top.censored[0] else _WHOLE_TAIL
+    numbers = _AFTER_POWER_LAW if is_power_law else _AFTER_GPD
+    waves = likelihood.scores_along(theta, _waves(numbers, first, span))
+    most = len(likelihood.counts) - 1 - numbers[0]
     # A power law's longest wave rests on the same few rows as its xi, and is as unsteady.
-    df = estimate.df if n_fitted == 1 else np.inf
-    return by_design(statistic, by_row, peaks.top, peaks.counts.design, df)
+    df = estimate.df if is_power_law else np.inf
+    return _smooth_test(fitted, waves, peaks.top, peaks.counts.design, most, df, leaves_out=True)
 
 
-def by_design(
+def goodness_of_regression(solved: Solved, design: SurveyDesign) -> Goodness:
+    """With each row's waves on its own fitted distribution."""
+    top, problem, local = solved.top, solved.problem, solved.local
+    if (k := top.count(~top.censored)) < (needed := len(solved.theta) + _FEWEST_VALUES):
+        raise ValueError(f"The test needs {needed} values in the tail, and k={k}: use a larger k.")
+    link = problem.likelihood
+    assert isinstance(link, GeneralizedPareto)
+    span, highest = np.full(len(top), _WHOLE_TAIL), top.values.max()
+    if top.censored[top.values == highest].any():
+        gpd: GPD = link.gpd(local)
+        span = np.minimum(gpd.cumulative_hazard(highest - link.recording.peaks.threshold), span)
+    numbers = _AFTER_POWER_LAW[:3] if isinstance(link, PowerLaw) else _AFTER_GPD
+    pairs = zip(problem.blocks, problem.rows(solved.theta).scores, strict=True)
+    fitted = np.hstack([x * scores[:, None] for x, scores in pairs])
+    sizes = np.linalg.norm(fitted, axis=0)
+    fitted = fitted[:, sizes > 1e-4 * sizes.max()]  # not the share of a unit that is all but unused
+    waves = link.scores_along(local, _waves(numbers, 0.0, span)).T
+    return _smooth_test(fitted, waves, top, design, len(numbers), np.inf, leaves_out=False)
+
+
+def _waves(numbers: Ints, first: float, span: Any) -> Departure:
+    """They span the part of the distribution that is seen: from the cumulative hazard `first` at
+    the threshold, to that at any cap."""
+    rates = np.pi * numbers[:, None]
+
+    def departure(hazard: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        end = span[rows] if np.ndim(span) else span
+        past, seen = np.clip(hazard - first, 0, end), -np.expm1(-end)
+        beyond = (np.exp(-past) - np.exp(-end)) / seen
+        added = -seen * np.sin(rates * beyond) / rates * np.exp(past)
+        return added, np.cos(rates * beyond) + added
+
+    return departure
+
+
+def _smooth_test(
+    fitted: Floats,
+    waves: Floats,
+    top: Top,
+    design: SurveyDesign,
+    most: int,
+    df: float,
+    *,
+    leaves_out: bool,
+) -> Goodness:
+    """From each row's scores for the `fitted` parameters, and for the `waves`, at `most` so many.
+
+    A row pulls the fit towards itself, which hides a part of its own noise. In a random sample that
+    is made up for row by row if the test `leaves_out`, and else on average.
+    """
+    weights, size = top.scaled_weights, top.size
+    root = np.sqrt(weights)[:, None]
+    fitted = root * fitted / np.maximum(np.linalg.norm(root * fitted, axis=0), 1e-6)
+    basis, lengths, _ = np.linalg.svd(fitted, full_matrices=False)
+    basis = basis[:, lengths > 1e-6 * lengths[0]]
+    net = root * waves - basis @ (basis.T @ (root * waves))
+    variances, directions = np.linalg.eigh(net.T @ net / size)
+    if (count := min(int((variances > _LEAST_VARIANCE).sum()), most)) < 1:
+        raise SubsampleError("the tail has too few distinct values for a test: use a larger k")
+    net = net @ directions[:, -count:] / np.sqrt(variances[-count:] * size)
+    total = root[:, 0] @ net
+    leverage = np.sum(basis**2, axis=1) / (1 if top.copies is None else top.copies)
+    kept = 1 - np.minimum(leverage, _MOST_LEVERAGE)[:, None]
+    if top.weights is not None:
+        return _by_design(float(total @ total), root * net / np.sqrt(kept), top, design, df)
+    statistic = float(total @ total) * (1 - basis.shape[1] / size)
+    if leaves_out:
+        statistic = float(total @ np.linalg.solve((net / kept).T @ (net / kept), total))
+    return Goodness(statistic, count, float(chdtrc(count, statistic)))
+
+
+def _by_design(
     statistic: float, by_row: Floats, top: Top, design: SurveyDesign, df: float
 ) -> Goodness:
-    """Rao and Scott's correction: the law of a sum of squares, by its mean and variance."""
+    """Rao and Scott's correction, which matches the mean and variance of a sum of squares."""
     cov = Influence.of(top, design, by_row).covariance()
     mean = max(float(cov.trace()), 1e-12)
     waves_left = mean**2 / max(float((cov**2).sum()), 1e-24)

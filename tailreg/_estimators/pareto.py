@@ -39,16 +39,20 @@ class ParetoEstimate(Estimate):
 
 
 def hill(peaks: Peaks, settings: Settings) -> ParetoEstimate:
-    """The sum of the log excesses, caps included, over the number uncensored."""
-    logs = peaks.log_excesses
+    """The sum of the log excesses, caps included, over the number uncensored.
+
+    A row that is truncated beyond the threshold has its excess over its own truncation point.
+    """
+    logs = peaks.log_exposures
     require_values(peaks, 2)
     weights = peaks.weights
     observed = weights * ~peaks.top.censored
     count = float(observed.sum())
-    xi = float(weights @ logs) / count
+    if not (xi := float(weights @ logs) / count):
+        raise SubsampleError("every value in the tail equals its truncate_at: check that column")
     influence = (weights * logs - xi * observed)[:, None] / count
     estimate = power_law(peaks, xi, xi / math.sqrt(peaks.k))
-    llf = -count * (math.log(xi * estimate.base) + 1) - float(observed @ logs)
+    llf = -count * (math.log(xi * estimate.base) + 1) - float(observed @ peaks.log_excesses)
 
     def refit(replicates: Floats) -> Floats:
         counts = replicates @ ~peaks.top.censored
@@ -145,5 +149,5 @@ def hill_within(peaks: Peaks, k: Ints) -> tuple[Floats, Floats, Ints]:
 
 def power_law(peaks: Peaks, xi: float, se: float) -> ParetoEstimate:
     scale = xi * (peaks.threshold - peaks.axis.origin)
-    cov = np.diag([se**2, 1 / peaks.size])
+    cov = np.diag([se**2, 1 / peaks.binomial[0]])
     return ParetoEstimate(peaks=peaks, xi=xi, se=se, scale=scale, cov=cov)

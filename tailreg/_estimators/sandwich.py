@@ -1,16 +1,20 @@
 """Covariances from each row's influence: model-based, or by the sampling design."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Floats, Ints, cross
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import SurveyDesign, Top
 
 _FEWEST_CLUSTERS = 5
+# The clusters of most leverage are inverted one by one: this many, between these leverages.
+_MOST_ONE_BY_ONE, _SMALL_LEVERAGE = 50, (0.03, 0.3)
 # Numbers the pieces that stand for whole strata, clear of all units.
 _FIRST_STRATUM = 2**62
 
@@ -60,7 +64,7 @@ def with_rate(cov: Floats, peaks: Peaks) -> Floats:
     """Add the log exceedance rate, which in a random sample is independent of the excesses."""
     full = np.zeros((len(cov) + 1, len(cov) + 1))
     full[:-1, :-1] = cov
-    full[-1, -1] = (1 - peaks.share) / peaks.size
+    full[-1, -1] = peaks.rate_variance
     return full
 
 
@@ -72,33 +76,43 @@ def sum_by_unit(units: Ints, values: Floats) -> tuple[Ints, Floats]:
     return distinct, sums
 
 
+def refitted(linear: Influence, design: SurveyDesign, changes: Floats) -> Influence:
+    """Each replicate's own change in the estimates. Where it is NaN, the `linear` one stands in."""
+    found = np.sqrt(np.asarray(design.replicate_factors))[:, None] * changes
+    return Influence(linear.pieces, np.where(np.isfinite(found), found, linear.values))
+
+
 def sandwich(influence: Floats, peaks: Peaks, refit: Callable[[Floats], Floats]) -> Floats:
     """The covariance of some parameters and the log rate, from each tail row's influence on them.
 
     `refit` takes a row of weights for each replicate, and gives each one's change in the
-    parameters. Where it gives NaN, the influences stand in.
+    parameters, or NaN.
     """
-    top, counts = peaks.top, peaks.counts
-    if top.replicates is None or counts.design.replicate_factors is None:
-        return _by_units(influence, peaks)
-    weights = top.replicates.T / top.masses
-    with np.errstate(all="ignore"):  # a replicate may have no weight here, or a negative one
-        changes = refit(weights * peaks.weights)
-        rates = top.replicates.sum(axis=0) / counts.part_weights / peaks.share
-        of_rate = np.where(
-            (rates > 0.2) & (rates < np.inf), np.log(rates), np.nan_to_num(rates - 1, posinf=0)
-        )
-    changes = np.column_stack(
-        [np.where(np.isfinite(changes), changes, (weights - 1) @ influence), of_rate]
-    )
-    return np.asarray((changes.T * counts.design.replicate_factors) @ changes)
+    top, design = peaks.top, peaks.counts.design
+    if top.replicates is None:
+        cov = _by_units(influence, peaks)
+    else:
+        with np.errstate(all="ignore"):  # a replicate may have no weight here, or a negative one
+            changes = refit(top.replicates.T / top.masses * peaks.weights)
+            rates = top.replicates.sum(axis=0) / peaks.counts.part_weights / peaks.share
+            of_rate = np.where(
+                (rates > 0.2) & (rates < np.inf), np.log(rates), np.nan_to_num(rates - 1, posinf=0)
+            )
+        linear = Influence.of(top, design, np.column_stack([influence, 0 * top.values]))
+        cov = refitted(linear, design, np.column_stack([changes, of_rate])).covariance()
+    if peaks.whole is not None:  # every row moves a product-limit rate
+        below = len(peaks.whole.top) - len(top)
+        columns = np.column_stack([np.pad(influence, [(0, below), (0, 0)]), peaks.rate_influence])
+        cov[-1] = cov[:, -1] = Influence.of(peaks.whole.top, design, columns).covariance()[-1]
+    return cov
 
 
 def _by_units(influence: Floats, peaks: Peaks) -> Floats:
     """Without strata, a unit's influence is what leaving it out would change.
 
-    That exceeds its share of the score by 1 / (1 - its share of the weight), which matters when a
-    few units carry much of the tail. With strata it is the textbook estimator, as in R's survey.
+    That is `leave_out` for a constant: it exceeds the unit's score by 1 / (1 - its share of the
+    weight). With strata it is the textbook estimator, as in R's survey. The rows short of the
+    threshold enter by their totals, so they need not be read.
     """
     top, counts, design = peaks.top, peaks.counts, peaks.counts.design
     assert top.units is not None and top.weights is not None and top.unit_weights is not None
@@ -127,6 +141,41 @@ def _by_units(influence: Floats, peaks: Peaks) -> Floats:
     return cov
 
 
+def leave_out(
+    scores: Floats, x: Floats, weights: Floats, totals: "scipy.sparse.csr_array", position: Ints
+) -> Floats:
+    """Each unit's score s as (I - H)^-1 s, with H its leverage in a regression on `x`.
+
+    That is what leaving the unit out would change (the jackknife, or CR3).
+    """
+    root = np.linalg.cholesky(cross(x, weights, x))
+    whiten = np.linalg.inv(root).T
+    rows, scores = x @ whiten * np.sqrt(weights)[:, None], scores @ whiten
+    leverage = totals @ np.einsum("ij,ij->i", rows, rows)
+    if len(scores) == len(rows):
+        _check_leverage(leverage)
+        return np.asarray(scores / (1 - leverage[:, None]) @ root.T)
+    # For the many clusters of small leverage, a geometric series inverts all at once.
+    limit = np.sort(leverage)[-_MOST_ONE_BY_ONE:][0].clip(*_SMALL_LEVERAGE)
+    found, is_small = scores, leverage < limit
+    for _ in range(int(-20 / math.log(leverage[is_small].max(initial=1e-9)))):
+        found = scores + totals @ (rows * np.einsum("ij,ij->i", rows, found[position])[:, None])
+    for unit in np.flatnonzero(~is_small):
+        own = rows[totals.indices[totals.indptr[unit] : totals.indptr[unit + 1]]]
+        leverages, directions = np.linalg.eigh(own.T @ own)
+        _check_leverage(leverages)
+        found[unit] = directions @ (scores[unit] @ directions / (1 - leverages))
+    return np.asarray(found @ root.T)
+
+
+def _check_leverage(leverage: Floats) -> None:
+    if np.any(leverage > 1 - 1e-8):
+        raise ValueError(
+            "A coefficient rests on a single cluster or weighted row, which leaves nothing to "
+            "measure its error: merge levels, use a finer cluster, or use a larger k."
+        )
+
+
 def effective_units(influence: Floats | None, peaks: Peaks) -> float:
     """How many equally influential units would make as steady a sandwich: its degrees of freedom.
 
@@ -149,9 +198,9 @@ def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> flo
     return found
 
 
-def effective_count(moves: Floats) -> Floats:
+def effective_count(influence: Floats) -> Floats:
     """The effective number of units for each column, from what each unit (a row) moves it by."""
-    squares = (moves / (np.abs(moves).max(axis=0) + 1e-300)) ** 2
+    squares = (influence / (np.abs(influence).max(axis=0) + 1e-300)) ** 2
     return np.maximum(
         squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300), _FEWEST_CLUSTERS - 1
     )

@@ -50,6 +50,8 @@ def to_rows(
     }
     if recorded["ends"] is not None:
         censored = np.isinf(recorded["ends"])
+        if recorded["entries"] is not None:
+            _check_between_brackets(np.unique(recorded["entries"]), values, recorded["ends"])
     given = {field: own for field, own in recorded.items() if own is not None}
     return Rows(
         name, values, censored, survey, axis, cap, dropped, given, placement=placement, codes=codes
@@ -77,6 +79,16 @@ def _truncation_points(
             "If losses short of the deductible were recorded too, leave those rows out."
         )
     return np.minimum(points, values)
+
+
+def _check_between_brackets(points: Floats, starts: Floats, ends: Floats) -> None:
+    """A row in a bracket across a truncation point may or may not have been at risk there."""
+    following = np.append(points, np.inf)[points.searchsorted(starts, side="right")]
+    if len(bad := np.flatnonzero((following < ends) & np.isfinite(ends))):
+        raise ValueError(
+            f"truncate_at={following[bad[0]]:g} lies inside the bracket from {starts[bad[0]]:g} to "
+            f"{ends[bad[0]]:g}: raise it to that edge, and leave out the rows that are then short."
+        )
 
 
 def _bracket_ends(column: pd.Series | None, starts: Floats) -> Floats | None:

@@ -8,6 +8,7 @@ from scipy.special import betaincinv
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Bools, Floats, box_cox
 from tailreg._core.peaks import Peaks
+from tailreg._core.product_limit import ProductLimit
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.pareto import ParetoEstimate
 from tailreg._estimators.sandwich import Influence
@@ -33,10 +34,8 @@ class Observed:
         top = peaks.top
         starts = np.flatnonzero(top.is_first())
         values, censored = top.values[starts], top.censored[starts]
-        masses = np.add.reduceat(top.masses, starts)
-        leaving = np.where(censored, 0.0, masses / np.cumsum(masses))
-        after = np.cumprod(1 - leaving[::-1])[::-1]
-        before = np.append(after[1:], 1.0)
+        survival = ProductLimit(top).survival
+        after, before = survival[starts], survival[np.append(starts[1:], len(top))]
         if top.ends is not None:
             edges = starts.searchsorted(top.clear_edges(peaks.axis), side="right") - 1
             return Observed(values[edges], peaks.rate * before[edges], censored[edges])
@@ -85,6 +84,8 @@ def _effective_size(peaks: Peaks, value: float, share: float) -> float:
     """The size of a random sample that would know the tail's share at `value` as well."""
     top = peaks.top
     masses, is_beyond = top.masses / top.masses.sum(), top.values >= value
+    if (entries := peaks.late_entries) is not None:
+        is_beyond &= entries <= value
     at_risk = float(masses @ is_beyond)
     size = peaks.size / peaks.kish
     if peaks.is_survey and not is_beyond.all():
@@ -92,4 +93,4 @@ def _effective_size(peaks: Peaks, value: float, share: float) -> float:
         by_design = Influence.of(top, peaks.counts.design, influence[:, None]).covariance().item()
         # Few rows say little of a design effect, so none below 1 is believed.
         size = at_risk * (1 - at_risk) / max(by_design, float(influence @ influence))
-    return size * min(at_risk / share, 1.0)  # Peto's allowance for rows censored on the way
+    return size * min(at_risk / share, 1.0)  # Peto's allowance for the rows not at risk

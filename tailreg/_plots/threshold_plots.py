@@ -14,6 +14,7 @@ from tailreg._analysis.path import Path, paths
 from tailreg._core.checks import check_alpha, check_count
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Ints, normal_critical
+from tailreg._core.product_limit import ProductLimit
 from tailreg._core.tail import Tail
 from tailreg._estimators import fixed_k
 from tailreg._estimators.sandwich import Influence
@@ -155,6 +156,9 @@ def _mean_excesses(tail: Tail) -> Any:
             shares = above.masses / above.masses.sum()
             mean = shares @ above.values
             parts = shares * (above.values - mean)
+            if tail.is_staggered:
+                limit = ProductLimit(above)
+                mean, parts = limit.masses @ above.values, limit.influence(above.values)
             if above.weights is None:
                 variance = (parts**2 / above.masses).sum()
             else:

@@ -164,9 +164,7 @@ ALWAYS = (DATA["y"] > 10) & (DATA.index % 5 == 0)
         (lambda: model().fit("gpd", k=5), "k=5 uncensored values for 5|no value in the tail"),
         (lambda: fit(censor_at=np.where(DATA["home"] % 2, 5, 30) + DATA["w"]), "short of the thr"),
         (lambda: fit(nobs=9000), "cannot honour nobs"),
-        (lambda: fit(counts="home"), "cannot honour counts"),
-        (lambda: fit(bracket_end="w"), "cannot honour bracket_end"),
-        (lambda: fit(rounding=1000), "No tail value is a multiple"),
+        (lambda: fit(rounding=1000), "no tail value is a multiple"),
         (lambda: model().fit("auto"), "choose from 'hill', 'gpd'"),
         (lambda: model().fit(index="x"), "takes no index"),
         (lambda: model().fit("gpd", index="y ~ x"), "give the right side"),
@@ -181,6 +179,6 @@ def test_errors(call, message):
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("tailreg._estimators.regression.problem._MOST_STEPS", 1)
+    monkeypatch.setattr("tailreg._core.newton._MOST_STEPS", 1)
     with pytest.raises(ValueError, match="did not converge"):
         fit()

@@ -136,9 +136,7 @@ class _Averages:
             for part, x in zip(self._model.parts, matrices, strict=True):
                 own = self._model.design.matrix(part.terms, {**copy.covariates, **new}, size, new)
                 shifts.append(own._replace(values=own.values - x[:, own.positions]))
-            weights = (
-                np.ones(size) if copy.rows.survey.weights is None else copy.rows.survey.weights
-            )
+            weights = copy.rows.top(None, np.arange(size)).masses
             found.append(_World(weights / weights.sum() / len(self._copies), matrices, shifts))
         return found
 

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -16,18 +17,17 @@ from tailreg._analysis.regression import sparse_levels
 from tailreg._analysis.regression.conditional import Conditional, Part
 from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._analysis.units import with_units
-from tailreg._core.checks import listed
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import FitWarning, warn
+from tailreg._core.estimate import Settings
 from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
-from tailreg._estimators.gpd.heaps import heaped_likelihood
 from tailreg._estimators.regression import parts
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
-from tailreg._estimators.regression.links import Heaped
+from tailreg._estimators.regression.links import GeneralizedPareto
 from tailreg._estimators.regression.variance import PartEstimate, Solved, estimate_of, median_shift
 from tailreg._estimators.sandwich import degrees_of_freedom
 from tailreg._input.covariates.design_matrix import factors_of
@@ -36,6 +36,8 @@ from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
 
 _USUAL_K = "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values"
+# Counts are repeated as rows for the small-sample joint test, which more than this do not need.
+_MOST_REPEATED = 100_000
 
 
 class Fitting:
@@ -67,7 +69,7 @@ class Fitting:
             common = Where(threshold=self.data.axis.restore(self.threshold))
             found = [_place(copy.sample, method, common) for copy in copies]
         self._tails, self._peaks = zip(*found, strict=True)
-        self._rows = [self._rows_of(*pair) for pair in zip(copies, self._peaks, strict=True)]
+        self._rows = [_rows_of(*pair) for pair in zip(copies, self._peaks, strict=True)]
         self._parts: dict[str, Part] = {}
         self.solved = [
             self._solve(*own) for own in zip(copies, self._peaks, self._rows, strict=True)
@@ -114,9 +116,10 @@ class Fitting:
         estimate, top = self._joined(self._of_rate), self._peaks[0].top
         entries: list[tuple[float, float]] = []
         for solved in self.solved:
-            if isinstance(heaped := solved.problem.likelihood, Heaped):
-                shares = heaped.shares(solved.local)[:, 0] / len(self.solved)
-                entries += zip(shares.tolist(), heaped.entry[:, 0].tolist(), strict=True)
+            if self.data.rounding:
+                link = cast(GeneralizedPareto, solved.problem.likelihood)
+                shares = link.shares(solved.local) / len(self.solved)
+                entries += zip(shares.tolist(), link.recording.entry.tolist(), strict=True)
         edge = float(top.values[top.censored.argmax()]) - self.threshold
         known = list(self._parts.values()), estimate, self.inputs.design, self.data
         size, centre = self._tail_size, estimate.coefficients
@@ -130,16 +133,6 @@ class Fitting:
     def _tail_size(self) -> int:
         return sum(len(part.columns) for name, part in self._parts.items() if name != "rate")
 
-    def _rows_of(self, copy: Copy, peaks: Peaks) -> Ints:
-        """The positions of the tail's rows, among those of the covariates."""
-        values, censored = copy.rows.values, copy.rows.censored
-        gap = peaks.top.values.min(initial=np.inf) - peaks.threshold
-        rows = np.flatnonzero(values > peaks.threshold + gap / 2)
-        if self.method == "hill":
-            return rows
-        keys = (values[rows],) if censored is None else (censored[rows], values[rows])
-        return rows[np.lexsort(keys)[::-1]]
-
     def _solve(self, copy: Copy, peaks: Peaks, rows: Ints) -> Solved:
         peaks = replace(peaks, top=copy.rows.top(None, rows))
         covariates = {e: covariate[rows] for e, covariate in copy.covariates.items()}
@@ -148,19 +141,17 @@ class Fitting:
             own = {e: covariates[e] for e in factors_of(self._terms[name])}
             sparse_levels.check_levels(self.inputs.design.levels, own, peaks.top.censored)
             if name == "scale":
-                self._thin = self._thin or sparse_levels.thin_level(own, peaks.top.censored)
+                self._thin = self._thin or sparse_levels.thin_level(own, peaks.top)
             matrices.append(self.inputs.design.matrix(self._terms[name], covariates, len(rows)))
             self._parts[name] = Part(name, self._terms[name], matrices[-1].names)
         if self.method == "hill":
             solved = parts.power_law(peaks, matrices[0], peaks.weights)
         else:
-            self._check_units(peaks)
             # On the scale of the logit's weights, so that the two log likelihoods add up.
             everyone = copy.rows.survey.weights
             weights = peaks.top.masses / (1 if everyone is None else everyone.mean())
-            solved = parts.generalized_pareto(
-                peaks, matrices[0], matrices[1], weights, self.data.rounding
-            )
+            units = Settings(rounding=self.data.rounding, found_rounding=self.data.finds_rounding)
+            solved = parts.generalized_pareto(peaks, matrices[0], matrices[1], weights, units)
         for matrix in matrices:
             self._check_design(matrix, peaks.top)
         return solved
@@ -174,7 +165,7 @@ class Fitting:
                 "The chance of passing the threshold cannot honour nobs, since the covariates of "
                 "the absent rows are unknown: pass all rows, or use TailIndexModel."
             )
-        if all(len(rows) == len(copy.rows.values) for copy, rows in pairs):
+        if all(peaks.rate > 1 - 1e-12 for peaks in self._peaks):
             return []
         return [self._estimate(self._solve_rate(copy, rows), copy) for copy, rows in pairs]
 
@@ -192,7 +183,7 @@ class Fitting:
         in_tail = {e: copy.covariates[e][rows] for e in factors_of(terms)}
         sparse_levels.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
         matrix = self.inputs.design.matrix(terms, copy.covariates, size)
-        solved = parts.logit(top, passed, matrix)
+        solved = parts.logit(top, passed, matrix, self.threshold)
         self._check_design(matrix._replace(values=matrix.values[rows]), top[rows])
         self._parts["rate"] = Part("rate", terms, matrix.names)
         return solved
@@ -218,22 +209,18 @@ class Fitting:
         if self.method != "hill" or design.is_published or len(self.solved) > 1:
             return None
         top, x = solved.top, solved.problem.blocks[0] @ np.linalg.inv(solved.back)
-        hazards = solved.problem.rows(solved.theta).curvature[0, 0]
-        units = None if top.weights is None else top.units
-        return Layout(x, solved.weights, hazards, ~top.censored, units)
+        hazards = solved.problem.rows(solved.theta).scores[0] + ~top.censored
+        if top.copies is None:
+            units = None if top.weights is None else top.units
+            return Layout(x, solved.weights, hazards, ~top.censored, units)
+        if top.size > _MOST_REPEATED:
+            return None
+        each = np.repeat(np.arange(len(top)), top.copies.astype(int))
+        return Layout(x[each], np.ones(len(each)), hazards[each], ~top.censored[each], None)
 
     def _check_design(self, columns: Matrix, top: Top) -> None:
         if top.weights is not None and top.units is not None and self._thin is None:
             self._thin = sparse_levels.few_units(columns, top.units)
-
-    def _check_units(self, peaks: Peaks) -> None:
-        units = self.data.rounding
-        if units and not (self.data.finds_rounding or heaped_likelihood(peaks, units).units.any()):
-            raise ValueError(
-                f"No tail value is a multiple of rounding=[{listed(units)}]: give the units on the "
-                f"scale of the response, which has values such as "
-                f"{peaks.axis.show(peaks.observed[0])}."
-            )
 
 
 def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
@@ -249,7 +236,15 @@ def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
         k = min(int(2 * tail.nobs ** (2 / 3) + 1e-6), tail.nobs // 4 - tail.n_censored)
         if k > peaks.k:
             return _place(sample, name, Where(k=k))
-    return tail, tail.above(peaks.threshold)
+    return tail, peaks if tail.top.ends is not None else tail.above(peaks.threshold)
+
+
+def _rows_of(copy: Copy, peaks: Peaks) -> Ints:
+    """The positions of the tail's rows, among those of the covariates."""
+    if peaks.top.ends is not None:
+        return np.flatnonzero(copy.rows.values >= peaks.threshold)
+    gap = peaks.top.values.min(initial=np.inf) - peaks.threshold
+    return np.flatnonzero(copy.rows.values > peaks.threshold + gap / 2)
 
 
 def _as_formula(terms: Sequence[Term]) -> str:

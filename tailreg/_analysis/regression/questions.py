@@ -34,18 +34,18 @@ class Quantile:
     def __post_init__(self) -> None:
         check_number("q", self.q, 0, 1)
 
-    def cumulative_hazard(self, gpd: GPD) -> Floats:
-        beyond = 1 - self.q if self.model.data.axis.sign > 0 else self.q
-        return np.asarray(gpd.shift - math.log(beyond))
+    @property
+    def log_d(self) -> float:
+        return -math.log(1 - self.q if self.model.data.axis.sign > 0 else self.q)
 
     def value(self, gpd: GPD) -> Floats:
-        return np.asarray(gpd.excess_at(self.cumulative_hazard(gpd)))
+        return np.asarray(gpd.quantile(self.log_d))
 
     def guide(self, gpd: GPD) -> Floats:
         return np.asarray(gpd.xi)
 
     def is_short(self, gpd: GPD) -> Bools:
-        return self.cumulative_hazard(gpd) < -1e-9
+        return np.asarray(self.log_d + gpd.shift < -1e-9)
 
     def why_short(self, gpd: GPD) -> str:
         axis = self.model.data.axis
@@ -73,8 +73,7 @@ class TailMean(Quantile):
     why_infinite = "xi may reach 1, where the mean is infinite"
 
     def value(self, gpd: GPD) -> Floats:
-        hazard = self.cumulative_hazard(gpd)
-        return np.asarray(gpd.excess_at(hazard) + gpd.survival_area(hazard))
+        return np.asarray(gpd.tail_mean(self.log_d))
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Probability:
         return self.model.data.axis.sign * self.x - self.model.threshold
 
     def value(self, gpd: GPD) -> Floats:
-        return np.asarray(gpd.shift - gpd.cumulative_hazard(self.excess))
+        return np.asarray(gpd.log_probability(self.excess))
 
     def guide(self, gpd: GPD) -> Floats:
         return np.asarray(gpd.xi + gpd.scale / self.excess)

@@ -8,6 +8,7 @@ import numpy as np
 from tailreg._analysis.cautions import Caution
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.math import Bools, Ints, Matrix
+from tailreg._core.top import Top
 from tailreg._estimators.sandwich import sum_by_unit
 from tailreg._input.covariates.design_matrix import Covariates
 from tailreg._input.expression import Expression
@@ -31,10 +32,12 @@ def check_levels(
                 )
 
 
-def thin_level(in_tail: Covariates, censored: Bools) -> Caution | None:
+def thin_level(in_tail: Covariates, top: Top) -> Caution | None:
+    copies = None if top.copies is None else top.copies[~top.censored]
     for expression, covariate in in_tail.items():
         if covariate.factor is not None:
-            codes, sizes = np.unique(covariate.factor.codes[~censored], return_counts=True)
+            codes, position = np.unique(covariate.factor.codes[~top.censored], return_inverse=True)
+            sizes = np.bincount(position, copies).astype(int)
             if sizes.min() < _FEWEST:
                 level = covariate.factor.levels[codes[sizes.argmin()]]
                 return _caution(

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cell_search import HIGHEST_XI, cell_maxima, maximize
 from tailreg._estimators.gpd.cells import CellLikelihood
@@ -19,7 +19,7 @@ from tailreg._estimators.sandwich import effective_units, sandwich
 
 @dataclass(frozen=True, kw_only=True)
 class CellEstimate(LikelihoodEstimate):
-    """`thetas` holds the parameters at each summit, and `true_rate` the rate net of rounding."""
+    """`thetas` has the parameters of each local maximum. `true_rate` is net of rounding."""
 
     likelihood: CellLikelihood
     thetas: Sequence[Floats]
@@ -40,7 +40,7 @@ class CellEstimate(LikelihoodEstimate):
     def heap_shares(self) -> dict[float, float]:
         """The fitted share of the tail at each uncensored value: none, if no unit divides it."""
         likelihood, top = self.likelihood, self.peaks.top
-        by_row = likelihood.heap_shares(self.thetas[0])[likelihood.value_of_row]
+        by_row = likelihood.heap_shares(self.thetas[0])[likelihood.values.of_row]
         return dict(zip(top.values[~top.censored], by_row[~top.censored], strict=True))
 
 
@@ -51,19 +51,19 @@ def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEst
     if xi == HIGHEST_XI:
         raise SubsampleError(f"the likelihood still rises at xi = {xi:g}: use a larger k")
     scale, factor = likelihood.at_threshold(xi, theta[1], theta[2:])
-    logs, scores = likelihood.rows(theta)
-    cov, model_cov, influence = _covariances(likelihood, theta, scores, peaks, settings)
+    here = likelihood.local(theta)
+    cov, model_cov, influence = _covariances(likelihood, theta, -here.hessian, settings)
     n_exact = float(likelihood.counts[likelihood.exact].sum())
     return CellEstimate(
         peaks=peaks,
         ranked=peaks,
         maxima=[
-            LocalMaximum(one.height, float(one.theta[0]), math.exp(one.theta[1])) for one in found
+            LocalMaximum(one.llf, float(one.theta[0]), math.exp(one.theta[1])) for one in found
         ],
         xi=xi,
         se=np.nan if cov is None else math.sqrt(cov[0, 0]),
         scale=float(scale) * likelihood.length,
-        llf=float(likelihood.counts @ logs) - n_exact * math.log(likelihood.length),
+        llf=here.llf - float(likelihood.penalty(xi)[0]) - n_exact * math.log(likelihood.length),
         cov=cov,
         model_cov=model_cov,
         influence=influence,
@@ -75,6 +75,11 @@ def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEst
     )
 
 
+def free_parameters(theta: Floats) -> Ints:
+    """All but the masses that lie on their bound of zero."""
+    return np.flatnonzero(np.append([True, True], theta[2:] > 2e-5))
+
+
 def _at_threshold(likelihood: CellLikelihood, thetas: Floats) -> Floats:
     """For each row of parameters: xi, log scale, and the log of the true over the seen rate."""
     logs = np.log(likelihood.at_threshold(thetas[:, 0], thetas[:, 1], thetas[:, 2:]))
@@ -82,18 +87,18 @@ def _at_threshold(likelihood: CellLikelihood, thetas: Floats) -> Floats:
 
 
 def _covariances(
-    likelihood: CellLikelihood, theta: Floats, scores: Floats, peaks: Peaks, settings: Settings
+    likelihood: CellLikelihood, theta: Floats, information: Floats, settings: Settings
 ) -> tuple[Floats | None, Floats | None, Floats | None]:
     """The covariance, its model-based form, and each row's influence."""
-    free = np.flatnonzero(np.append([True, True], theta[2:] > 2e-5))
-    information = -likelihood.local(theta).hessian[free][:, free]
+    peaks, free = likelihood.recording.peaks, free_parameters(theta)
+    information = information[free][:, free]
     if theta[0] <= -0.5 or np.linalg.eigvalsh(information)[0] < 1e-9 * likelihood.count:
         return None, None, None
     steps = 1e-6 * np.eye(len(theta))[free]
     up, down = np.split(_at_threshold(likelihood, theta + np.vstack([steps, -steps])), 2)
     gradient = (up - down).T / 2e-6
     response = np.linalg.solve(information, gradient.T)
-    influence = peaks.weights[:, None] * (scores[:, free] @ response)[likelihood.value_of_row]
+    influence = peaks.weights[:, None] * (likelihood.scores(theta)[:, free] @ response)
     model_cov = gradient @ response
     if not peaks.is_survey:
         return model_cov, model_cov, influence
@@ -101,15 +106,14 @@ def _covariances(
     def refit(replicates: Floats) -> Floats:
         found = np.full((len(replicates), len(theta)), np.nan)
         for own, weights in zip(found, replicates, strict=True):
-            counts = np.asarray(np.bincount(likelihood.value_of_row, weights), dtype=float)
-            best = maximize(replace(likelihood, counts=counts), theta, settings.likelihood_bounds)
-            if best.has_settled and counts.sum() > 0:
+            best = maximize(likelihood.with_weights(weights), theta, settings.likelihood_bounds)
+            if best.converged and weights.sum() > 0:
                 own[:] = best.theta
         return _at_threshold(likelihood, found) - _at_threshold(likelihood, theta[None])
 
     # The true rate is the observed one times a factor that was fitted with xi.
     add_rates = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]])
     cov = add_rates @ sandwich(influence, peaks, refit) @ add_rates.T
-    # A penalty's own doubt counts as it does in the model-based covariance.
-    doubt = max(-likelihood.penalty(theta[0])[2], 0.0) * likelihood.penalty.strength
-    return cov + doubt * np.outer(response[0], response[0]), model_cov, influence
+    # A penalty's own variance counts as it does in the model-based covariance.
+    of_penalty = max(-likelihood.penalty(theta[0])[2], 0.0) * likelihood.penalty.strength
+    return cov + of_penalty * np.outer(response[0], response[0]), model_cov, influence

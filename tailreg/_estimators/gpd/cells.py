@@ -1,160 +1,183 @@
-"""The likelihood of generalized Pareto values that are known exactly, or only to lie in a cell.
+"""The likelihood of one sample: the likelihood by row, summed, with xi and the scale common to all.
 
-A value was recorded in one of several ways: exactly, say, or rounded to one of some units. The
-parameters are xi, log scale, and a mass for each way: its share among the values observed above
-the threshold. The masses enter as Poisson rates, so they need no constraint but their sign, and
-their sum carries the uncertainty of the exceedance rate.
+The parameters `theta` are xi, log scale, and a mass for each rounding unit: its share among the
+values recorded in the tail. The masses enter as Poisson rates, so they need no constraint but their
+sign, and their sum carries the uncertainty of the exceedance rate.
 
-A value observed above the threshold may truly lie below it, so the law starts at the lowest such
-point. Lengths are measured from there, in units of the farthest point that the law must reach.
+A value recorded above the threshold may truly lie below it, so the distribution starts at the
+lowest such point. Lengths are measured from there, in units of the farthest point it must reach.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailreg._core.math import Bools, Floats, Ints, off_zero
+from tailreg._core.newton import Local
+from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.closed_form import ClosedForm
-from tailreg._estimators.gpd.hazard import hazard_derivatives
+from tailreg._estimators.gpd.likelihood import Departure, Observations, scaled_hazards
+from tailreg._estimators.gpd.recording import Recording
 from tailreg._estimators.gpd.shrinkage import NO_SHRINKAGE, Shrinkage
 
-# The hazard past the endpoint of a bounded tail.
-_NEVER = 1e4
-_PAIRS = np.array([[3, 4], [4, 5]])
 
+class Tally(NamedTuple):
+    """Distinct observations, which one each row of the tail is, and their total weights."""
 
-class Local(NamedTuple):
-    """The log likelihood at one point, with its derivatives."""
+    observations: Observations
+    of_row: Ints
+    counts: Floats
 
-    height: float
-    gradient: Floats
-    hessian: Floats
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Each cell is one distinct value under one way that could have produced it.
-
-    `value` numbers the values that are not exact. `upper` is infinite for a censored one.
-    """
-
-    value: Ints
-    way: Ints
-    lower: Floats
-    upper: Floats
+    @staticmethod
+    def of(observations: Observations, of_row: Ints, weights: Floats) -> "Tally":
+        return Tally(observations, of_row, np.asarray(np.bincount(of_row, weights), dtype=float))
 
 
 @dataclass(frozen=True)
 class CellLikelihood:
-    """`marks` are the distinct values in descending order, and `counts` their weights.
+    """`marks` stand for the distinct `values`, in descending order.
 
-    Exact values belong to the last way. `entry` is where each way enters the tail, and `units`
-    its rounding unit, or 0.
+    `entered` holds the truncation points, with negative counts, if any lies beyond the threshold.
+    `rate_weight` is how much a value says of the exceedance rate, against one Poisson event.
     """
 
+    recording: Recording
+    values: Tally
+    entered: Tally | None
     marks: Floats
-    counts: Floats
     censored: Bools
-    exact: Bools
-    value_of_row: Ints
-    cells: Cells
-    units: Floats
-    entry: Floats
     threshold: float
     length: float
+    rate_weight: float
     penalty: Shrinkage = NO_SHRINKAGE
+
+    @staticmethod
+    def of(peaks: Peaks, units: Sequence[float]) -> "CellLikelihood":
+        is_new = peaks.top.is_first()
+        top = peaks.top[is_new]
+        recording = Recording.of(peaks, top, units)
+        cells, entry, excesses = recording.values, recording.entry, top.values - peaks.threshold
+        start, marks, least = min(float(entry.min()), 0.0), excesses, excesses
+        if units:
+            least = np.minimum.reduceat(cells.lower, cells.row.searchsorted(np.arange(len(top))))
+            marks = np.maximum.accumulate(np.maximum(excesses, least)[::-1])[::-1]
+        length = float(least.max() - start or excesses[0] - start or cells.upper.max())
+        if top.ends is not None:
+            marks = np.minimum(np.where(top.censored, least, (least + cells.upper) / 2), length)
+        values = Tally.of(cells.measured(start, length, entry), is_new.cumsum() - 1, peaks.weights)
+        entered = None
+        if (late := peaks.late_entries) is not None:
+            points, of_row = np.unique(late, return_inverse=True)
+            beyond = recording.beyond(points).measured(start, length, entry)
+            entered = Tally.of(beyond, of_row, -peaks.weights)
+        lengths = (marks - start) / length, top.censored, -start / length, length
+        variance = 0.0 if peaks.whole is None else peaks.rate_variance * peaks.size
+        return CellLikelihood(recording, values, entered, *lengths, 1 / (variance or 1.0))
+
+    def with_weights(self, weights: Floats) -> "CellLikelihood":
+        """With other weights for the tail's rows."""
+        entered = self.entered and Tally.of(*self.entered[:2], -weights)
+        return replace(self, values=Tally.of(*self.values[:2], weights), entered=entered)
+
+    @property
+    def counts(self) -> Floats:
+        return self.values.counts
 
     @cached_property
     def count(self) -> float:
         return float(self.counts.sum())
 
+    @property
+    def exact(self) -> Bools:
+        return self.values.observations.is_exact
+
+    @property
+    def units(self) -> Floats:
+        return self.recording.units
+
     @cached_property
     def rough(self) -> ClosedForm:
-        """The plain likelihood that takes the marks for exact values, as a guide for searches."""
+        """The closed form that takes the marks for exact values, as a guide for searches."""
         weights = np.column_stack([self.counts * ~self.censored, self.counts])
         marks = np.maximum(self.marks, 1e-3 * self.marks[self.marks > 0].min())
         return ClosedForm(marks[None] / marks.max(), weights[None], marks.max(keepdims=True))
 
     def likely_log_scales(self, t: Floats, theta: Floats) -> Floats:
-        """About the best log scale at each t, with the masses of `theta`."""
-        count = self.counts @ ~self.censored
-        lengths = _lengths(off_zero(t)[:, None], np.minimum(self.marks, 1))
-        log_scales = np.log(lengths @ self.counts / count)
+        """About the best log scale at each t = xi / scale, with the masses of `theta`."""
+        count, cells = self.counts @ ~self.censored, self.values.observations
+        at_risk = scaled_hazards(t[:, None], np.minimum(self.marks, 1)) @ self.counts
+        if self.entered:
+            points = self.entered.observations.lower[:: len(self.units)]
+            before = scaled_hazards(t[:, None], np.minimum(points, 1)) @ self.entered.counts
+            at_risk = np.maximum(at_risk + before, 1e-6 * at_risk)
+        log_scales = np.log(at_risk / count)
         # With exact values that is the best. Cells change where it lies, and hardly the shape.
-        for _ in range(2 if len(self._bounded) else 0):
+        for _ in range(2 * bool(((cells.lower < cells.upper) & (cells.upper < np.inf)).any())):
             drops = self.drops(t, log_scales[:, None] + [-1e-3, 1e-3], theta)
             log_scales += np.log(np.clip(1 - np.diff(drops)[:, 0] / (2e-3 * count), 0.2, 5))
         return np.asarray(log_scales)
 
     def local(self, theta: Floats) -> Local:
-        """With the penalty. The height is -inf where some value is impossible."""
-        logs, scores, curvature = self._rows(theta)
-        if not np.isfinite(logs).all():
-            return Local(-np.inf, np.zeros(len(theta)), np.zeros(curvature.shape))
-        gradient, (value, slope, bend) = self.counts @ scores, self.penalty(theta[0])
-        gradient[0] += slope
-        curvature[0, 0] += bend
-        return Local(float(self.counts @ logs + value), gradient, curvature)
+        """The log likelihood with its penalty. It is -inf where some value is impossible."""
+        gradient, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+        llf, gradient[0], hessian[0, 0] = self.penalty(theta[0])
+        for observations, _, counts in self._tallies:
+            terms = observations.terms(theta[0], theta[1], theta[2:])
+            if not np.isfinite(terms.llf).all():
+                return Local(-np.inf, 0 * gradient, 0 * hessian)
+            with np.errstate(all="ignore"):  # a search stops where the Hessian overflows
+                llf += terms.llf @ counts
+                gradient += terms.scores @ counts
+                hessian[:2] += terms.hessian @ counts
+                hessian[2:, 2:] -= (terms.scores[2:] * counts) @ terms.scores[2:].T
+        hessian[2:, :2] = hessian[:2, 2:].T
+        # The sum M of the masses has the Poisson term n (log M + 1 - M). Unless they were divided
+        # by the probability of their entry, the values already hold count * log M.
+        total, n = theta[2:].sum(), self.rate_weight * self.count
+        lacking = n - (0 if self.entered else self.count)
+        gradient[2:] += lacking / total - n
+        hessian[2:, 2:] -= lacking / total**2
+        return Local(float(llf + lacking * math.log(total) + n * (1 - total)), gradient, hessian)
 
-    def rows(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The log chance of each distinct value, and its score."""
-        return self._rows(theta)[:2]
+    def scores(self, theta: Floats) -> Floats:
+        """Each tail row's score, in a row."""
+        found = self._by_row(lambda own: own.terms(theta[0], theta[1], theta[2:]).scores)
+        found[:, 2:] -= self.entered is None
+        return found
 
-    def chances(self, theta: Floats) -> Floats:
-        """The chance of each value that is not exact, under each way."""
-        _, lower, upper, entry = (jets[0] for jets in self._hazards(theta))
-        return self._by_way(*(np.exp(entry[w] - h) for h, w in self._ends((lower, upper))))
+    def scores_along(self, theta: Floats, departure: Departure) -> Floats:
+        """Each tail row's scores for adding some functions to the cumulative hazard."""
+        return self._by_row(lambda own: own.scores_along(theta[0], theta[1], theta[2:], departure))
 
     def heap_shares(self, theta: Floats) -> Floats:
-        """The chance of each distinct value, which is 0 for an exact one."""
-        shares = np.zeros(len(self.counts))
-        shares[~self.exact] = self.chances(theta) @ theta[2:]
+        """The probability of each distinct value, which is 0 for an exact one."""
+        own, *entered = (t.observations.terms(theta[0], theta[1], theta[2:]) for t in self._tallies)
+        shares = np.exp(np.where(self.exact, -np.inf, own.llf))
+        if self.entered:
+            points = self.entered.observations.lower[:: len(self.units)]
+            at_risk = np.cumsum(np.append(0, -self.entered.counts * np.exp(-entered[0].llf)))
+            shares *= at_risk[points.searchsorted(self.marks, side="right")] / self.count
         return shares
 
     def drops(self, t: Floats, log_scale: Floats, theta: Floats) -> Floats:
         """The fall from `theta`, at each t by a row of log scales, with no penalty or new mass."""
         t = off_zero(np.append(t, theta[0] / math.exp(theta[1])))
-        log_scale, masses = np.vstack([log_scale, np.full(log_scale.shape[1], theta[1])]), theta[2:]
-        exact, lower, upper, entry = self._split(_lengths(t[:, None], self._points))
-        counts, rate = self.counts[self.exact], np.exp(-log_scale)
-        sums, count = (exact @ counts)[:, None], counts.sum()
-        found = -t[:, None] * sums - rate * (sums - count * entry[:, -1:]) - count * log_scale
-        if lower.size:
-            gaps = (entry[:, w] - h for h, w in self._ends((lower, upper)))
-            chances = self._by_way(
-                *(np.exp(np.minimum(rate[..., None] * g[:, None], 0)) for g in gaps)
-            )
-            found += np.log(np.maximum(chances @ masses, 1e-300)) @ self.counts[~self.exact]
-        return np.asarray(found[-1, 0] - found[:-1])
-
-    def scores_along(self, theta: Floats, change: Callable[[Floats], Any]) -> Floats:
-        """Each value's scores for adding functions of the hazard to it.
-
-        `change` gives those functions as rows, and then their slopes.
-        """
-        exact, lower, upper, entry = (jets[0] for jets in self._hazards(theta))
-        at_entry, (bump, steepness) = change(entry)[0], change(exact)
-        scores = np.empty((len(at_entry), len(self.counts)))
-        scores[:, self.exact] = steepness - bump + at_entry[:, -1:]
-        if lower.size:
-            ends = [(h, w, np.exp(entry[w] - h)) for h, w in self._ends((lower, upper))]
-            slopes = self._by_way(*(s * (at_entry[:, w] - change(h)[0]) for h, w, s in ends))
-            chances = self._by_way(*(survival for *_, survival in ends))
-            scores[:, ~self.exact] = slopes @ theta[2:] / (chances @ theta[2:])
-        return scores.T
+        log_scale = np.vstack([log_scale, np.full(log_scale.shape[1], theta[1])])
+        found = sum(own.table(t, log_scale, theta[2:], counts) for own, _, counts in self._tallies)
+        return np.asarray(found)[-1, 0] - np.asarray(found)[:-1]
 
     def true_shares(self, xi: Any, log_scale: Any, masses: Floats) -> Floats:
-        """Each way's share of the values truly beyond the threshold, times true over seen rate."""
-        if (self.entry == self.threshold).all():
+        """Each unit's share of the values truly beyond the threshold, times true over seen rate."""
+        entry = self.values.observations.reference
+        if (entry == self.threshold).all():
             return masses * np.ones((*np.shape(log_scale), 1))
         scale = np.exp(np.asarray(log_scale))[..., None]
         t = off_zero(np.asarray(xi))[..., None] / scale
-        hazards = _lengths(t, np.append(self.entry, self.threshold)) / scale
+        hazards = scaled_hazards(t, np.append(entry, self.threshold)) / scale
         return masses * np.exp(np.minimum(hazards[..., :-1] - hazards[..., -1:], 100))
 
     def at_threshold(self, xi: Any, log_scale: Any, masses: Floats) -> tuple[Any, Any]:
@@ -162,85 +185,10 @@ class CellLikelihood:
         scale = np.maximum(np.exp(log_scale) + xi * self.threshold, 1e-300)
         return scale, np.maximum(self.true_shares(xi, log_scale, masses).sum(axis=-1), 1e-300)
 
-    @cached_property
-    def _bounded(self) -> Ints:
-        return np.flatnonzero(np.isfinite(self.cells.upper))
+    @property
+    def _tallies(self) -> list[Tally]:
+        return [self.values, self.entered] if self.entered else [self.values]
 
-    @cached_property
-    def _points(self) -> Floats:
-        cells = self.cells
-        return np.concatenate(
-            [self.marks[self.exact], cells.lower, cells.upper[self._bounded], self.entry]
-        )
-
-    def _split(self, values: Floats) -> list[Floats]:
-        """A last axis over `_points` as exact values, lower edges, upper edges and entries."""
-        last = values.shape[-1] - len(self.entry)
-        middle = last - len(self._bounded)
-        first = middle - len(self.cells.lower)
-        return [values[..., a:b] for a, b in pairwise((0, first, middle, last, None))]
-
-    def _ends(self, at: Any) -> list[tuple[Floats, Ints]]:
-        """Values at the lower edges and at the upper ones, each with the ways of its cells."""
-        return [(at[0], self.cells.way), (at[1], self.cells.way[self._bounded])]
-
-    def _by_way(self, past_lower: Floats, past_upper: Floats) -> Floats:
-        """Differences over each cell, with the last axis spread into values by ways."""
-        past_lower[..., self._bounded] -= past_upper
-        size = len(self.counts) - np.count_nonzero(self.exact)
-        by_way = np.zeros((*past_lower.shape[:-1], size, len(self.entry)))
-        by_way[..., self.cells.value, self.cells.way] = past_lower
-        return by_way
-
-    def _hazards(self, theta: Floats) -> list[Floats]:
-        """Rows: the hazard, its slopes in xi and log scale, and its three second derivatives."""
-        xi, z = float(theta[0]), self._points / math.exp(theta[1])
-        outside = xi * z <= 1e-15 - 1
-        hazard, reduced, first, second = hazard_derivatives(np.where(outside, 0.0, z), xi)
-        hazard[outside] = _NEVER
-        jets = [hazard, first, -reduced, second, reduced * reduced, reduced * (1 - xi * reduced)]
-        exact, lower, upper, entry = self._split(np.array(jets))
-        entry[0, entry[0] == _NEVER] = 0  # a way that starts past the endpoint yields no value
-        exact[0, exact[0] == _NEVER] = np.inf
-        return [exact, lower, upper, entry]
-
-    def _rows(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        xi, masses = theta[0], theta[2:]
-        exact, lower, upper, entry = self._hazards(theta)
-        logs, scores = np.empty(len(self.counts)), np.zeros((len(self.counts), len(theta)))
-        hessian = np.zeros((len(theta), len(theta)))
-        with np.errstate(all="ignore"):  # an impossible value shows in its log
-            if exact.size:
-                counts = self.counts[self.exact]
-                # Minus the log density is (1 + xi) hazard + log scale.
-                cost = (1 + xi) * exact - entry[:, -1:]
-                cost[[1, 3, 4]] += [exact[0], 2 * exact[1], exact[2]]
-                logs[self.exact] = np.log(masses[-1]) - cost[0] - theta[1]
-                scores[self.exact, :2] = -cost[1:3].T - [0, 1]
-                scores[self.exact, -1] = 1 / masses[-1]
-                hessian[:2, :2] -= (cost @ counts)[_PAIRS]
-                hessian[-1, -1] -= counts.sum() / masses[-1] ** 2
-            if lower.size:
-                counts, ends = self.counts[~self.exact], self._ends((lower, upper))
-                by_way = self._by_way(*(_survival(h - entry[:, w]) for h, w in ends))
-                total = by_way @ masses
-                own = np.column_stack([total[1], total[2], by_way[0]]) / total[0][:, None]
-                logs[~self.exact], scores[~self.exact] = np.log(total[0]), own
-                bends = (counts / total[0]) @ by_way
-                hessian[:2, :2] += (bends @ masses)[_PAIRS]
-                hessian[:2, 2:] += bends[1:3]
-                hessian[2:, :2] += bends[1:3].T
-                hessian -= (own.T * counts) @ own
-        scores[:, 2:] -= 1
-        return logs + 1 - masses.sum(), scores, hessian
-
-
-def _lengths(t: Floats, points: Floats) -> Floats:
-    """The hazard at each point times the scale."""
-    return np.log1p(np.maximum(t * points, 1e-16 - 1)) / t
-
-
-def _survival(hazard: Floats) -> Floats:
-    """exp(-hazard) with its derivatives, from those of the hazard."""
-    _, a, b, aa, ab, bb = hazard
-    return np.exp(-hazard[0]) * [np.ones(len(a)), -a, -b, a * a - aa, a * b - ab, b * b - bb]
+    def _by_row(self, of_each: Any) -> Floats:
+        own, *entered = (of_each(tally.observations).T[tally.of_row] for tally in self._tallies)
+        return np.asarray(own - sum(entered))

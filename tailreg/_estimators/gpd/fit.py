@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,43 +13,34 @@ from tailreg._core.estimate import Estimate, Settings, require_values
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd import cell_fit, plain
-from tailreg._estimators.gpd.brackets import bracketed_likelihood
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate
-from tailreg._estimators.gpd.heaps import heaped_likelihood, require_heaps
 from tailreg._estimators.gpd.shrinkage import Shrinkage
+
+# Two parameters take three distinct values or brackets.
+_FEWEST_DISTINCT = 3
 
 
 def fit(
     tails: Sequence[Peaks], settings: Settings
 ) -> Sequence[LikelihoodEstimate | SubsampleError]:
-    is_plain = [
-        not (settings.rounding or settings.shrinks(peaks) or peaks.top.ends is not None)
-        for peaks in tails
-    ]
-    plain_fits = iter(
-        plain.fit([p for p, is_so in zip(tails, is_plain, strict=True) if is_so], settings)
-    )
-    others = iter(
-        one_by_one(_fit_cells)(
-            [p for p, is_so in zip(tails, is_plain, strict=True) if not is_so], settings
-        )
-    )
-    return [next(plain_fits if is_so else others) for is_so in is_plain]
+    is_plain = [is_exact(peaks, settings) and not settings.shrinks(peaks) for peaks in tails]
+    plain_fits = iter(plain.fit(list(compress(tails, is_plain)), settings))
+    others = [peaks for peaks, is_so in zip(tails, is_plain, strict=True) if not is_so]
+    other_fits = iter(one_by_one(_fit_cells)(others, settings))
+    return [next(plain_fits if is_so else other_fits) for is_so in is_plain]
 
 
-def as_cells(peaks: Peaks, settings: Settings) -> CellLikelihood:
-    """The likelihood, without any penalty, in the form that serves every kind of value."""
-    if peaks.top.ends is not None:
-        return bracketed_likelihood(peaks)
-    return heaped_likelihood(peaks, settings.rounding)
+def is_exact(peaks: Peaks, settings: Settings) -> bool:
+    """Whether the closed forms apply: values are exact or censored, and enter together."""
+    return not settings.rounding and peaks.top.ends is None and peaks.late_entries is None
 
 
 def cells_of(estimate: Estimate, settings: Settings) -> tuple[CellLikelihood, Floats]:
     """Any generalized Pareto fit as a likelihood of cells, with its parameters there."""
     if isinstance(estimate, cell_fit.CellEstimate):
         return estimate.likelihood, estimate.thetas[0]
-    likelihood = as_cells(estimate.peaks, settings)
+    likelihood = CellLikelihood.of(estimate.peaks, settings.rounding)
     return likelihood, np.array([estimate.xi, math.log(estimate.scale / likelihood.length), 1.0])
 
 
@@ -56,7 +48,12 @@ def _fit_cells(peaks: Peaks, settings: Settings) -> LikelihoodEstimate:
     if peaks.top.ends is None:
         require_values(peaks, FEWEST_VALUES)
         peaks = peaks if settings.rounding else peaks.strictly_above()
-    likelihood = as_cells(peaks, settings)
+    elif (count := np.count_nonzero(peaks.top.is_first())) < _FEWEST_DISTINCT:
+        raise SubsampleError(
+            f"the tail has {count} brackets, and a generalized Pareto fit needs "
+            f"{_FEWEST_DISTINCT}: use a less extreme threshold, or fit('hill'), which needs 2"
+        )
+    likelihood = CellLikelihood.of(peaks, settings.rounding)
     if (
         settings.rounding
         and likelihood.marks[-1] == 0
@@ -64,9 +61,12 @@ def _fit_cells(peaks: Peaks, settings: Settings) -> LikelihoodEstimate:
     ):
         # No unit explains these ties, and excesses of zero make the likelihood unbounded.
         peaks = peaks.strictly_above()
-        likelihood = as_cells(peaks, settings)
-    if settings.rounding:
-        require_heaps(peaks, likelihood, settings)
+        likelihood = CellLikelihood.of(peaks, settings.rounding)
+    likelihood.recording.require_units(settings)
+    if settings.rounding and len(likelihood.counts) < _FEWEST_DISTINCT:
+        raise SubsampleError(
+            f"the tail has only {len(likelihood.counts)} distinct values: use a larger k"
+        )
     if settings.shrinks(peaks):
         strength = 1.0
         if peaks.is_survey:

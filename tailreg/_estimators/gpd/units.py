@@ -9,7 +9,7 @@ from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
 from tailreg._estimators.gpd.cell_search import best_at, maximize, with_masses
-from tailreg._estimators.gpd.heaps import heaped_likelihood
+from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.rounding import converted_units, round_units
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
 
@@ -40,7 +40,7 @@ def propose_units(peaks: Peaks) -> list[float]:
     caps, hidden = top[top.censored].tally() if peaks.m else (np.empty(0), np.empty(0))
     is_cap = np.arange(len(caps) + len(values)) < len(caps)
     tallied = Top(np.append(caps, values), is_cap, copies=np.append(hidden, copies)).ordered()
-    peaks = replace(peaks, top=tallied)
+    peaks = replace(peaks, top=tallied, whole=None)
     spread = values[np.cumsum(copies).searchsorted(copies.sum() / 2)] - peaks.threshold
     finest, coarsest = spread / 200, values[0] - peaks.threshold
 
@@ -69,7 +69,7 @@ def propose_units(peaks: Peaks) -> list[float]:
 
 def _fit_units(peaks: Peaks, units: list[float]) -> tuple[dict[float, float], Floats]:
     """The share of each unit, and the copies that they give each uncensored value."""
-    likelihood = heaped_likelihood(peaks, units)
+    likelihood = CellLikelihood.of(peaks, units)
     start = best_at(likelihood, 0.3, with_masses(likelihood, 0.3, -1.0)).theta
     theta = maximize(likelihood, start, (-0.5, 2.0)).theta
     expected = likelihood.count * likelihood.heap_shares(theta)[~likelihood.censored]

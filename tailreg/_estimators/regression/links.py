@@ -1,32 +1,95 @@
-"""The likelihood of one row in each part of a regression."""
+"""How the linear predictors of each part of a regression enter the likelihood of a row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Bools, Floats
+from tailreg._core.math import Bools, Floats, Ints
 from tailreg._core.peaks import Peaks
-from tailreg._estimators.gpd.hazard import hazard_derivatives
-from tailreg._estimators.gpd.heaps import heaped_likelihood
-from tailreg._estimators.regression.problem import RowLikelihood, RowTerms
+from tailreg._estimators.gpd.likelihood import Departure, Observations, Terms
+from tailreg._estimators.gpd.recording import Recording
+from tailreg._estimators.regression.problem import RowTerms
 
-# From hazards, how a departure from the law changes the survival function and the log density.
-Departure = Callable[[Floats], tuple[Floats, Floats]]
-# This many made-up values for each unit keep its share off zero, where it has no logarithm.
+# This many made-up values keep a share off zero, where it has no logarithm.
 _PSEUDO_COUNT = 1e-3
 
 
-class TailLikelihood(RowLikelihood, Protocol):
-    def gpd(self, local: Floats) -> GPD: ...
-    def scores_along(self, local: Floats, departure: Departure) -> Floats: ...
+@dataclass(frozen=True)
+class GeneralizedPareto:
+    """The predictors are the log scale and xi, which stays above -1.
+
+    With several rounding units, the log shares of all but the first follow, over that of the first.
+    `entered` is the event that each row is recorded in the tail, unless that is certain.
+    """
+
+    recording: Recording
+    entered: Observations | None
+    longest_step = 1.0
+
+    @classmethod
+    def of(cls, peaks: Peaks, units: Sequence[float]) -> "GeneralizedPareto":
+        recording, entries = Recording.of(peaks, peaks.top, units), peaks.late_entries
+        if entries is None and recording.units.any():
+            entries = np.full(len(peaks.top), peaks.threshold)
+        return cls(recording, None if entries is None else recording.beyond(entries))
+
+    @property
+    def n_shares(self) -> int:
+        return len(self.recording.units) - 1
+
+    def gpd(self, local: Floats) -> GPD:
+        return GPD(local[1], np.exp(local[0]))
+
+    def shares(self, local: Floats) -> Floats:
+        return np.asarray(softmax(np.append(0, local[len(local) - self.n_shares :, 0])))
+
+    def rows(self, local: Floats) -> RowTerms:
+        gpd, shares = self.gpd(local), self.shares(local)
+        at = gpd.xi, np.log(gpd.scale), shares
+        llf, scores, curvature = _in_log_shares(self.recording.values.terms(*at), shares)
+        if self.entered is not None:
+            entered = _in_log_shares(self.entered.terms(*at), shares)
+            llf, scores, curvature = llf - entered[0], scores - entered[1], curvature - entered[2]
+        if self.n_shares:
+            _keep_off_zero(RowTerms(llf, scores[2:], curvature[2:, 2:]), shares[:, None])
+        return RowTerms(np.where(gpd.xi > -1, llf, -np.inf), scores, curvature)
+
+    def scores_along(self, local: Floats, departure: Departure) -> Floats:
+        gpd = self.gpd(local)
+        at = gpd.xi, np.log(gpd.scale), self.shares(local), departure
+        own = self.recording.values.scores_along(*at)
+        return own if self.entered is None else own - self.entered.scores_along(*at)
+
+
+class PowerLaw(GeneralizedPareto):
+    """Wang and Tsai (2009). The predictor is log xi, and the scale is xi times the threshold."""
+
+    longest_step = 3.0
+
+    def gpd(self, local: Floats) -> GPD:
+        peaks, xi = self.recording.peaks, np.exp(local[0])
+        return GPD(xi, xi * (peaks.threshold - peaks.axis.origin))
+
+    def rows(self, local: Floats) -> RowTerms:
+        peaks = self.recording.peaks
+        if peaks.top.ends is None and not self.recording.units.any():  # the closed form is faster
+            hazards, seen = peaks.log_exposures * np.exp(-local[0]), ~peaks.top.censored
+            llf = -hazards - seen * (local[0] + np.log(peaks.top.values - peaks.axis.origin))
+            return RowTerms(llf, (hazards - seen)[None], hazards[None, None])
+        (llf, scores, curvature), xi = super().rows(local), np.exp(local[0])
+        of_xi = xi * scores[1]
+        for chained in (scores, curvature, curvature.swapaxes(0, 1)):
+            chained[1] = chained[0] + xi * chained[1]
+        curvature[1, 1] -= of_xi
+        return RowTerms(llf, scores[1:], curvature[1:, 1:])
 
 
 @dataclass(frozen=True)
 class Logit:
-    """The parameter is the log odds of passing the threshold."""
+    """The predictor is the log odds of passing the threshold."""
 
     passed: Bools
     longest_step = 30.0
@@ -41,141 +104,57 @@ class Logit:
 
 
 @dataclass(frozen=True)
-class _Exact:
-    excesses: Floats
-    observed: Bools
+class TruncatedLogit:
+    """The same log odds, from rows that were truncated at several points short of the threshold.
 
-    def gpd(self, local: Floats) -> GPD:
-        return GPD(local[1], np.exp(local[0]))
-
-    def scores_along(self, local: Floats, departure: Departure) -> Floats:
-        hazards = self.gpd(local).cumulative_hazard(self.excesses)
-        of_survival, of_density = departure(hazards)
-        return np.where(self.observed, of_density, of_survival * np.exp(np.minimum(hazards, 30)))
-
-
-@dataclass(frozen=True)
-class PowerLaw(_Exact):
-    """Wang and Tsai (2009). The parameter is log xi; `base` is the threshold less the origin."""
-
-    base: float
-    longest_step = 3.0
-
-    def gpd(self, local: Floats) -> GPD:
-        return GPD(np.exp(local[0]), self.base * np.exp(local[0]))
-
-    def rows(self, local: Floats) -> RowTerms:
-        hazards = np.log1p(self.excesses / self.base) * np.exp(-local[0])
-        llf = -hazards - self.observed * (local[0] + np.log(self.base + self.excesses))
-        return RowTerms(llf, (hazards - self.observed)[None], hazards[None, None])
-
-
-@dataclass(frozen=True)
-class GeneralizedPareto(_Exact):
-    """The parameters are the log scale and xi, which stays above -1."""
-
-    longest_step = 1.0
-
-    def rows(self, local: Floats) -> RowTerms:
-        (log_scale, xi), seen = local[:2], self.observed.astype(float)
-        z = self.excesses * np.exp(-log_scale)
-        hazard, reduced, first, second = hazard_derivatives(z, xi)
-        power = 1 + seen * xi
-        llf = np.where(xi > -1, -seen * log_scale - power * hazard, -np.inf)
-        mixed = reduced * (power * reduced - seen)
-        curvature = [[power * reduced / (1 + xi * z), mixed], [mixed, second - seen * reduced**2]]
-        scores = [power * reduced - seen, -seen * reduced - first]
-        return RowTerms(llf, np.array(scores), np.array(curvature))
-
-
-@dataclass(frozen=True)
-class Heaped:
-    """Generalized Pareto values, each rounded in one of several ways, and recorded in the tail.
-
-    After the log scale and xi come the log shares of the ways, over that of the first. A way has a
-    row in `lower` and `upper`, the excesses that it would round to each value (both infinite if
-    none), and in `entry`, the least that it records in the tail. The last way may be "not at all".
+    Those points cut the values short of it into bands, and the tail is one more, the last. A row is
+    seen in its `band`, given that this is at least its `first`. The further predictors are the log
+    odds of each band but the last against band 0. On a constant this is the product-limit estimate.
     """
 
-    plain: GeneralizedPareto
-    exact: Bools
-    lower: Floats
-    upper: Floats
-    entry: Floats
-    longest_step = 1.0
-
-    @staticmethod
-    def of(peaks: Peaks, units: Sequence[float]) -> "Heaped":
-        """`peaks` is in descending order."""
-        pooled = heaped_likelihood(peaks, units)
-        cells = pooled.cells
-        edges = np.full((2, len(pooled.units), len(pooled.counts)), np.inf)
-        edges[:, cells.way, np.flatnonzero(~pooled.exact)[cells.value]] = cells.lower, cells.upper
-        lower, upper = (edges[:, :, pooled.value_of_row] - pooled.threshold) * pooled.length
-        entry = (pooled.entry - pooled.threshold) * pooled.length
-        plain = GeneralizedPareto(peaks.top.values - peaks.threshold, ~peaks.top.censored)
-        return Heaped(plain, pooled.exact[pooled.value_of_row], lower, upper, entry[:, None])
-
-    def gpd(self, local: Floats) -> GPD:
-        return self.plain.gpd(local)
-
-    @staticmethod
-    def shares(local: Floats) -> Floats:
-        odds = np.exp(np.append(0, local[2:, 0]))[:, None]
-        return np.asarray(odds / odds.sum())
+    band: Ints
+    first: Ints
+    longest_step = 5.0
 
     def rows(self, local: Floats) -> RowTerms:
-        llf, scores, by_way, by_entry = self._first_order(local)
-        shares, ways = self.shares(local), len(self.entry)
-        curvature = np.empty((len(local), *local.shape))
-        for i, step in enumerate(1e-6 * np.eye(len(local))[:2, :, None]):
-            curvature[i] = curvature[:, i] = (scores - self._first_order(local + step)[1]) / 1e-6
-        pull = _PSEUDO_COUNT / len(llf)
-        curvature[2:, 2:] = _spread(by_entry) - _spread(by_way) + pull * ways * _spread(shares)
-        scores[2:] += pull * (1 - ways * shares[1:])
-        return RowTerms(llf + pull * np.log(ways * shares).sum(), scores, curvature)
-
-    def scores_along(self, local: Floats, departure: Departure) -> Floats:
-        gpd, shares = self.gpd(local), self.shares(local)
-
-        def between(lower: Floats, upper: Any) -> tuple[Floats, Floats]:
-            mass = change = np.zeros(1)
-            for share, *ends in zip(shares, lower, upper, strict=True):
-                near, far = (np.where(np.isinf(e), np.inf, gpd.cumulative_hazard(e)) for e in ends)
-                mass = mass + share * (np.exp(-near) - np.exp(-far))
-                change = change + share * (departure(near)[0] - departure(far)[0])
-            return change, mass
-
-        with np.errstate(all="ignore"):
-            own = np.divide(*between(self.lower, self.upper))
-            entered = np.divide(*between(self.entry, self.entry + np.inf))
-        exact = self.plain.scores_along(local, departure)
-        return np.asarray(np.where(self.exact, exact, own) - entered)
-
-    def _first_order(self, local: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The log likelihood and scores; each way's chance given the value, and given entry."""
-        shares, plain = self.shares(local), self.plain.rows(local)
-        cells = shares * (_survival(self.lower, local) - _survival(self.upper, local))
-        entered = shares * _survival(self.entry, local)
-        own, total = cells.sum(axis=1), entered.sum(axis=1)
-        llf = np.where(self.exact, plain.llf + np.log(shares[-1]), np.log(own[0]))
-        of_law = np.where(self.exact, plain.scores, own[1:] / own[0]) - total[1:] / total[0]
-        by_way = np.where(self.exact, np.eye(len(shares))[-1][:, None], cells[0] / own[0])
-        by_entry = entered[0] / total[0]
-        scores = np.vstack([of_law, (by_way - by_entry)[1:]])
-        return np.where(local[1] > -1, llf - np.log(total[0]), -np.inf), scores, by_way, by_entry
+        logs = np.vstack([0 * local[0], local[1:]])
+        logs -= logsumexp(logs, axis=0)
+        short, bands = np.exp(logs), np.arange(len(local) + 1)[:, None]
+        logs = np.where(bands >= self.first, np.vstack([logs, local[0]]), -np.inf)
+        logs -= logsumexp(logs, axis=0)
+        expected, is_seen = np.exp(logs), bands == self.band
+        residuals = is_seen - expected
+        # The derivatives of each band's log odds, in each predictor.
+        slopes = np.zeros((len(local), *logs.shape))
+        slopes[0, -1], slopes[1:, :-1] = 1, np.eye(len(local))[1:, :, None] - short[1:, None]
+        slopes -= np.sum(slopes * expected, axis=1, keepdims=True)
+        curvature = np.einsum("ibn,jbn->ijn", slopes * expected, slopes)
+        curvature[1:, 1:] -= residuals[-1] * _multinomial(short)
+        llf, scores = logs.T[is_seen.T], np.sum(slopes * is_seen, axis=1)
+        _keep_off_zero(RowTerms(llf, scores[1:], curvature[1:, 1:]), short)
+        return RowTerms(llf, scores, curvature)
 
 
-def _survival(excesses: Floats, local: Floats) -> Floats:
-    """The survival function, and its derivatives in the log scale and in xi."""
-    z, xi = excesses * np.exp(-local[0]), local[1]
-    is_past = np.isinf(z) | ((z > 0) & (xi * z <= -1))
-    hazard, reduced, first, _ = hazard_derivatives(np.where(is_past, 0.0, z), xi)
-    survival = np.exp(-hazard) * ~is_past
-    return np.array([survival, survival * reduced, -survival * first])
+def _in_log_shares(terms: Terms, shares: Floats) -> RowTerms:
+    """In the order of the predictors: log scale, xi, and the log shares of all units but one."""
+    kept, factors = [1, 0, *range(3, len(terms.scores))], np.append([1, 1], shares[1:])[:, None]
+    scores = terms.scores[kept] * factors
+    curvature = np.empty((len(kept), *scores.shape))
+    curvature[:2] = terms.hessian[::-1, kept] * -factors
+    curvature[2:, :2] = curvature[:2, 2:].swapaxes(0, 1)
+    curvature[2:, 2:] = -_multinomial(scores[1:])
+    return RowTerms(terms.llf, scores, curvature)
 
 
-def _spread(chances: Floats) -> Floats:
-    """The covariance of the indicators of all ways but the first."""
-    rest = chances[1:]
+def _keep_off_zero(terms: RowTerms, shares: Floats) -> None:
+    """Add the pseudo-count of each share to the `terms` in their logs, in place."""
+    each, size = _PSEUDO_COUNT / len(terms.llf), len(shares)
+    terms.llf[:] += each * np.log(size * shares).sum(axis=0)
+    terms.scores[:] += each * (1 - size * shares[1:])
+    terms.curvature[:] += each * size * _multinomial(shares)
+
+
+def _multinomial(probabilities: Floats) -> Floats:
+    """The covariance of the indicators of all outcomes but the first."""
+    rest = probabilities[1:]
     return np.asarray(rest * (np.eye(len(rest))[:, :, None] - rest[:, None]))

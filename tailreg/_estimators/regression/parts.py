@@ -1,16 +1,16 @@
 """Fit each part of a regression to one copy of the data, or say why it cannot be fitted."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from tailreg._core.checks import listed
+from tailreg._core.estimate import Settings
 from tailreg._core.math import Bools, Floats, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
-from tailreg._estimators.regression.links import GeneralizedPareto, Heaped, Logit, PowerLaw
+from tailreg._estimators.regression.links import GeneralizedPareto, Logit, PowerLaw, TruncatedLogit
 from tailreg._estimators.regression.problem import Problem
 from tailreg._estimators.regression.variance import Solved
 
@@ -18,15 +18,18 @@ _COLLINEAR = "are collinear in the tail, or zero there: drop or merge one of the
 _NOT_CONVERGED = "The regression did not converge: use a larger k, or fewer covariates."
 # At or below this the likelihood peaks too near an endpoint to have standard errors.
 _LEAST_XI = -0.5
+# Log odds this far out mean that a search is running away.
+_SEPARATED = 15
+# Each band of a truncated sample has coefficients of its own, so they must be few.
+_MOST_BANDS = 8
 
 
 def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
-    """`index` has a row for each row of `peaks`, all of which lie strictly above the threshold."""
-    typical, observed = np.log(peaks.log_excesses.mean()), ~peaks.top.censored
+    """`index` has a row for each row of `peaks`."""
+    typical = np.log(max(peaks.log_exposures.mean(), 1e-9))
     _check_size(peaks, len(index.names))
-    x, back = _tail_basis(index, observed)
-    base = peaks.threshold - peaks.axis.origin
-    problem = Problem(PowerLaw(peaks.top.values - peaks.threshold, observed, base), [x])
+    x, back = _tail_basis(index, ~peaks.top.censored)
+    problem = Problem(PowerLaw.of(peaks, ()), [x])
     maximum = problem.maximize(typical * x.mean(axis=0), weights)
     if not maximum.converged:
         raise ValueError(_NOT_CONVERGED)
@@ -34,26 +37,25 @@ def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
 
 
 def generalized_pareto(
-    peaks: Peaks, scale: Matrix, index: Matrix, weights: Floats, units: Sequence[float]
+    peaks: Peaks, scale: Matrix, index: Matrix, weights: Floats, settings: Settings
 ) -> Solved:
-    """As `power_law`, with `peaks` in descending order and values rounded to any `units`."""
+    """As `power_law`, with a matrix for the log scale too."""
     excesses, observed = peaks.top.values - peaks.threshold, ~peaks.top.censored
     _check_size(peaks, len(scale.names) + len(index.names))
     if (distinct := len(np.unique(excesses))) < 3:
         raise ValueError(f"The tail has only {distinct} distinct values: use a larger k.")
     (x, x_back), (z, z_back) = (_tail_basis(own, observed) for own in (scale, index))
-    heaped = Heaped.of(peaks, units) if units else None
-    shares = 0 if heaped is None else len(heaped.entry) - 1
-    problem = Problem(
-        heaped or GeneralizedPareto(excesses, observed), [x, z, *[np.ones((len(x), 1))] * shares]
-    )
-    typical, lowest = np.log(1.4 * np.median(excesses)) * x.mean(axis=0), np.inf
+    link = GeneralizedPareto.of(peaks, settings.rounding)
+    link.recording.require_units(settings)
+    problem = Problem(link, [x, z, *[np.ones((len(x), 1))] * link.n_shares])
+    # The median of an exponential distribution is its scale over 1.4.
+    typical, lowest = np.log(1.4 * np.median(excesses[excesses > 0])) * x.mean(axis=0), np.inf
     for xi in (0.1, 0.0):
-        start = np.concatenate([typical, xi * z.mean(axis=0), np.zeros(shares)])
+        start = np.concatenate([typical, xi * z.mean(axis=0), np.zeros(link.n_shares)])
         maximum = problem.maximize(start, weights)
         lowest = float(problem.local(maximum.theta)[1].min())
         if maximum.converged and lowest > _LEAST_XI:
-            back = scipy.linalg.block_diag(x_back, z_back, *[1.0] * shares)
+            back = scipy.linalg.block_diag(x_back, z_back, *[1.0] * link.n_shares)
             return Solved(problem, maximum.theta, back, peaks.top, weights)
     if lowest > _LEAST_XI:
         raise ValueError(_NOT_CONVERGED)
@@ -67,19 +69,21 @@ def generalized_pareto(
     )
 
 
-def logit(top: Top, passed: Bools, rate: Matrix) -> Solved:
+def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
     """`top` holds all rows, of which some have `passed` the threshold."""
     back = _whitener(rate._replace(values=rate.values[passed]), _COLLINEAR)
-    x, weights = rate.values @ back, top.masses / top.masses.mean()
-    share = float(weights @ passed) / len(weights)
-    problem = Problem(Logit(passed), [x])
-    maximum = problem.maximize(scipy.special.logit(share) * x[passed].mean(axis=0), weights)
+    x, weights = rate.values @ back, top.scaled_weights
+    link, bands = _rate_link(top, passed, rate, threshold)
+    problem, start = Problem(link, [x] * bands), np.zeros(len(back) * bands)
+    start[: len(back)] = scipy.special.logit(np.average(passed, 0, weights)) * x[passed].mean(0)
+    maximum = problem.maximize(start, weights)
+    back = np.pad(back, [(0, 0), (0, len(start) - len(back))])
     if maximum.converged:
         solved = Solved(problem, maximum.theta, back, top, weights)
         if top.weights is None:
             return solved
         return replace(solved, reach=problem.rows(maximum.theta).curvature[0, 0])
-    if np.abs(problem.local(maximum.theta)).max() < 15:
+    if np.abs(problem.local(maximum.theta)[0]).max() < _SEPARATED:
         raise ValueError(_NOT_CONVERGED)
     moved = np.abs(back @ maximum.step) * rate.values.std(axis=0)
     involved = [n for n, move in zip(rate.names, moved, strict=True) if move > 0.01 * moved.max()]
@@ -88,6 +92,28 @@ def logit(top: Top, passed: Bools, rate: Matrix) -> Solved:
         "rest, so the odds of passing it have no finite estimate: merge levels, leave those "
         "columns out of rate, or move the threshold."
     )
+
+
+def _rate_link(
+    top: Top, passed: Bools, rate: Matrix, threshold: float
+) -> tuple[Logit | TruncatedLogit, int]:
+    """The likelihood of passing the threshold, and the number of bands short of it."""
+    if top.entries is None or top.entries.min() == top.entries.max():
+        return Logit(passed), 1
+    _whitener(
+        rate._replace(values=rate.values[top.entries == top.entries.min()]),
+        "are collinear, or zero, among the rows with the least extreme truncate_at, beyond which "
+        "probabilities are taken: leave out those rows, or those columns from rate",
+    )
+    early = top.entries[top.entries < threshold]
+    points = np.unique(early)
+    if len(points) > _MOST_BANDS:  # a row is then truncated at the next point, which loses little
+        points = np.unique(np.quantile(early, np.arange(_MOST_BANDS) / _MOST_BANDS, method="lower"))
+    band = points.searchsorted(top.values, "right" if top.may_equal_entry else "left") - 1
+    band[passed], first = len(points), points.searchsorted(top.entries)
+    # A row that is short of its new point was not seen. In the last band alone it says nothing.
+    band, first = np.where(band < first, len(points), [band, first])
+    return TruncatedLogit(band, first), len(points)
 
 
 def _check_size(peaks: Peaks, coefficients: int) -> None:

@@ -1,4 +1,4 @@
-"""Maximum likelihood when each row's law has a few parameters, each linear in its own columns."""
+"""Maximum likelihood when each row has a few parameters, each linear in its own columns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tailreg._core.math import Floats
-
-_MOST_STEPS, _MOST_HALVINGS = 150, 30
-_ROWS_AT_ONCE = 4096
+from tailreg._core.math import Floats, cross
+from tailreg._core.newton import Local, Maximum, maximize
 
 
 class RowTerms(NamedTuple):
@@ -28,14 +26,6 @@ class RowLikelihood(Protocol):
     @property
     def longest_step(self) -> float: ...
     def rows(self, local: Floats) -> RowTerms: ...
-
-
-class LocalMaximum(NamedTuple):
-    """Where a climb ended. `step` is the one that it would have taken next."""
-
-    theta: Floats
-    step: Floats
-    converged: bool
 
 
 @dataclass(frozen=True)
@@ -68,47 +58,33 @@ class Problem:
                 total[own, other], total[other, own] = part, part.T
         return total
 
-    def maximize(self, theta: Floats, weights: Floats, tolerance: float = 1e-6) -> LocalMaximum:
-        """Newton's method, until a step would move no row's parameters by `tolerance`.
+    def maximize(self, theta: Floats, weights: Floats, tolerance: float = 1e-6) -> Maximum:
+        """Until a step would move no row's parameters by `tolerance`.
 
-        A small gain is no proof of a summit: under separation the gains vanish, but not the steps.
+        A small gain is no proof of a maximum: under separation the gains vanish, but not the steps.
         """
-        rows, step = self.rows(theta), np.zeros(len(theta))
-        height = _height(rows, weights)
-        for _ in range(_MOST_STEPS if np.isfinite(height) else 0):
-            information = self.information(rows, weights)
-            if not np.isfinite(information).all():
-                break
-            sizes, axes = np.linalg.eigh(information)
-            floor = 1e-13 * np.abs(sizes).max() + 1e-300
-            step = axes @ (self.gradient(rows, weights) @ axes / np.maximum(np.abs(sizes), floor))
-            length = float(np.abs(self.local(step)).max())
-            if length < tolerance:
-                return LocalMaximum(theta + step, step, bool(sizes[0] > floor))
-            if abs(sizes[0]) <= floor and step @ information @ step < 1e-9:
-                break
-            share = min(1.0, self.likelihood.longest_step / length)
-            for _ in range(_MOST_HALVINGS):
-                rows = self.rows(theta + share * step)
-                if (reached := _height(rows, weights)) >= height - 1e-12 * abs(height):
-                    break
-                share /= 2
-            else:
-                break
-            theta, height = theta + share * step, reached
-        return LocalMaximum(theta, step, False)
 
+        def evaluate(theta: Floats) -> Local:
+            rows = self.rows(theta)
+            if not np.isfinite(rows.llf).all():
+                return Local(-np.inf, 0 * theta, np.zeros((len(theta), len(theta))))
+            llf = float(weights @ rows.llf)
+            return Local(llf, self.gradient(rows, weights), -self.information(rows, weights))
 
-def _height(rows: RowTerms, weights: Floats) -> float:
-    return float(weights @ rows.llf) if np.isfinite(rows.llf).all() else -np.inf
+        def is_within(step: Floats, length: float) -> bool:
+            return bool(np.abs(self.local(step)).max() < length)
+
+        longest = self.likelihood.longest_step
+        found = maximize(
+            evaluate, theta, lambda _: longest, lambda _, step, gain: is_within(step, tolerance)
+        )
+        if found.converged:
+            sizes = np.linalg.eigvalsh(-found.hessian)
+            if sizes[0] > 1e-12 * sizes[-1] and is_within(found.step, max(tolerance, 1e-3)):
+                return found
+        return found._replace(converged=False)
 
 
 def slices_of(sizes: Sequence[int]) -> list[slice]:
     ends = np.cumsum(sizes).tolist()
     return [slice(end - size, end) for end, size in zip(ends, sizes, strict=True)]
-
-
-def cross(left: Floats, weights: Floats, right: Floats) -> Floats:
-    """left' diag(weights) right, in pieces that stay in the cache."""
-    pieces = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(left), _ROWS_AT_ONCE))
-    return np.asarray(sum((left[rows].T * weights[rows]) @ right[rows] for rows in pieces))

@@ -1,25 +1,23 @@
 """How each piece of a sampling design moves the coefficients of one part of a regression."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Floats
 from tailreg._core.top import SurveyDesign, Top
-from tailreg._estimators.regression.problem import Problem, RowTerms, cross
-from tailreg._estimators.sandwich import Influence, require_clusters
+from tailreg._estimators.regression.problem import Problem, RowTerms
+from tailreg._estimators.sandwich import Influence, leave_out, refitted, require_clusters
 
-_SMALL_LEVERAGE, _MOST_ONE_BY_ONE = (0.03, 0.3), 50
 # Newton's error after a step this short is of the order of its square.
 _REFIT_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A `problem` at its summit `theta`, in the rows `top`.
+    """A `problem` at its maximum `theta`, in the rows `top`.
 
     `back` turns theta into the coefficients of the user's columns. A row's leverage goes by its
     weight times its `reach`.
@@ -68,14 +66,17 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     require_clusters(len(labels))
     totals = scipy.sparse.csr_array((np.ones(len(top)), (position, np.arange(len(top)))))
     left_out = [
-        _leave_out(totals @ own, x, weights * solved.reach, totals, position)
+        leave_out(totals @ own, x, weights * solved.reach, totals, position)
         for own, x in zip(scores, problem.blocks, strict=True)
     ]
     pieces = units = Influence(labels, np.hstack(left_out) @ inverse)
     if design.is_published:
         pieces = Influence.of(top, design, np.hstack(scores) @ inverse)
-    if design.replicate_factors is not None:
-        pieces = _refitted(solved, pieces, np.sqrt(design.replicate_factors))
+    if design.replicate_factors is not None and top.replicates is not None:
+        guesses = pieces.values / np.sqrt(design.replicate_factors)[:, None]
+        pairs = zip(top.replicates.T * weights / top.masses, guesses, strict=True)
+        changes = np.array([refit(solved, *pair, _REFIT_TOLERANCE) for pair in pairs])
+        pieces = refitted(pieces, design, changes)
     cov = pieces.covariance()
     pieces, units = (Influence(own.pieces, own.values @ back.T) for own in (pieces, units))
     size = float(np.sum(information * cov))  # Lumley and Scott (2015)
@@ -97,9 +98,9 @@ def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
 
 
 def median_shift(solved: Solved, cov: Floats) -> Floats:
-    """How far the median of the integrated likelihood lies from its summit, by Laplace's method.
+    """How far the median of the integrated likelihood lies from its maximum, by Laplace's method.
 
-    The summit has too small a xi, the more so with each covariate of the scale, and intervals
+    The maximum has too small a xi, the more so with each covariate of the scale, and intervals
     around it miss far quantiles from below. `cov` is that of the coefficients.
     """
     problem, local, forth = solved.problem, solved.local, np.linalg.inv(solved.back)
@@ -111,7 +112,7 @@ def median_shift(solved: Solved, cov: Floats) -> Floats:
         pulls[i] = -np.sum(change * of_rows, axis=(0, 1)) / 2
     pull = problem.gradient(rows._replace(scores=pulls), solved.weights)
     to_mean = np.linalg.solve(problem.information(rows, solved.weights), pull)
-    shift = np.asarray(2 / 3 * to_mean, float)  # Pearson's rule for a slightly skewed law
+    shift = np.asarray(2 / 3 * to_mean, float)  # Pearson's rule for a slightly skewed distribution
     # The expansion fails when it moves a row by more than a standard error.
     errors = np.sqrt(np.einsum("iin->in", of_rows)) + 1e-300
     longest = np.abs(problem.local(shift) / errors)[:2].max()
@@ -124,47 +125,9 @@ def row_covariances(matrices: Sequence[Floats], slices: Sequence[slice], cov: Fl
     return np.array([[np.sum(x @ cov[i, j] * z, axis=1) for z, j in parts] for x, i in parts])
 
 
-def _refitted(solved: Solved, linear: Influence, roots: Floats) -> Influence:
-    """Each replicate's own fit. Where it has none, its first-order change stands in."""
-    top, changes = solved.top, linear.values.copy()
-    assert top.replicates is not None
-    for i, replicate in enumerate(top.replicates.T):
-        weights = solved.weights * replicate / top.masses
-        for start in (solved.theta + changes[i] / roots[i], solved.theta):
-            maximum = solved.problem.maximize(start, weights, _REFIT_TOLERANCE)
-            if maximum.converged:
-                changes[i] = roots[i] * (maximum.theta - solved.theta)
-                break
-    return Influence(linear.pieces, changes)
-
-
-def _leave_out(
-    scores: Floats, x: Floats, weights: Floats, totals: "scipy.sparse.csr_array", position: Ints
-) -> Floats:
-    """Each unit's score, enlarged for its leverage to what leaving it out would change."""
-    root = np.linalg.cholesky(cross(x, weights, x))
-    whiten = np.linalg.inv(root).T
-    rows, scores = x @ whiten * np.sqrt(weights)[:, None], scores @ whiten
-    leverage = totals @ np.einsum("ij,ij->i", rows, rows)
-    if len(scores) == len(rows):
-        _check_leverage(leverage)
-        return np.asarray(scores / (1 - leverage[:, None]) @ root.T)
-    # For the many clusters of small leverage, a geometric series inverts all at once.
-    limit = np.sort(leverage)[-_MOST_ONE_BY_ONE:][0].clip(*_SMALL_LEVERAGE)
-    found, is_small = scores, leverage < limit
-    for _ in range(int(-20 / math.log(leverage[is_small].max(initial=1e-9)))):
-        found = scores + totals @ (rows * np.einsum("ij,ij->i", rows, found[position])[:, None])
-    for unit in np.flatnonzero(~is_small):
-        own = rows[totals.indices[totals.indptr[unit] : totals.indptr[unit + 1]]]
-        leverages, directions = np.linalg.eigh(own.T @ own)
-        _check_leverage(leverages)
-        found[unit] = directions @ (scores[unit] @ directions / (1 - leverages))
-    return np.asarray(found @ root.T)
-
-
-def _check_leverage(leverage: Floats) -> None:
-    if np.any(leverage > 1 - 1e-8):
-        raise ValueError(
-            "A coefficient rests on a single cluster or weighted row, which leaves nothing to "
-            "measure its error: merge levels, use a finer cluster, or use a larger k."
-        )
+def refit(solved: Solved, weights: Floats, guess: Floats, tolerance: float) -> Floats:
+    """The change in theta under other weights, or NaN. The search starts from a `guess` of it."""
+    for start in (solved.theta + guess, solved.theta):
+        if (maximum := solved.problem.maximize(start, weights, tolerance)).converged:
+            return maximum.theta - solved.theta
+    return np.full(len(guess), np.nan)

@@ -74,7 +74,7 @@ class Posterior:
         peaks = estimate.peaks
         scale, factor = likelihood.at_threshold(xi[kept], log_scale[kept], theta[2:])
         log_rate = np.log(factor * peaks.rate) + lattice.rate[kept] * math.sqrt(
-            temper * (1 - peaks.share) / peaks.size
+            temper * peaks.rate_variance
         )
         shift = np.minimum(log_rate, 0) - math.log(estimate.rate)
         return Posterior(

@@ -28,8 +28,8 @@ class CellRegion:
         found = []
         for estimate, value in zip(self._estimates, np.minimum(xi, HIGHEST_XI), strict=True):
             best = best_at(estimate.likelihood, value, estimate.thetas[0])
-            drop = estimate.maxima[0].height - best.height
-            found.append((drop if best.has_settled else np.nan, -best.slope))
+            drop = estimate.maxima[0].llf - best.llf
+            found.append((drop if best.converged else np.nan, -best.gradient[0]))
         drops, slopes = np.array(found).T
         return drops, slopes
 
@@ -57,7 +57,7 @@ class _Search:
     ) -> None:
         self._estimate, self._likelihood = estimate, estimate.likelihood
         self._target, self._drop, self._bounds = target, drop, bounds
-        self._floor = estimate.maxima[0].height - drop
+        self._floor = estimate.maxima[0].llf - drop
         theta = estimate.thetas[0]
         self._origin = _with_w(theta)
         self._axes = np.eye(len(theta)) * math.sqrt(drop / self._likelihood.count)
@@ -70,7 +70,7 @@ class _Search:
         self._known = self._scan() if is_odd else np.zeros((1, len(theta)))
 
     def extreme(self, side: int) -> float:
-        """NaN if the search did not settle."""
+        """NaN if the search did not converge."""
         size = len(self._origin)
         around = 1e-6 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
@@ -90,11 +90,11 @@ class _Search:
             *[known] * bool(known.any()),
         ]
         found = [self._settle(lambda step: cost(step, unit), start) for start in starts]
-        best, has_settled = min(found, key=lambda one: cost(one[0], unit)[0] - 1e-4 * one[1])
-        return float(self._target.value(self._gpd(best[None]))[0]) if has_settled else np.nan
+        best, converged = min(found, key=lambda one: cost(one[0], unit)[0] - 1e-4 * one[1])
+        return float(self._target.value(self._gpd(best[None]))[0]) if converged else np.nan
 
     def _scan(self) -> Floats:
-        """Points of a region that may be far from an ellipse: its summits, and a grid."""
+        """Points of a region that may be far from an ellipse: its local maxima, and a grid."""
         estimate, likelihood, theta = self._estimate, self._likelihood, self._estimate.thetas[0]
         w = np.sinh(np.linspace(math.asinh(-16), math.asinh(3 * max(self._origin[0], 0) + 20), 100))
         t, reach = (
@@ -114,7 +114,7 @@ class _Search:
         points = np.tile(self._origin, (len(rows), 1))
         points[:, :2] = np.column_stack([w[rows], log_scales[rows, columns]])
         pairs = zip(estimate.maxima, estimate.thetas, strict=True)
-        maxima = [_with_w(own) for maximum, own in pairs if maximum.height >= self._floor]
+        maxima = [_with_w(own) for maximum, own in pairs if maximum.llf >= self._floor]
         return np.asarray(
             np.linalg.solve(self._axes, (np.vstack([maxima, points]) - self._origin).T).T
         )
@@ -183,9 +183,9 @@ class _Search:
         """How far a point is within the region and within each bound of xi, with slopes."""
         theta = self._theta(np.array(step))
         slopes = self._slopes(theta)
-        height, gradient, _ = self._likelihood.local(theta)
+        llf, gradient, _ = self._likelihood.local(theta)
         drop, (low, high) = self._drop, self._bounds
-        spare = max((height - self._floor) / drop, -1e6)
+        spare = max((llf - self._floor) / drop, -1e6)
         jacobian = np.array([gradient @ slopes / drop, slopes[0], -slopes[0]]) @ self._axes
         return np.array([spare, theta[0] - low, high - theta[0]]), jacobian
 

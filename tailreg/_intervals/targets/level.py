@@ -40,7 +40,7 @@ class Quantile(Target):
         self.level = level
 
     def value(self, gpd: GPD) -> Any:
-        return gpd.excess_at(self.constants[0] + gpd.shift)
+        return gpd.quantile(self.constants[0])
 
     @property
     def reaches(self) -> float:
@@ -69,8 +69,7 @@ class Quantile(Target):
 
 class TailMean(Quantile):
     def value(self, gpd: GPD) -> Any:
-        hazard = self.constants[0] + gpd.shift
-        return gpd.excess_at(hazard) + gpd.survival_area(hazard)
+        return gpd.tail_mean(self.constants[0])
 
     def rank(self, gpd: GPD) -> Any:
         """The angle of the mean's numerator and denominator, which passes xi = 1 smoothly."""

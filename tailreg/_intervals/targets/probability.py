@@ -22,7 +22,7 @@ class Probability(Target):
         self.x = x
 
     def value(self, gpd: GPD) -> Any:
-        return gpd.shift - gpd.cumulative_hazard(self.constants[0])
+        return gpd.log_probability(self.constants[0])
 
     def rank(self, gpd: GPD) -> Any:
         xi = off_zero(gpd.xi)

@@ -1,0 +1,66 @@
+"""The product-limit estimate of a distribution, from censored and truncated rows.
+
+It is Kaplan and Meier's, and with truncation Lynden-Bell's. A row is at risk from its truncation
+point up to its value. With h its weight over the weight at risk there, the probability of passing
+a point is the product of 1 - h over the uncensored values up to it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailreg._core.math import Floats, Ints
+from tailreg._core.top import Top
+
+
+@dataclass(frozen=True)
+class ProductLimit:
+    """`top` is in descending order, and tied rows leave one after another."""
+
+    top: Top
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        masses = self.top.masses
+        if self.top.entries is None:
+            return np.cumsum(masses)
+        entering = np.bincount(self._ends, masses, len(masses) + 1)[:-1]
+        return np.maximum(np.cumsum(masses - entering), masses)
+
+    @cached_property
+    def hazards(self) -> Floats:
+        return np.asarray(~self.top.censored * self.top.masses / self.at_risk)
+
+    @cached_property
+    def survival(self) -> Floats:
+        """The probability of passing each row, and last a 1 for the start."""
+        return np.append(np.cumprod(1 - self.hazards[::-1])[::-1], 1.0)
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each row's probability. What passes the last value stays with the rows censored there."""
+        masses, top = self.hazards * self.survival[1:], self.top
+        if on_top := len(top) if top.censored.all() else int(top.censored.argmin()):
+            masses[:on_top] = self.survival[0] * top.masses[:on_top] / top.masses[:on_top].sum()
+        return masses
+
+    def influence(self, scores: Floats) -> Floats:
+        """The change in the mean of `scores`, for each row's relative change in weight."""
+        parts = self.masses * scores
+        beyond = (np.cumsum(parts) - parts) / np.maximum(self.survival[:-1], 1e-300)
+        # A row raises its own hazard, and lowers that of each row for which it is at risk.
+        own = self.hazards * self.survival[1:] * (scores - beyond)
+        running = np.cumsum(np.append(0, own / self.at_risk))
+        return np.asarray(own - self.top.masses * (running[self._ends] - running[:-1]))
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """For each row, how many rows lie beyond its truncation point."""
+        top = self.top
+        if top.entries is None:
+            return np.full(len(top), len(top))
+        ascending = top.values[::-1]
+        return len(top) - ascending.searchsorted(
+            top.entries, side="left" if top.may_equal_entry else "right"
+        )
