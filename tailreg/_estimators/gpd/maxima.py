@@ -28,10 +28,6 @@ class LocalMaximum(NamedTuple):
     xi: float
     scale: float
 
-    @property
-    def height(self) -> float:
-        return self.llf
-
 
 def local_maxima(
     likelihood: ClosedForm, bounds: tuple[float, float]

@@ -79,7 +79,9 @@ class PlainRegion:
         rows = np.array([start[0] for start in starts])
         _, xi, scale, extent, angle, half_angle = np.array(starts).T
         sizes, shares = zip(*(e.peaks.binomial for e in self._estimates), strict=True)
-        constants = np.array([self._llf - drops, self._scale, sizes, np.minimum(shares, 1 - 1e-9)]).T
+        constants = np.array(
+            [self._llf - drops, self._scale, sizes, np.minimum(shares, 1 - 1e-9)]
+        ).T
         boundary = _Boundary(self._likelihood, constants, self._bounds)[rows]
         seed = np.log(np.maximum(1 + xi / scale, np.exp(LOWEST_W)))
         span = seed + np.array([-extent, extent])
