@@ -1,8 +1,15 @@
-"""What "auto" does after a first fit: it narrows a rejected window, and notes its doubts."""
+"""What "auto" does after a first fit.
+
+Under a top code it adds a prior and tempers the likelihood. Without one, it narrows a tail sample
+whose fit the data reject.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
+
+from scipy.special import chdtrc
 
 from tailreg._analysis import windows
 from tailreg._analysis.choice import Choice
@@ -10,17 +17,25 @@ from tailreg._analysis.methods import Method
 from tailreg._analysis.plans import Plan, estimate_all
 from tailreg._core.batch import attempt
 from tailreg._core.errors import FitWarning, SubsampleError
-from tailreg._core.estimate import USUAL_DRIFT, Estimate, Settings
+from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.goodness import Goodness, goodness_of_fit
+from tailreg._estimators.gpd.estimate import LikelihoodEstimate
+from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope
+from tailreg._intervals.honest.top_code import beyond_top_code
 from tailreg._intervals.interval import joined
 
+# One clean sample in 200 is rejected, so a table of many seldom has a false alarm.
 REJECTED_BELOW = 0.005
 _MOST_HALVINGS = 3
 _NARROWEST = 50
-_MOST_HIDDEN = 0.08
-_HEAVY = 0.85
+# Coverage was measured with up to 15% top-coded.
+_MOST_HIDDEN = 0.16
+# Beyond this slope, the prior's intervals miss a power law more often than not.
+_STEEPEST = 1.2
+_FEWEST_FOR_XI = 10
+_REJECTED = "the data reject the fit in this window{}: look at plot_fit(), and report other k"
 
 Attempt = Estimate | SubsampleError
 
@@ -36,97 +51,99 @@ def revised(
     def refit(tail: Tail, k: int) -> Attempt:
         return estimate_all([Plan(Choice(k=k))], [tail], method, settings)[0]
 
-    def is_rejected(estimate: Estimate) -> bool:
-        test = attempt(goodness_of_fit, estimate, settings)
-        return isinstance(test, Goodness) and test.pvalue < REJECTED_BELOW
+    def widened(failure: SubsampleError, tail: Tail) -> Attempt:
+        """Ties with the threshold, or heaps, can leave too few distinct values."""
+        k = attempt(windows.auto_k, tail, method) if may_move and tail.n_read else failure
+        wider = refit(tail, min(2 * k, tail.n_read - 1)) if isinstance(k, int) else failure
+        return wider if isinstance(wider, Estimate) else failure
 
-    def revise(first: Attempt, tail: Tail) -> Attempt:
-        if isinstance(first, SubsampleError):
-            # Ties with the threshold, or heaps, can leave too few distinct values.
-            k = attempt(windows.auto_k, tail, method) if may_move and tail.n_read else first
-            wider = refit(tail, min(2 * k, tail.n_read - 1)) if isinstance(k, int) else first
-            return (
-                first
-                if isinstance(wider, SubsampleError)
-                else _noted(wider, "k was doubled for ties")
-            )
-        if not is_rejected(first):
-            return first
+    def narrowed(first: Estimate, tail: Tail) -> Estimate:
         best, k = first, first.k
         for _ in range(_MOST_HALVINGS if may_move else 0):
             k, last = max(k // 2, _NARROWEST), k
             narrower = refit(tail, k) if k < last else None
-            if not isinstance(narrower, Estimate) or _follows_a_bump(narrower, settings):
+            if not isinstance(narrower, Estimate):
                 break
             if narrower.k < best.k:  # else k fell in the same heap or bracket
                 best = narrower
-                if not is_rejected(best):
-                    return _noted(
-                        best,
-                        f"the window was narrowed, since the data reject the fit at k={first.k:,}",
-                    )
+                if not _is_rejected(best, settings):
+                    why = f"the data reject the fit at k={first.k:,}"
+                    return _noted(best, f"the window was narrowed, since {why}")
         tried = f" even after narrowing it from k={first.k:,}" * (best is not first)
-        doubt = (
-            f"the data reject the fit in this window{tried}: look at plot_fit(), and report other k"
-        )
-        return replace(_noted(best, doubt), warning=FitWarning)
+        return _warned(best, _REJECTED.format(tried))
+
+    def revise(first: Attempt, tail: Tail) -> Attempt:
+        if isinstance(first, Estimate):
+            return attempt(checked, first, tail, True)
+        wider = widened(first, tail)
+        wider = attempt(checked, wider, tail, False) if isinstance(wider, Estimate) else wider
+        return _noted(wider, "k was doubled for ties") if isinstance(wider, Estimate) else wider
+
+    def checked(estimate: Estimate, tail: Tail, may_narrow: bool) -> Estimate:
+        if estimate.peaks.m:
+            return _under_top_code(estimate, tail, settings)
+        if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5:
+            doubt = f"xi cannot be estimated from these {estimate.k} values"
+            return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
+        if may_narrow and _is_rejected(estimate, settings):
+            return narrowed(estimate, tail)
+        return estimate
 
     pairs = list(zip(found, tails, strict=True))
-    checked = [revise(*pair) for pair in progress(pairs, "Checking the fits")]
-    checked = [_against_power_law(one, settings) for one in checked]
-    return list(map(_with_low_cap, checked)) if settings.drift is None else checked
+    return [revise(*pair) for pair in progress(pairs, "Checking the fits")]
 
 
-def _hill(estimate: Estimate) -> float:
-    """Under a cap xi rests on the window's curvature, and this on its far steadier slope."""
-    peaks = estimate.peaks
-    if not peaks.m or peaks.threshold <= peaks.axis.origin or peaks.top.ends is not None:
-        return math.nan
-    return float(peaks.weights @ peaks.log_excesses / (peaks.weights @ ~peaks.top.censored))
+def _is_rejected(estimate: Estimate, settings: Settings) -> bool:
+    """A tempered fit allows for small departures, so its test is tempered alike, unless they
+    have carried xi far from the prior."""
+    test = attempt(goodness_of_fit, estimate.without_prior, settings)
+    if not (isinstance(test, Goodness) and test.pvalue < REJECTED_BELOW):
+        return False
+    if not estimate.prior:
+        return True
+    for_xi = cast(StudentPrior, estimate.prior.log_density)
+    is_far = abs(estimate.gpd.xi - for_xi.centre) > 1.5 * for_xi.spread
+    return bool(is_far or chdtrc(test.df, estimate.prior.power * test.statistic) < REJECTED_BELOW)
 
 
-def _follows_a_bump(estimate: Estimate, settings: Settings) -> bool:
-    xi, hill = estimate.xi, _hill(estimate)
-    is_apart = abs(hill - xi) > 2 * max(USUAL_DRIFT, estimate.se)  # a missing error never wins
-    is_bounded = bool(settings.rounding) and xi < 0 < hill - USUAL_DRIFT
-    return is_apart and (xi > max(_HEAVY, hill) or is_bounded)
+def _under_top_code(estimate: Estimate, tail: Tail, settings: Settings) -> Estimate:
+    if settings.tempers(estimate.peaks):
+        estimate = _against_power_law(beyond_top_code(cast(LikelihoodEstimate, estimate), settings))
+    if _is_rejected(estimate, settings):
+        estimate = _warned(estimate, _REJECTED.format(""))
+    return _with_low_cap(estimate, tail) if settings.drift is None else estimate
 
 
-def _against_power_law(estimate: Attempt, settings: Settings) -> Attempt:
-    if isinstance(estimate, SubsampleError):
-        return estimate
-    peaks, hill = estimate.peaks, _hill(estimate)
-    said = f"as a power law the window has xi = {hill:.1f}"
-    if settings.shrink is None and hill >= max(_HEAVY, estimate.xi + 2 * USUAL_DRIFT):
-        # A short window cannot outweigh the penalty, though it may fall off like Zipf's law.
-        doubt = f"{said}, which shrinkage may hide: compare with shrink=False"
-        is_sure = hill * (1 - 2 * math.sqrt(peaks.kish / peaks.k)) > _HEAVY
-        return replace(
-            _noted(estimate, doubt), warning=estimate.warning or (FitWarning if is_sure else None)
-        )
-    if not _follows_a_bump(estimate, settings):
-        return estimate
-    doubt = (
-        f"{said}, and the fit's {estimate.xi:.1f} may come from a heap or a bump in it: "
-        "look at plot_fit(), and report a larger k"
-    )
-    return replace(_noted(estimate, doubt), warning=FitWarning)
+def _against_power_law(estimate: Estimate) -> Estimate:
+    """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
+    peaks, maximum = estimate.peaks, estimate.without_prior
+    assert estimate.prior and estimate.prior.anchor
+    point, hazard, error, _ = estimate.prior.anchor
+    slope = power_law_slope(peaks.threshold, point, hazard, peaks.axis)
+    # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
+    if slope * math.exp(-2 * error) > _STEEPEST and maximum.xi + 2 * estimate.se > slope:
+        said = f"as a power law the tail sample has xi = {slope:.1f}, which the prior may hide"
+        return _warned(estimate, f"{said}: compare with shrink=False")
+    return estimate
 
 
-def _with_low_cap(estimate: Attempt) -> Attempt:
-    """The usual drift covers on real populations only while the cap lies in their tails."""
-    if isinstance(estimate, SubsampleError):
-        return estimate
-    peaks = estimate.peaks
-    hidden = peaks.rate * peaks.weights[: peaks.top.censored.argmin()].sum() / peaks.weights.sum()
-    if hidden <= _MOST_HIDDEN:
+def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:
+    """The usual drift covers on real populations only while the top code lies in their tails."""
+    top, hidden = tail.top, tail.n_censored / tail.nobs
+    if top.weights is not None:
+        hidden = float(top.masses[top.censored].sum()) / tail.counts.weight
+    error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) * estimate.peaks.kish / tail.nobs)
+    if hidden <= _MOST_HIDDEN + 2 * error:
         return estimate
     doubt = (
-        f"the cap hides {hidden:.0%} of the sample, so intervals beyond it may be too short: "
-        "give drift=0.5"
+        f"the top code hides {hidden:.0%} of the sample, so intervals beyond it may be too short"
     )
-    return replace(_noted(estimate, doubt), warning=FitWarning)
+    return _warned(estimate, f"{doubt}: give drift=0.5")
 
 
 def _noted(estimate: Estimate, note: str) -> Estimate:
     return replace(estimate, note=joined(estimate.note, note))
+
+
+def _warned(estimate: Estimate, note: str) -> Estimate:
+    return replace(_noted(estimate, note), warning=FitWarning)

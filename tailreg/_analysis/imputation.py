@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._analysis.bodies import bodies
+from tailreg._analysis.failures import report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.fitting import fit_quietly
 from tailreg._analysis.methods import require_offer
@@ -48,6 +49,14 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
         positions = np.arange(len(table)) if kept is None else np.flatnonzero(kept)
         for chosen, values in _filled(copy, rows, term, draws, rng, fallbacks):
             table[positions[chosen]] = fit.data.axis.sign * values
+    _warn_of_doubts(fit, term)
+    if by is None and (other := _term_left_out(fit, every[0], term)):
+        warn(
+            f"impute goes by the cells of {term!r} and leaves out {other!r}, so it hides any "
+            "difference between the tails of that term: cross the two in the formula with *, or "
+            f"give by={term!r} to accept this.",
+            FitWarning,
+        )
     if fallbacks:
         label, why = next(iter(fallbacks.items()))
         more = f" {len(fallbacks) - 1} more are alike." * (len(fallbacks) > 1)
@@ -67,6 +76,31 @@ def _term(fit: Fit, by: str | None) -> str:
     if by is None:
         return max(reversed(terms), key=Counter(terms).__getitem__)
     return check_choice("by", by, list(dict.fromkeys(terms)))
+
+
+def _warn_of_doubts(fit: Fit, term: str) -> None:
+    """Imputed values carry no notes, so the warnings of the fits behind them are repeated."""
+    used = [o for o in fit.outcomes if o.term == term and o.n_censored]
+    report_notes([(o.label, o.note, o.estimate.warning) for o in used if o.estimate])
+
+
+def _term_left_out(fit: Fit, rows: Rows, term: str) -> str | None:
+    """Another term, if it divides the censored rows of one of this term's cells."""
+    assert rows.censored is not None
+    members = dict(zip(rows.labels, rows.members(), strict=True))
+    cells = np.zeros(len(rows.values), int)
+    parts = [(o.term, own) for o in fit.outcomes if (own := members.get(o.label)) is not None]
+    for number, (name, own) in enumerate(parts, 1):
+        if name == term:
+            cells[own] = number
+    cells *= rows.censored
+    sizes = np.bincount(cells)
+    for name, own in parts:
+        if name != term:
+            inside = np.bincount(cells[own], minlength=len(sizes))
+            if ((inside > 0) & (inside < sizes))[1:].any():
+                return name
+    return None
 
 
 def _filled(

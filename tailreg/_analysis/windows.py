@@ -10,6 +10,9 @@ from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._estimators import fixed_k
 
+# Under a low top code, a wider tail sample reaches the body, whose shape says little of the tail.
+_WIDEST = 1 / 8
+
 
 def sqrt_rule(nobs: int, n_censored: int) -> int:
     return max(math.isqrt(4 * nobs), 4 * n_censored)
@@ -30,10 +33,13 @@ def default_k(tail: Tail, method: Method) -> int:
 
 
 def auto_k(tail: Tail, method: Method) -> int:
-    """The larger of 2 sqrt(n) and twice the number censored. With weights, their shares of them."""
+    """Twice the number censored, up to n/8, or 2 sqrt(n) if that is more.
+
+    With weights it is the rows that hold those shares of the weight, if they are more.
+    """
     least = _least_auto_k(tail)
     if tail.top.weights is None:
-        k = max(least, 2 * tail.censored_before(least))
+        k = max(least, min(2 * tail.censored_before(least), int(_WIDEST * tail.nobs)))
     else:
         k = max(least, count_within(tail, auto_share(tail)))
     k = min(k, max(least, (tail.nobs - tail.n_censored) // 2), _available(tail, method))
@@ -46,7 +52,7 @@ def auto_share(tail: Tail) -> float:
     least = _least_auto_k(tail)
     above = tail.top[: int(tail.uncensored[least])]
     hidden = float(above.masses[above.censored].sum()) / tail.counts.weight
-    return min(max(least / tail.nobs, 2 * hidden), (1 - hidden) / 2)
+    return min(max(least / tail.nobs, min(2 * hidden, _WIDEST)), (1 - hidden) / 2)
 
 
 def count_within(tail: Tail, share: float) -> int:

@@ -37,7 +37,7 @@ class Completion:
         means: Floats = u + estimate.scale * self._mean_beyond(points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
-                f"the mean beyond the cap is infinite at xi = {estimate.xi:.2f}: "
+                f"the mean beyond the cap is infinite at xi = {estimate.gpd.xi:.2f}: "
                 "give draws, or give the model an end as support"
             )
         if self.body is None:
@@ -91,8 +91,9 @@ class Completion:
         least, greatest = self.settings.drifts(estimate) or (0, 0)
         drifts = rng.uniform(least, greatest, count)
         every = DriftingGPD.of(posterior.gpds, estimate, 0.0)
-        stretch = np.broadcast_to(every.stretch, every.xi.shape)[picks]
-        return DriftingGPD(every.xi[picks], every.scale[picks], 0.0, every.edge, drifts, stretch)
+        parts = np.broadcast_arrays(every.xi, every.scale, every.jump)
+        xi, scale, jump = (part[picks] for part in parts)
+        return DriftingGPD(xi, scale, 0.0, every.edge, drifts, jump)
 
     @staticmethod
     def _rows_above(caps: Floats, body: Body) -> Ints:

@@ -48,7 +48,8 @@ def test_shrinkage_maximizes_the_penalized_likelihood(xi, cap):
 @pytest.mark.parametrize(("xi", "k", "cap"), [(0.4, 60, 6), (0.3, 15, np.inf), (0.6, 200, 20)])
 def test_honest_intervals_are_those_of_direct_quadrature(xi, k, cap):
     y, is_capped = pareto(2000, xi, seed=2), cap < np.inf
-    res = TailIndexModel(y, censor_at=cap if is_capped else None).fit("auto", k=k)
+    model = TailIndexModel(y, censor_at=cap if is_capped else None)
+    res = model.fit(k=k, shrink=True, drift="auto") if is_capped else model.fit("auto", k=k)
     u, count = one(res.threshold), k + one(res.n_censored)
     index = np.linspace(-0.999, 2 if is_capped else 5, 500)[:, None, None]
     scale = one(res.scale) * np.geomspace(0.05, 10, 300)[:, None]
@@ -99,11 +100,11 @@ def test_a_plain_fit_says_when_it_extrapolates_beyond_a_cap():
 
 
 @pytest.mark.parametrize("cap", [None, 4, 12])
-def test_auto_is_gpd_with_its_choices(cap):
+def test_auto_without_a_prior_is_gpd_with_its_choices(cap):
     model = TailIndexModel(Y, censor_at=cap)
-    res = model.fit("auto")
+    res = model.fit("auto", shrink=False if cap else None)
     assert one(res.k) == max(126, 2 * one(res.n_censored))
-    same = model.fit(k=one(res.k), shrink=bool(cap), drift=0.2 * bool(cap))
+    same = model.fit(k=one(res.k), drift="auto")
     assert_allclose(
         numbers(res, quantiles=0.9999), numbers(same, quantiles=0.9999, method="honest")
     )
@@ -159,11 +160,11 @@ def test_heaps_at_the_threshold_and_at_the_cap():
 
 
 def test_a_rejected_window_is_narrowed():
-    y = np.append(pareto(40_000, 0.3), rng(1).normal(4, 0.03, 150))
-    model = TailIndexModel(y, censor_at=5.5)
+    y = np.append(pareto(40_000, 0.3), rng(1).normal(4.3, 0.03, 150))
+    model = TailIndexModel(y)
     res = model.fit("auto")
     assert "narrowed" in one(res.tidy()["note"])
-    assert one(res.threshold) > 4.05
+    assert one(res.threshold) > 4.35
     with pytest.warns(TailregWarning, match="reject the fit in this window"):
         assert one(model.fit("auto", threshold=3.5).goodness_of_fit()["pvalue"]) < 1e-6
 
@@ -242,13 +243,12 @@ def test_bad_options(options, message):
 def test_automatic_drift_lets_a_heavy_tail_thin_out_by_a_third(xi, falls_by):
     y = np.random.default_rng(0).pareto(1 / xi, 20_000)
     model = TailIndexModel(y, censor_at=np.quantile(y, 0.98))
-    res = model.fit("auto")
-    found, k = res.quantile(0.999), int(res.tidy()["k"].iloc[0])
+    res = model.fit(k=800, shrink=True, drift="auto")
+    found = res.quantile(0.999)
 
     def stated(drift):
-        return model.fit("gpd", k=k, shrink=True, drift=drift).quantile(0.999)
+        return model.fit("gpd", k=800, shrink=True, drift=drift).quantile(0.999)
 
-    assert found.equals(stated("auto"))
     assert found["upper"].item() == pytest.approx(stated(0.2)["upper"].item())
     lowest = stated(falls_by(res.params.item()))["lower"].item()
     assert found["lower"].item() == pytest.approx(lowest)
@@ -285,7 +285,9 @@ def test_a_price_index_does_not_change_the_fit_to_heaped_values(factor, places):
     unit = np.random.default_rng(1).choice([1, 1000, 5000, 10_000], len(y))
     y = np.round(y / unit) * unit
     fits = [
-        TailIndexModel(np.round(y * times, places), censor_at=100_001 * times).fit("auto", k=1000)
+        TailIndexModel(np.round(y * times, places), censor_at=100_001 * times).fit(
+            "auto", k=1000, shrink=False
+        )
         for times in (1, factor)
     ]
     assert one(fits[1].params) == pytest.approx(one(fits[0].params), abs=one(fits[0].bse) / 5)
@@ -304,17 +306,3 @@ def test_a_level_among_the_ties_at_the_threshold():
         with pytest.raises(ValueError, match="tied at 7, so use method='empirical'"):
             plain.quantile(0.95)
         assert plain.quantile(0.95, method="empirical")["estimate"].item() == 7
-
-
-def test_a_cap_that_hides_much_calls_for_more_drift():
-    model = TailIndexModel(Y, censor_at=np.quantile(Y, 0.85))
-    with pytest.warns(TailregWarning, match="hides 15% of the sample.*give drift=0.5"):
-        model.fit("auto")
-    assert model.fit("auto", drift=0.5).tidy()["note"].item() == ""
-
-
-def test_a_power_law_too_heavy_for_the_shrinkage_gives_a_warning():
-    model = TailIndexModel(pareto(500, 2), censor_at=0.02**-2)
-    with pytest.warns(TailregWarning, match="shrinkage may hide: compare with shrink=False"):
-        model.fit("auto", k=25)
-    assert "shrinkage" not in model.fit("auto", k=25, shrink=False).tidy()["note"].item()

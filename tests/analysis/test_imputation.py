@@ -83,8 +83,8 @@ def test_rubins_rules_cover_the_mean_log_wage():
 
 
 def test_a_left_tail_stays_within_its_support():
-    res = fit("I(20 - y) ~ 1", tail="left", censor_at=15, support=(-1e3, None))
-    assert_allclose(res.impute(), 20 - fit("y ~ 1", support=(None, 1020)).impute())
+    res = fit("I(20 - y) ~ 1", tail="left", censor_at=15, support=(-1e3, None), method="gpd")
+    assert_allclose(res.impute(), 20 - fit("y ~ 1", support=(None, 1020), method="gpd").impute())
     assert res.impute(draws=50).min(axis=None) >= -1e3
 
 
@@ -109,3 +109,19 @@ def test_the_mean_beyond_a_cap_is_what_is_imputed_within_a_support():
     tight = TailIndexModel(y, censor_at=4, support=(0, 6)).fit("auto")
     with pytest.warns(TailregWarning, match="% of these values past the support"):
         tight.mean_beyond("cap")
+
+
+def test_a_factor_that_is_left_out_gives_a_warning():
+    data = DATA.assign(old=DATA.age > 45)
+    res = fit("y ~ g + old", data)
+    with pytest.warns(TailregWarning, match="cells of 'g' and leaves out 'old'"):
+        assert res.impute().equals(res.impute(by="g"))
+    crossed = fit("y ~ g * old", data)
+    assert crossed.impute().equals(crossed.impute(by="g:old"))
+
+
+def test_the_doubts_of_a_fit_are_repeated():
+    with pytest.warns(TailregWarning, match="hides"):
+        res = fit("y ~ 1", censor_at=1.6)
+    with pytest.warns(TailregWarning, match="hides"):
+        res.impute()

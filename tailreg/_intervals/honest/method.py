@@ -15,7 +15,8 @@ from tailreg._core.estimate import USUAL_DRIFT, Settings
 from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._intervals.design_effect import allowance
+from tailreg._estimators.gpd.top_code import DRIFTS
+from tailreg._intervals.design_effect import Allowance, allowance
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod
 from tailreg._intervals.one_sided import halved
@@ -44,18 +45,17 @@ def posterior_of(
 def _index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Interval:
     posterior, share = posterior_of(estimate, settings), _tail_share(estimate, alpha)
     lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
-    # An estimate on a bound has all the weight to one side of it.
-    if estimate.xi in settings.likelihood_bounds:
-        return Interval(
-            estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), ENDS_ON_BOUND
-        )
-    return Interval(estimate.xi, lower, upper)
+    # A maximum on a bound has all the weight to one side of it, and one of a few clusters may too.
+    note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
+    return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
 
 
 def _pvalue(estimate: LikelihoodEstimate, value: float, side: int, settings: Settings) -> Interval:
-    below = posterior_of(estimate, settings).share_below(value)
-    low, high = settings.likelihood_bounds
-    if low <= value <= high and estimate.xi == (low if below < 0.5 else high):
+    posterior, (low, high) = posterior_of(estimate, settings), settings.likelihood_bounds
+    below, at_estimate = posterior.share_below(value), posterior.share_below(estimate.xi)
+    # The interval reaches out to such an estimate, so the test accepts all that lies on the way.
+    is_far = abs(at_estimate - 0.5) > 0.475 or estimate.xi in (low, high)
+    if is_far and low <= value <= high and (value - estimate.xi) * (below - 0.5) <= 0:
         below = 0.5
     both = t_pvalue(normal_critical(2 * min(below, 1 - below)) * _student(estimate), estimate.df)
     return halved(Interval(both), side * (0.5 - below)) if side else Interval(both)
@@ -74,7 +74,10 @@ def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Ans
     def interval(target: Target) -> Interval:
         target.require_in_tail()
         estimate = cast(LikelihoodEstimate, target.estimate)
-        allowed = allowance(estimate, target)
+        if estimate.prior and estimate.prior.anchor:  # its parts have their own design effects
+            allowed = Allowance(estimate.design_effect())
+        else:
+            allowed = allowance(estimate, target)
         posterior, share = posterior_at(estimate, allowed.effect), _tail_share(estimate, alpha)
         with np.errstate(over="ignore", invalid="ignore"):
             ends = posterior.quantiles(target.value(posterior.gpds), [share, 1 - share])
@@ -100,6 +103,14 @@ def _assumption(settings: Settings) -> str:
     drift = USUAL_DRIFT if settings.drift is None else settings.drift
     if not drift or not (settings.is_censored or settings.drift):
         return claim
+    if settings.chooses and settings.shrink is not False and settings.is_censored:
+        low, high = DRIFTS if settings.drift is None else (-drift, drift)
+        change = f"its index changes by {low:g} to {high:g}"
+        return (
+            f"{claim} up to the top code, where its scale may jump and {change}. Estimates are "
+            "posterior medians, with a tempered likelihood and a prior for xi from the slope of "
+            "the tail sample. The interval and the test for xi use neither"
+        )
     edge = "the cap" if settings.is_censored else "the largest value"
     lower = " (or down to 2/3 of xi)" * (settings.drift is None)
     return f"{claim} up to {edge} and its index is within {drift:g} of xi{lower} from there on"

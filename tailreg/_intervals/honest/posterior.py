@@ -7,7 +7,7 @@ edge, and read off at the points of a fixed lattice. So nothing is random.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -19,11 +19,10 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, off_zero
-from tailreg._core.prior import Anchor
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
 from tailreg._estimators.gpd.fit import cells_of
-from tailreg._intervals.targets.drift import DriftingGPD
+from tailreg._intervals.honest.anchored import anchored_points
 
 _POINTS = 4096
 _W_NODES, _SCALE_NODES = chebpts2(25), chebpts2(9)
@@ -45,10 +44,11 @@ class Posterior:
     @staticmethod
     def of(estimate: Estimate, settings: Settings, effect: float = 1.0) -> "Posterior":
         """The log likelihood is divided by the design `effect`, and by more if it is tempered."""
-        likelihood, theta = cells_of(estimate.without_prior, settings)
         prior = estimate.prior
-        # Tempering stands for the model's error, whose variance adds to that of the sample.
-        temper = effect + (1 / prior.power - 1 if prior else 0)
+        if prior and prior.anchor:
+            return Posterior(*anchored_points(estimate, prior, prior.anchor, settings, effect))
+        likelihood, theta = cells_of(estimate.without_prior, settings)
+        temper = prior.divisor(effect) if prior else effect
 
         def log_prior(xi: Floats, log_scale: Floats) -> Floats:
             if prior is None:
@@ -90,8 +90,6 @@ class Posterior:
         )
         shift = np.minimum(log_rate, 0) - math.log(estimate.rate)
         gpds = GPD(xi[kept], scale * likelihood.length / estimate.scale, shift)
-        if prior and prior.anchor:
-            gpds = _anchored(gpds, estimate, prior.anchor, lattice.anchor[kept])
         return Posterior(gpds, weights / weights.sum())
 
     def quantiles(self, values: Floats, shares: list[float]) -> list[float]:
@@ -114,15 +112,6 @@ class Posterior:
         order = np.argsort(values)
         weights = self.weights[order]
         return values[order], np.cumsum(weights) - weights / 2
-
-
-def _anchored(gpds: GPD, estimate: Estimate, anchor: Anchor, noise: Floats) -> GPD:
-    """With each hazard up to the top code stretched, so that it has the anchor's distribution."""
-    found = DriftingGPD.of(gpds, estimate, 0.0)
-    point = (anchor.point - estimate.peaks.threshold) / estimate.scale
-    at_point, at_edge = (np.minimum(gpds.cumulative_hazard(x), 500) for x in (point, found.edge))
-    change = anchor.hazard * np.exp(anchor.log_error * noise) - at_point
-    return replace(found, stretch=1 + change / at_edge)
 
 
 def _range_of_w(
@@ -160,7 +149,6 @@ class _Lattice(NamedTuple):
     w: Floats
     scale: Floats
     rate: Floats
-    anchor: Floats
     log_weights: Floats
     by_w: Floats
     by_scale: Floats
@@ -177,6 +165,5 @@ def _lattice() -> _Lattice:
     scale, rate = _OVERDISPERSION * ndtri(cut + (1 - 2 * cut) * uniform)
     log_weights = (scale**2 + rate**2) / (2 * _OVERDISPERSION**2) - rate**2 / 2
     w = 2 * numbers / _POINTS - 1
-    anchor = ndtri((0.5 + numbers * math.sqrt(2)) % 1)
     by_w, by_scale = between(_W_NODES, w), between(_SCALE_NODES, scale / _REACH)
-    return _Lattice(w, scale, rate, anchor, log_weights, by_w, by_scale)
+    return _Lattice(w, scale, rate, log_weights, by_w, by_scale)

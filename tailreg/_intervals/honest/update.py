@@ -27,10 +27,10 @@ def with_prior(estimate: Estimate, prior: Prior, settings: Settings) -> Likeliho
         se=posterior.deviation(xi),
         scale=maximum.scale * posterior.median(scale),
     )
-    return _damped(updated, prior.power) if maximum.peaks.is_survey else updated
+    return _damped(updated, prior) if maximum.peaks.is_survey else updated
 
 
-def _damped(estimate: LikelihoodEstimate, power: float) -> LikelihoodEstimate:
+def _damped(estimate: LikelihoodEstimate, prior: Prior) -> LikelihoodEstimate:
     """With the covariances and influences of the posterior's centre, for the design effects.
 
     The prior takes back a share of each error in xi, and of what goes with it in the scale. So a
@@ -39,7 +39,7 @@ def _damped(estimate: LikelihoodEstimate, power: float) -> LikelihoodEstimate:
     cov, model_cov, influence = estimate.cov, estimate.model_cov, estimate.influence
     if cov is None or model_cov is None or influence is None:
         return estimate
-    variance = model_cov[0, 0] * (estimate.design_effect() + 1 / power - 1)
+    variance = model_cov[0, 0] * prior.divisor(estimate.design_effect())
     response = np.eye(3)
     response[:, 0] -= max(1 - estimate.se**2 / variance, 0) * model_cov[:, 0] / model_cov[0, 0]
     fitted = influence.shape[1]

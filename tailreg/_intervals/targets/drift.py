@@ -1,6 +1,6 @@
-"""A tail whose index changes where the data end, with its scale unbroken there."""
+"""A tail whose index and scale may change where the data end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,45 +12,40 @@ from tailreg._core.gpd import GPD
 
 @dataclass(frozen=True)
 class DriftingGPD(GPD):
-    """Beyond the point `edge` the index is xi + `drift`. Up to it the hazard is times `stretch`."""
+    """Beyond the point `edge` the index is xi + `drift`, and the scale is times `jump`."""
 
     edge: float = 0.0
     drift: Any = 0.0
-    stretch: Any = 1.0
+    jump: Any = 1.0
 
     @staticmethod
     def of(gpd: GPD, estimate: Estimate, drift: Any) -> "DriftingGPD":
         """The data end at the highest cap that censors a row, or else at the largest value."""
+        if isinstance(gpd, DriftingGPD):
+            return replace(gpd, drift=drift)
         top = estimate.peaks.top
         edge = (top.values[top.censored.argmax()] - estimate.peaks.threshold) / estimate.scale
-        stretch = gpd.stretch if isinstance(gpd, DriftingGPD) else 1.0
-        return DriftingGPD(gpd.xi, gpd.scale, gpd.shift, edge, drift, stretch)
-
-    @cached_property
-    def _near(self) -> GPD:
-        return GPD(self.xi / self.stretch, self.scale / self.stretch)
+        return DriftingGPD(gpd.xi, gpd.scale, gpd.shift, edge, drift)
 
     @cached_property
     def _turn(self) -> Any:
-        return np.minimum(
-            self._near.cumulative_hazard(self.edge), 500 / (1 + np.abs(self._near.xi))
-        )
+        return np.minimum(super().cumulative_hazard(self.edge), 500 / (1 + np.abs(self.xi)))
 
     @cached_property
     def _far(self) -> GPD:
-        return GPD(self.xi + self.drift, self.scale * np.exp(self._near.xi * self._turn))
+        return GPD(self.xi + self.drift, self.jump * self.scale * np.exp(self.xi * self._turn))
 
     def excess_at(self, hazard: Any) -> Any:
-        near = self._near.excess_at(np.minimum(hazard, self._turn))
+        near = super().excess_at(np.minimum(hazard, self._turn))
         return near + self._far.excess_at(np.maximum(hazard - self._turn, 0))
 
     def cumulative_hazard(self, point: Any) -> Any:
-        near = self._near.cumulative_hazard(np.minimum(point, self.edge))
+        near = super().cumulative_hazard(np.minimum(point, self.edge))
         return near + self._far.cumulative_hazard(np.maximum(point - self.edge, 0))
 
     def survival_area(self, start: Any, end: Any = np.inf, power: int = 1) -> Any:
         turn = self._turn
-        near = self._near.survival_area(np.minimum(start, turn), np.minimum(end, turn), power)
+        near = super().survival_area(np.minimum(start, turn), np.minimum(end, turn), power)
         far = self._far.survival_area(
             np.clip(start - turn, 0, 500), np.maximum(end - turn, 0), power
         )

@@ -1,0 +1,188 @@
+"""What "auto" gives under a top code."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from tailreg import FitWarning, TailIndexModel
+from tests.helpers import HEAVY_TIES, as_groups, covers, ends, gpd, one, pareto
+
+rng = np.random.default_rng
+
+
+def estimate(frame):
+    return one(frame["estimate"])
+
+
+def test_the_posterior_is_that_of_the_stated_recipe():
+    y, cap = pareto(20_000, 0.45), 4.0
+    res = TailIndexModel(y, censor_at=cap).fit("auto")
+    u, k, m = one(res.threshold), one(res.k), one(res.n_censored)
+    hazard, x = np.log((k + m) / m), y[(y > u) & (y < cap)] - u
+    grid = np.linspace(-0.6, 1.8, 240)[:, None]
+    scales = (cap - u) * grid / np.expm1(grid * hazard) * np.exp(np.linspace(-0.06, 0.06, 7))
+    logs = stats.genpareto.logpdf(x[:, None, None], grid, scale=scales).sum(axis=0)
+    profile = (logs + m * stats.genpareto.logsf(cap - u, grid, scale=scales)).max(axis=1)
+    prior = stats.t.pdf(grid[:, 0], 8, np.log(cap / u) / hazard - 0.05, 0.15)
+    weights = prior * np.exp((profile - profile.max()) * 120 / (120 + k))
+    random, size = rng(0), 200_000
+    xi = random.choice(grid[:, 0], size, p=weights / weights.sum())
+    hazards = hazard + np.sqrt(1 / m - 1 / (k + m)) * random.normal(size=size)
+    at_cap = (cap - u) * xi / -np.expm1(-xi * hazards) * random.lognormal(0, 0.3, size)
+    passing = random.binomial(len(y), (k + m) / len(y), size) / len(y) * np.exp(-hazards)
+
+    def quantile(drift, shares):
+        return np.quantile(
+            cap + stats.genpareto.isf(0.001 / passing, xi + drift, 0, at_cap), shares
+        )
+
+    found = res.quantile(0.999)
+    assert_allclose(estimate(found), quantile(0, 0.5), rtol=0.015)
+    lower, upper = quantile(0, [0.025, 0.975])
+    expected = min(lower, quantile(-0.2, 0.05)), max(upper, quantile(0.1, 0.95))
+    assert_allclose(ends(found), expected, rtol=0.03)
+    mean = cap + np.median(at_cap / np.maximum(1 - xi, 1e-9))
+    assert estimate(res.mean_beyond("cap")) == pytest.approx(mean, rel=0.015)
+    assert one(res.params) == pytest.approx(np.median(xi), abs=0.015)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("design", ["simple", "weights", "clusters", "own caps"])
+def test_results_agree_with_each_other(design, sign):
+    y, cap = pareto(6000, 0.35), 3.0
+    options = {
+        "simple": {},
+        "weights": {"weights": rng(1).lognormal(0, 0.5, 6000)},
+        "clusters": {"cluster": np.arange(6000) // 5},
+        "own caps": {"censor_at": sign * np.tile([2.8, 3.0, 3.3], 2000)},
+    }[design]
+    tail = "right" if sign > 0 else "left"
+    res = TailIndexModel(sign * y, tail=tail, **{"censor_at": sign * cap} | options).fit("auto")
+    res = pickle.loads(pickle.dumps(res))
+    for share in (0.05, 0.0005):
+        q = 1 - share if sign > 0 else share
+        x = estimate(res.quantile(q))
+        assert estimate(res.tail_probability(x)) == pytest.approx(share, rel=0.01)
+        assert estimate(res.tail_mean(q)) == pytest.approx(estimate(res.mean_beyond(x)), rel=0.02)
+    if design == "simple":  # the data count who passes the cap, however much is tempered
+        found = res.tail_probability(sign * cap)
+        counted = stats.binomtest(one(res.n_censored), 6000)
+        assert estimate(found) == pytest.approx(counted.statistic, rel=0.02)
+        assert_allclose(ends(found), counted.proportion_ci(), rtol=0.03)
+
+
+def test_the_mean_and_the_shares_are_those_of_the_imputed_values():
+    y = pareto(30_000, 0.35)
+    res = TailIndexModel(y, censor_at=4).fit("auto")
+    filled, share = res.impute(), np.mean(y >= 4)
+    assert estimate(res.mean()) == pytest.approx(filled.mean(), rel=0.002)
+    held = filled[y >= 4].sum() / filled.sum()
+    assert estimate(res.top_share(share)) == pytest.approx(held, rel=0.01)
+
+
+@pytest.mark.parametrize(("xi", "n"), [(-0.2, 2000), (0.4, 300), (1, 2000), (1, 50_000)])
+@pytest.mark.filterwarnings("ignore:.*no Wald interval")
+def test_the_interval_and_the_test_for_xi_use_no_prior(xi, n):
+    y = gpd((8, n), xi)
+    model = TailIndexModel(**as_groups(y), censor_at=stats.genpareto.isf(0.02, xi))
+    res, free = model.fit("auto"), model.fit("auto", shrink=False)
+    assert_allclose(res.conf_int(), free.conf_int(), rtol=0, atol=0.15 * (n == 300) + 1e-12)
+    assert_allclose(res.test(0.5), free.test(0.5))
+    for alpha in (0.05, 0.5):
+        assert covers(res.conf_int(alpha), res.params) == 1
+    for method in ("profile", "wald"):
+        assert res.conf_int(method=method).equals(free.conf_int(method=method))
+    assert res.goodness_of_fit().equals(free.goodness_of_fit())
+
+
+def test_implicates_keep_the_prior_out_of_the_interval_for_xi():
+    y = pareto(4000, 0.8) * rng(1).lognormal(0, 0.05, (3, 4000))
+    model = TailIndexModel(y.ravel(), implicate=np.repeat([1, 2, 3], 4000), censor_at=15)
+    res, free = model.fit("auto"), model.fit("auto", shrink=False)
+    assert_allclose(res.conf_int(), free.conf_int())
+    assert_allclose(res.test(1), free.test(1))
+    each = [TailIndexModel(row, censor_at=15).fit("auto").mean_beyond("cap") for row in y]
+    assert estimate(res.mean_beyond("cap")) == pytest.approx(np.mean(list(map(estimate, each))))
+
+
+def test_a_bump_below_the_cap_does_not_carry_beyond_it():
+    y = pareto(200_000, 0.3)
+    bumpy = np.where(y < 2.5, y + 0.03 * np.sin(np.pi * (2.5 - y) / 0.35), y)
+    model = TailIndexModel(bumpy, censor_at=2.5)
+    res = model.fit("auto")
+    assert not covers(model.fit(k=one(res.k)).quantile(0.999), 1000**0.3)
+    assert covers(res.quantile(0.999), 1000**0.3)
+    assert estimate(res.mean_beyond("cap")) == pytest.approx(2.5 / 0.7, rel=0.1)
+
+
+@HEAVY_TIES
+def test_a_dollar_in_the_cap_matters_little():
+    true = 30_000 * pareto(50_000, 0.4)
+    unit = np.where(true > 9e4, *rng(1).choice([1000, 5000, 10_000, 50_000], (2, len(true))))
+    y = np.round(true / unit) * unit
+    on, above = (
+        estimate(TailIndexModel(y, censor_at=cap).fit("auto").top_share(0.01))
+        for cap in (150_000, 150_001)
+    )
+    assert on == pytest.approx(above, rel=0.1)
+    assert on == pytest.approx(0.01**0.6, rel=0.2)
+
+
+def test_a_response_in_logs_is_not_taken_for_incomes():
+    y = 10 + np.log(pareto(2000, 0.5))
+    res = TailIndexModel(y, censor_at=11.75).fit("auto")
+    assert estimate(res.mean_beyond("cap")) == pytest.approx(12.25, abs=0.15)
+    assert res.impute(draws=200)[y >= 11.75].mean(axis=None) == pytest.approx(12.25, abs=0.15)
+
+
+def test_values_below_a_limit_of_detection():
+    y, limit = rng(0).lognormal(size=(60, 500)), np.exp(stats.norm.ppf(0.05))
+    res = TailIndexModel(**as_groups(y), tail="left", censor_at=limit).fit("auto")
+    found, truth = res.mean_beyond("cap"), stats.lognorm(1).expect(ub=limit, conditional=True)
+    assert_allclose(found["estimate"], truth, rtol=0.25)
+    assert covers(found, truth) > 0.93
+
+
+def test_an_open_bracket_is_a_top_code():
+    edges = np.array([1, 1.2, 1.5, 2, 3, 5, np.inf])
+    table = pd.DataFrame({"y": edges[:-1], "n": np.round(-1e7 * np.diff(edges**-2.5))})
+    res = TailIndexModel(table.y, bracket_end=edges[1:], counts=table.n).fit("auto")
+    lower, upper = ends(res.mean_beyond(5))
+    assert lower < 0.9 * 5 / 0.6 < 1.1 * 5 / 0.6 < upper
+    assert_allclose(ends(res.conf_int()), 0.4, atol=0.02)
+    assert_allclose(ends(res.tail_probability(5)), 5**-2.5, rtol=0.01)
+
+
+@pytest.mark.parametrize("spread", [0, 0.05])
+def test_a_low_cap_calls_for_more_drift(spread):
+    y = pareto(4000, 0.4)
+    caps = 5**0.4 * (1 + spread * np.tile(np.linspace(-1, 1, 10), 400))
+    model = TailIndexModel(y, censor_at=caps)
+    with pytest.warns(FitWarning, match="hides 2[01]% of the sample.*give drift=0.5"):
+        model.fit("auto")
+    assert model.fit("auto", drift=0.5).tidy()["note"].item() == ""
+    assert TailIndexModel(y, censor_at=0.15**-0.4).fit("auto").tidy()["note"].item() == ""
+
+
+def test_a_power_law_too_heavy_for_the_prior_gives_a_warning():
+    model = TailIndexModel(pareto(2000, 2), censor_at=0.02**-2)
+    with pytest.warns(FitWarning, match="the prior may hide: compare with shrink=False"):
+        model.fit("auto")
+    assert model.fit("auto", shrink=False).tidy()["note"].item() == ""
+
+
+def test_a_gross_misfit_gives_a_warning_and_keeps_the_tail_sample():
+    y = np.append(pareto(40_000, 0.3), rng(1).normal(4.6, 0.1, 400))
+    with pytest.warns(FitWarning, match="reject the fit"):
+        res = TailIndexModel(y, censor_at=5.5).fit("auto")
+    assert one(res.k) == 401
+
+
+def test_a_handful_of_values_cannot_give_xi():
+    with pytest.warns(FitWarning, match="xi cannot be estimated from these 6 values"):
+        res = TailIndexModel(np.arange(1.0, 28)).fit("auto")
+    assert "at most n/4" in " ".join(str(res.summary(details=True)).split())
