@@ -169,7 +169,7 @@ class Predictions:
         >>> losses = tailreg.datasets.load("danish")["loss"]
         >>> res = tailreg.TailIndexModel(losses, censor_at=30).fit("auto")
         >>> round(res.mean()["estimate"].item(), 1), round(float(losses.mean()), 1)
-        (3.2, 3.4)
+        (3.3, 3.4)
         """
         return self._answers([OfWhole()], alpha, method)
 

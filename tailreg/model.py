@@ -247,13 +247,15 @@ class TailIndexModel:
         weight : callable, optional
             For "wls": weights as a function of an array of s. The default is s itself.
         shrink : bool, optional
-            For "auto" and "gpd": draw xi towards 0.3 by a Student penalty. By default "auto" does
-            so where a cap hides the top, and "gpd" does not.
+            For "auto" and "gpd": draw xi towards 0.3 by a Student penalty. Under a top code "auto"
+            instead tempers the likelihood and takes a prior from the slope of the tail sample,
+            unless this is False.
         drift : float or "auto", optional
             For "auto" and "gpd": how far the index may differ from xi beyond the cap, or without
             one beyond the largest value. "honest" intervals allow for it, and are then the default.
-            The default of "gpd" is 0. That of "auto" is "auto": 0 without a cap, and with one 0.2,
-            or downwards a third of xi if that is more.
+            The default of "gpd" is 0. That of "auto" is "auto": 0 without a top code. With one, xi
+            may fall by 0.2 or rise by 0.1. For "gpd", or with `shrink=False`, it may then move by
+            0.2, or fall by a third if that is more.
 
         Returns
         -------

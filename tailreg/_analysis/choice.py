@@ -89,9 +89,9 @@ class Choice:
             return f"k is {100 * self.fraction:g}% of {whole}"
         if self.rule == AUTO:
             rule = (
-                "the larger of 2 sqrt(n) and twice the number censored"
+                "the larger of 2 sqrt(n) (at most n/4) and twice the number censored (at most n/8)"
                 if data.is_censored
-                else "2 sqrt(n)"
+                else "2 sqrt(n), and at most n/4"
             )
             return f"k is {rule}" + ", or that share of the weight if it is more" * (
                 "weights" in data.features

@@ -72,6 +72,7 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
         rounding=data.rounding,
         found_rounding=data.finds_rounding,
         is_censored=data.is_censored,
+        chooses=METHODS[name].chooses,
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailreg._core.errors import SubsampleError, WarningKind
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.prior import Prior
@@ -17,7 +18,8 @@ USUAL_DRIFT = 0.2
 class Settings:
     """The options of single methods, and the features of the data that estimators must know.
 
-    `shrink` and `drift` are None if they apply just where a cap hides the top.
+    `shrink` and `drift` are None if they apply just where a cap hides the top. A method that
+    `chooses` has a prior of its own there, in place of the penalty.
     """
 
     xi_bounds: tuple[float, float] | None = None
@@ -33,14 +35,20 @@ class Settings:
     rounding: tuple[float, ...] = ()
     found_rounding: bool = False
     is_censored: bool = False
+    chooses: bool = False
+
+    def tempers(self, peaks: Peaks) -> bool:
+        return self.chooses and self.shrink is not False and peaks.m > 0
 
     def shrinks(self, peaks: Peaks) -> bool:
-        return peaks.m > 0 if self.shrink is None else self.shrink
+        return bool(self.shrink) and not self.tempers(peaks)
 
     def drifts(self, estimate: "Estimate") -> tuple[float, ...]:
         """The least and the greatest change in xi beyond the data, if any is allowed for."""
         if self.drift is not None:
             return (-self.drift, self.drift) if self.drift else ()
+        if estimate.prior and estimate.prior.drifts:
+            return estimate.prior.drifts
         # The heaviest tails, such as wealth's, thin out the most: their totals are finite.
         return (-max(USUAL_DRIFT, estimate.xi / 3), USUAL_DRIFT) if estimate.peaks.m else ()
 
@@ -72,6 +80,7 @@ class Estimate:
     covariance. `df` is the degrees of freedom for critical values.
 
     With a `prior`, xi and the scale sum up the posterior, and `maximum` is the fit without it.
+    `median` is the posterior's own xi and scale, where those that are reported may differ.
     """
 
     peaks: Peaks
@@ -86,6 +95,12 @@ class Estimate:
     warning: WarningKind | None = None
     prior: Prior | None = None
     maximum: "Estimate | None" = None
+    median: GPD | None = None
+
+    @property
+    def gpd(self) -> GPD:
+        """The distribution of the excesses that results rest on, in units of `scale`."""
+        return self.median or GPD(self.xi)
 
     @property
     def without_prior(self) -> "Estimate":

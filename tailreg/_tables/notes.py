@@ -138,7 +138,12 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     settings = fit.settings
     if METHODS[fit.method].intervals[name] is HONEST:
-        drifts = [max(settings.drifts(estimate), default=0.0) for estimate in fit.estimates]
+        drifts = [
+            -min(settings.drifts(e), default=0.0)
+            if e.prior
+            else max(settings.drifts(e), default=0.0)
+            for e in fit.estimates
+        ]
         drift = max(drifts, default=0.0) * (not all(parameter.is_index for parameter in served))
         is_capped = any(estimate.peaks.m for estimate in fit.estimates)
         some = " if any value reaches it" * bool(drift and not all(drifts))

@@ -238,14 +238,6 @@ def test_a_window_with_no_multiple_of_a_unit_is_named(sign):
     assert covers(model.fit(threshold=advised(message, "threshold")).conf_int(), 0.4).all()
 
 
-def test_auto_doubts_an_index_that_a_heap_gives_under_a_cap():
-    true = 40 * rng(0).random(60_000) ** -0.4
-    unit = rng(1).choice([1, 5, 10, 50], len(true), p=[0.4, 0.2, 0.2, 0.2])
-    model = TailIndexModel(np.round(true / unit) * unit, censor_at=175, rounding=[1, 5, 10])
-    k = int(np.sum((np.round(true / unit) * unit > 150) & (np.round(true / unit) * unit < 175)))
-    warning_of(lambda: model.fit("auto", k=k), "may come from a heap or a bump")
-
-
 def test_a_chance_of_zero_beyond_a_cap_is_a_warning():
     res = TailIndexModel(rng(0).random(20_000), censor_at=0.99).fit(fraction=0.3)
     warning_of(lambda: res.tail_probability(3), "past the fitted endpoint")

@@ -205,7 +205,7 @@ def test_dask_and_other_methods_refuse_by_name(feature):
 def test_pooled_shares_and_chances_stay_between_0_and_1():
     scf = datasets.load("scf2019")
     options = {"weights": "weight", "implicate": "implicate", "censor_at": 750_000}
-    res = TailIndexModel.from_formula("income ~ 1", scf, **options).fit("auto")
+    res = TailIndexModel.from_formula("income ~ 1", scf, **options).fit("auto", drift=0.5)
     assert res.gini()["upper"].item() == res.top_share(0.01)["upper"].item() == 1
     assert res.tail_probability(1e9)["lower"].item() >= 0
 

@@ -119,9 +119,9 @@ def test_each_row_beyond_its_own_cap():
     res = TailIndexModel(y, censor_at=caps).fit("auto")
     counts = [((y >= caps) & (caps == cap)).sum() for cap in (8, 12)]
     expected = np.average(res.mean_beyond([8, 12])["estimate"], weights=counts)
-    assert (
-        value(res.mean_beyond("cap")) == pytest.approx(expected) == res.impute()[y >= caps].mean()
-    )
+    assert res.impute()[y >= caps].mean() == pytest.approx(expected)
+    # The median of an average is only about the average of the medians.
+    assert value(res.mean_beyond("cap")) == pytest.approx(expected, rel=0.005)
     assert (
         ends(res.mean_beyond(8))[0] < ends(res.mean_beyond("cap"))[0] < ends(res.mean_beyond(12))[0]
     )
@@ -130,9 +130,10 @@ def test_each_row_beyond_its_own_cap():
 @FITS
 def test_a_left_tail_mirrors_means_and_refuses_shares(method):
     y = pareto(3000, 0.3)
+    options = {"shrink": False} if method == "auto" else {}  # each side has its own prior
     right, left = (
-        TailIndexModel(y, censor_at=5).fit(method),
-        TailIndexModel(-y, tail="left", censor_at=-5).fit(method),
+        TailIndexModel(y, censor_at=5).fit(method, **options),
+        TailIndexModel(-y, tail="left", censor_at=-5).fit(method, **options),
     )
     assert_allclose(ends(left.mean()), -np.array(ends(right.mean()))[::-1])
     assert_allclose(

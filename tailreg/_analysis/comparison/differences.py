@@ -89,7 +89,7 @@ def _pooled(rows: Sequence[Difference], alpha: float) -> Difference:
 
 def _unshrunk(fit: Fit) -> dict[int, Estimate]:
     """Shrinkage draws a small tail further than a large one, which would pass for a difference."""
-    estimates = {i: o.estimate for i, o in enumerate(fit.outcomes) if o.estimate}
+    estimates = {i: o.estimate.without_prior for i, o in enumerate(fit.outcomes) if o.estimate}
     if shrunk := [i for i, estimate in estimates.items() if fit.settings.shrinks(estimate.peaks)]:
         free = METHODS[fit.method].estimator(
             [estimates.pop(i).peaks for i in shrunk], replace(fit.settings, shrink=False)

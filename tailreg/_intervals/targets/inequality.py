@@ -28,7 +28,7 @@ class _OverMean(Mixture):
         values, masses = body_of(estimate, body)
         self._start, values = estimate.peaks.threshold / estimate.scale, values / estimate.scale
         super().__init__(estimate, masses @ values + estimate.rate * self._start, estimate.rate)
-        self._excess = float(GPD(estimate.xi).survival_area(0.0))
+        self._excess = float(estimate.gpd.survival_area(0.0))
         self._mean = self.constants[0] + estimate.rate * self._excess
         if self._mean <= 0:
             raise SubsampleError(
@@ -74,7 +74,7 @@ class TopShare(_OverMean):
 
     def __init__(self, estimate: Estimate, body: Body, p: float) -> None:
         super().__init__(estimate, body)
-        rate, gpd = estimate.rate, GPD(estimate.xi)
+        rate, gpd = estimate.rate, estimate.gpd
         values, masses = body_of(estimate, body, p)
         values, hazard = values / estimate.scale, max(math.log(rate / p), 0.0)
         known = masses @ values + min(p, rate) * self._start
@@ -108,7 +108,7 @@ class Gini(_OverMean):
         self.constants = (*self.constants, (masses @ distances + rate * from_start) / 2)
         gini, excess = self.fitted, self._excess
         with np.errstate(invalid="ignore"):
-            within = 2 * (excess - float(GPD(estimate.xi).survival_area(0.0, power=2)))
+            within = 2 * (excess - float(estimate.gpd.survival_area(0.0, power=2)))
             from_tail = from_start + (1 - rate) * excess + rate * within
             in_tail = np.divide(from_tail - gini * (self._start + excess), self._mean)
             self.measure(body, (distances + rate * excess - gini * values) / self._mean, in_tail)

@@ -43,7 +43,7 @@ class MeanBeyond(Target):
         found = super().interval(
             centre, max(lower, self.constants[0]), min(upper, self.constants[1]), alpha
         )
-        if np.isinf(GPD(self.estimate.xi).cumulative_hazard(self.constants[0])):
+        if np.isinf(self.estimate.gpd.cumulative_hazard(self.constants[0])):
             return replace(
                 found, note="x is past the fitted endpoint", warning=ExtrapolationWarning
             )
@@ -55,7 +55,7 @@ class MeanBeyond(Target):
         return replace(found, note=MEAN_MAY_BE_INFINITE) if upper == np.inf else found
 
     def _share_past_limit(self) -> float:
-        gpd, end = GPD(self.estimate.xi), self.constants[1]
+        gpd, end = self.estimate.gpd, self.constants[1]
         return float(np.exp(gpd.cumulative_hazard(self.constants[0]) - gpd.cumulative_hazard(end)))
 
 

@@ -95,7 +95,7 @@ class UpperMean(Mixture):
             estimate, masses @ excesses / chance, estimate.rate / chance, (limit - u) / scale
         )
         self.needs_mean, self.limits = limit == np.inf, (-np.inf, (limit - u) / scale)
-        in_tail = float(mean_beyond(GPD(estimate.xi), 0.0, self.constants[2]))
+        in_tail = float(mean_beyond(estimate.gpd, 0.0, self.constants[2]))
         if x is None:
             least = (max(body.value_at(chance), values[-1]) - u) / scale
             self.measure(body, np.maximum(excesses - least, 0) / chance, (in_tail - least) / chance)

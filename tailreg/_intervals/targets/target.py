@@ -66,7 +66,7 @@ class Target(ABC):
     @property
     def fitted(self) -> float:
         with np.errstate(over="ignore"):
-            return float(self.value(GPD(self.estimate.xi)))
+            return float(self.value(self.estimate.gpd))
 
     def gradient(self, *, of_rank: bool = False) -> Floats:
         """The slopes at the estimate, in xi, log scale and log rate."""
