@@ -86,7 +86,7 @@ class Posterior:
         peaks = estimate.peaks
         scale, factor = likelihood.at_threshold(xi[kept], log_scale[kept], theta[2:])
         log_rate = np.log(factor * peaks.rate) + lattice.rate[kept] * math.sqrt(
-            effect * (1 - peaks.share) / peaks.size
+            effect * peaks.rate_variance
         )
         shift = np.minimum(log_rate, 0) - math.log(estimate.rate)
         gpds = GPD(xi[kept], scale * likelihood.length / estimate.scale, shift)
