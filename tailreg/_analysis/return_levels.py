@@ -1,0 +1,92 @@
+"""The level that is passed once in so many years, on average."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tailreg._analysis.fit import Outcome
+from tailreg._analysis.questions import AtLevel, Question, Subject
+from tailreg._core.checks import check_number, check_numbers
+from tailreg._core.description import Description
+from tailreg._core.errors import SubsampleError
+from tailreg._estimators.body import Body
+from tailreg._intervals.interval import Interval
+from tailreg._intervals.targets.level import Level
+from tailreg._intervals.targets.target import Target
+
+# A series with no year this complete may be a selection of days, such as the wet ones.
+_LEAST_COVERED = 2 / 3
+
+
+@dataclass(frozen=True)
+class ReturnLevel(Question):
+    """With r exceedances a year, the level for T = `level` years is u + s ((rT)^xi - 1) / xi.
+
+    That is the quantile which h = (years observed) / T values of the sample are expected to pass.
+    """
+
+    kind, name = "level", "return_level"
+    level: float
+    per_year: float | None = None
+
+    @staticmethod
+    def each(given: Any, per_year: Any = None) -> list["ReturnLevel"]:
+        per_year = check_per_year(per_year)
+        return [ReturnLevel(years, per_year) for years in check_numbers("years", given, low=0)]
+
+    def check(self, data: Description) -> None:
+        if self.per_year is None and "time" not in data.features:
+            raise ValueError(
+                "A return level needs to know how long a year is: give the model time, a column "
+                "of dates, or give per_year, the number of rows in a year."
+            )
+
+    def needs_body(self, subject: Subject) -> bool:
+        return self._as_quantile(subject).needs_body(subject)
+
+    def target(self, subject: Subject) -> Target:
+        level, estimate = Level(self._as_quantile(subject).level), subject.estimate
+        if not level.is_in_tail(estimate):
+            shortest = level.h * self.level / (estimate.rate * subject.outcome.nobs)
+            raise SubsampleError(
+                f"the {self.level:g}-year level is short of the threshold, which is passed once in "
+                f"{shortest:.3g} years: ask for more years, or use a less extreme threshold"
+            )
+        return level.target(estimate)
+
+    def with_body(self, subject: Subject, body: Body, alpha: float) -> Interval:
+        return self._as_quantile(subject).from_sample(subject, body, alpha)
+
+    def _as_quantile(self, subject: Subject) -> AtLevel:
+        years = years_observed(subject.outcome, self.per_year)
+        if years / self.level >= subject.outcome.nobs:
+            raise SubsampleError(
+                f"{self.level:g} years hold at most one row, at {subject.outcome.nobs / years:.4g} "
+                "rows a year: ask for more years"
+            )
+        return AtLevel("quantile", "h", years / self.level)
+
+
+def check_per_year(per_year: Any) -> float | None:
+    return None if per_year is None else check_number("per_year", per_year, low=0)
+
+
+def years_observed(outcome: Outcome, per_year: float | None) -> float:
+    """By the number of rows in a year if that is given, and else by the dates."""
+    nobs, record = outcome.nobs, outcome.record
+    if per_year is not None:
+        if not outcome.knows_nobs:
+            raise SubsampleError(
+                f"per_year needs the full sample size, but the fit took all {nobs} values as the "
+                "top of a larger sample: give the model nobs="
+            )
+        return nobs / per_year
+    assert record is not None
+    if not record.years:
+        raise SubsampleError("all rows have the same time: check the column, or give per_year")
+    if record.fullest < _LEAST_COVERED:
+        raise SubsampleError(
+            f"the rows cover at most {record.fullest:.0%} of any year, so the dates do not say how "
+            f"long the series was observed: give per_year={nobs / record.span:.4g} if the times "
+            f"left out had no extremes, or per_year={nobs / record.years:.4g} if they are gaps"
+        )
+    return record.years
