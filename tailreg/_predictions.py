@@ -11,8 +11,10 @@ import pandas as pd
 from tailreg._analysis import inference
 from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
+from tailreg._analysis.layers import Layer
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
+from tailreg._analysis.return_levels import ReturnLevel
 from tailreg._reports import Numbers
 from tailreg._tables import frames
 
@@ -91,6 +93,44 @@ class Predictions:
         """
         return self._at_levels("tail_mean", q, h, alpha, method)
 
+    def return_level(
+        self,
+        years: Numbers,
+        *,
+        per_year: float | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the level that is passed once in so many years, on average.
+
+        Parameters
+        ----------
+        years : float or list of float
+            The return periods.
+        per_year : float, optional
+            The number of rows in a year, such as 365.25, in place of the model's `time`.
+        alpha, method
+            As for `quantile`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample and years.
+
+        Notes
+        -----
+        With r exceedances of the threshold u in a year, the T-year level is
+        u + scale ((r T)^xi - 1) / xi. With `decluster`, r counts events.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.return_level(10, per_year=197)["estimate"].round().to_dict()
+        {('all', 10.0): 134.0}
+        """
+        return self._answers(ReturnLevel.each(years, per_year), alpha, method, "years")
+
     def tail_probability(
         self, x: Numbers, *, alpha: float = 0.05, method: str | None = None
     ) -> pd.DataFrame:
@@ -133,8 +173,7 @@ class Predictions:
             Points at or beyond the threshold; any, after "auto". "cap" is the top code. With a cap
             for each row, it gives the mean of the censored rows, each beyond its own.
         limit : float, optional
-            Values are cut at it, so the mean is finite for any xi. Less x, and times
-            `tail_probability(x)`, that is the price of an insurance layer from x to the limit.
+            Values are cut at it, so the mean is finite for any xi. For insurance, see `layer`.
         alpha, method
             As for `conf_int`, but for the fixed-k methods, "hybrid" and those of "hill" that give
             no quantiles.
@@ -152,6 +191,46 @@ class Predictions:
         {('all', 50.0): 75.9}
         """
         return self._answers(MeanBeyondPoint.each(x, limit), alpha, method, "x")
+
+    def layer(
+        self,
+        attachment: Numbers,
+        limit: Numbers,
+        *,
+        per_year: float | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the expected payment of an insurance layer: min(max(Y - attachment, 0), limit).
+
+        The interval includes the error in how often the layer is reached. Short of the threshold,
+        the observed claims stand in for the fitted tail.
+
+        Parameters
+        ----------
+        attachment : float or list of float
+            Where the layer starts to pay. In a left tail it pays the shortfall below this.
+        limit : float or list of float
+            The most that it pays on one claim, which may be infinite. Two lists are paired.
+        per_year : float, optional
+            The number of claims in a year, taken as known. By default the payment is for one.
+        alpha, method
+            As for `mean_beyond`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample, attachment and limit.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> res.layer(20, 30, per_year=197)["estimate"].round(1).to_dict()
+        {('all', 20.0, 30.0): 44.6}
+        """
+        layers = Layer.paired(attachment, limit, per_year)
+        return self._answers(layers, alpha, method, "attachment", "limit")
 
     def mean(self, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Estimate the mean of the whole subsample: the observed body with the fitted tail.

@@ -42,6 +42,9 @@ class Reports:
         by: str = "q",
         probabilities: Numbers = (),
         means_beyond: float | str | Sequence[float | str] = (),
+        return_levels: Numbers = (),
+        layers: Sequence[float] | Sequence[Sequence[float]] = (),
+        per_year: float | None = None,
         top_shares: Numbers = (),
         gini: bool = False,
         mean: bool = False,
@@ -60,6 +63,12 @@ class Reports:
             Whether those levels are probabilities or expected numbers of exceedances.
         probabilities, means_beyond : float or list of float
             The points x of `tail_probability` and of `mean_beyond`, which also takes "cap".
+        return_levels : float or list of float
+            The years of `return_level`.
+        layers : pair or list of pairs
+            The (attachment, limit) of `layer`.
+        per_year : float, optional
+            As for `return_level` and `layer`.
         top_shares : float or list of float
             The sizes p of `top_share`.
         gini, mean : bool, default False
@@ -100,6 +109,9 @@ class Reports:
         by: str = "q",
         probabilities: Numbers = (),
         means_beyond: float | str | Sequence[float | str] = (),
+        return_levels: Numbers = (),
+        layers: Sequence[float] | Sequence[Sequence[float]] = (),
+        per_year: float | None = None,
         top_shares: Numbers = (),
         gini: bool = False,
         mean: bool = False,
@@ -123,6 +135,8 @@ class Reports:
         ----------
         alpha, quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`.
+        return_levels, layers, per_year
+            As for `tidy`.
         index, null
             As for `tidy`: `index="exponent", null=1` gives Pareto exponents and tests Zipf's law.
         method : str or list of str, optional
@@ -131,7 +145,8 @@ class Reports:
             Which to show, of "nobs", "n_censored", "percent_censored", "k", "tail_share" (of the
             total weight, censored values included), "threshold", "estimate", "std_error",
             "interval", "method" and "shares" (of the rounding units). By default, a printed table
-            that is short of room leaves out the threshold, and then the number censored.
+            that is short of room leaves out the threshold, and then the number censored. A dated
+            series also has "years", "n_events" and "extremal_index".
         digits : int, optional
             Decimal places. By default 3 for xi, and enough to tell the other values apart. A value
             that would be rounded to zero gets more.
@@ -213,6 +228,46 @@ class Reports:
 
         return plot_fit(self._fit, kind, alpha, Naming(labels, unit, unit_name), ax)
 
+    def plot_return_levels(
+        self,
+        years: float | None = None,
+        *,
+        per_year: float | None = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        unit: float = 1,
+        unit_name: str | None = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Plot return levels against their periods, with intervals and the observed exceedances.
+
+        Parameters
+        ----------
+        years : float, optional
+            The longest period. By default ten times the years observed.
+        per_year, alpha, method
+            As for `return_level`.
+        labels, unit, unit_name
+            As for `summary`.
+        ax : Axes or list of Axes, optional
+            One for each subsample. By default a new figure, with a panel for each.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit(threshold=10)
+        >>> figure = res.plot_return_levels(per_year=197)
+        """
+        from tailreg._plots.return_levels import plot_return_levels
+
+        naming = Naming(labels, unit, unit_name)
+        return plot_return_levels(self._fit, years, per_year, alpha, method, naming, ax)
+
     def plot_intervals(
         self,
         alpha: float = 0.05,
@@ -224,6 +279,9 @@ class Reports:
         by: str = "q",
         probabilities: Numbers = (),
         means_beyond: float | str | Sequence[float | str] = (),
+        return_levels: Numbers = (),
+        layers: Sequence[float] | Sequence[Sequence[float]] = (),
+        per_year: float | None = None,
         top_shares: Numbers = (),
         gini: bool = False,
         mean: bool = False,
@@ -248,6 +306,8 @@ class Reports:
             Short for `quantiles`.
         quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`. Each gets a panel, in place of the index.
+        return_levels, layers, per_year
+            Likewise.
         index, null
             As for `tidy`. `null` is drawn as a line.
         sort, top, labels, unit, unit_name

@@ -24,6 +24,9 @@ def summary_table(
     by: str = "q",
     probabilities: Levels = (),
     means_beyond: Levels | str | Sequence[float | str] | Mapping[str, Any] = (),
+    return_levels: Levels = (),
+    layers: Sequence[Any] | Mapping[str, Any] = (),
+    per_year: float | Mapping[str, float] | None = None,
     top_shares: Levels = (),
     gini: bool = False,
     mean: bool = False,
@@ -55,6 +58,8 @@ def summary_table(
     quantiles, tail_means, probabilities, means_beyond, top_shares : float, list or dict
         For all fits or by name. Among right and left tails, each fit takes the quantiles and tail
         means on its own side: 0.99 is 0.01 in a left tail.
+    return_levels, layers, per_year
+        For all fits or by name.
 
     Returns
     -------

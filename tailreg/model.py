@@ -77,6 +77,12 @@ class TailIndexModel:
         differences from the full sample's estimate: 4/160 for the CPS, and 4/80 for the ACS.
     implicate : column, optional
         Numbers the imputed copies of the data, which are pooled by Rubin's rules.
+    time : column, optional
+        The date of each row, in any order: dates, timestamps, or text such as "2001-12-31". It
+        gives `return_level` the years observed, without the gaps in a regular series.
+    decluster : str or timedelta, optional
+        A gap such as "7D". Exceedances at most that far apart are one event, and only its peak is
+        fitted. Then k counts events, and every result describes their peaks.
     missing : {"drop", "raise"}
         Rows with a missing value are dropped jointly, by position, and counted in the summary.
 
@@ -111,6 +117,8 @@ class TailIndexModel:
         replicate_weights: Any = None,
         replicate_factor: Any = None,
         implicate: Any = None,
+        time: Any = None,
+        decluster: Any = None,
         missing: str = "drop",
     ) -> None:
         options = from_arguments(DataOptions, locals())
@@ -141,6 +149,8 @@ class TailIndexModel:
         replicate_weights: Any = None,
         replicate_factor: Any = None,
         implicate: Any = None,
+        time: Any = None,
+        decluster: Any = None,
         missing: str = "drop",
         eval_env: Any = None,
     ) -> Self:

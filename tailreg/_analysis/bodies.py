@@ -12,6 +12,11 @@ def bodies(
 ) -> Iterator[tuple[Hashable, Body]]:
     """In the model's order. `points` are on the user's scale."""
     sample, axis = fit.source(purpose).sample, fit.data.axis
+    if fit.data.gap:
+        raise ValueError(
+            f"{purpose} cannot honour decluster here, since it would read all rows and the fit "
+            "describes only the peaks of events: use the fitted tail, or leave decluster out."
+        )
     if not sample.is_in_memory and "replicate_weights" in fit.data.features:
         raise ValueError(
             f"{purpose} cannot honour replicate_weights on a Dask frame: pass a pandas frame."

@@ -12,6 +12,7 @@ from tailreg._analysis.options import Where, given_in
 from tailreg._core.checks import check_choice, check_count, check_number, is_number
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
+from tailreg._core.events import EventTail
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
@@ -58,7 +59,7 @@ class Choice:
         if k is not None and not isinstance(k, str):
             return Choice(k=check_count("k", k, 1))
         rule = usual if k is None else check_choice("k", k, ("sqrt", *WHOLE_SAMPLE_RULES))
-        if rule in WHOLE_SAMPLE_RULES and (refused := data.features - {"counts"}):
+        if rule in WHOLE_SAMPLE_RULES and (refused := data.features - {"counts", "time"}):
             raise ValueError(
                 f"k={rule!r} cannot honour {min(refused)}: "
                 "give k as a number, a fraction, a threshold or k='sqrt'."
@@ -87,6 +88,8 @@ class Choice:
         if self.fraction is not None:
             whole = "the total weight" if "weights" in data.features else "n"
             return f"k is {100 * self.fraction:g}% of {whole}"
+        if data.gap:
+            return "k is 2 sqrt(time observed / decluster), and at most half of the possible events"
         if self.rule == AUTO:
             rule = (
                 "the larger of 2 sqrt(n) (at most n/4) and twice the number censored (at most n/8)"
@@ -145,6 +148,8 @@ class Choice:
     def count(self, tail: Tail, method: Method) -> int:
         if self.k is not None:
             return self.k
+        if self.fraction is None and isinstance(tail, EventTail):
+            return tail.default_k
         if self.fraction is None:
             return (windows.auto_k if self.rule == AUTO else windows.default_k)(tail, method)
         if self.fraction == 1:

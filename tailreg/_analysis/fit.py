@@ -9,6 +9,7 @@ from tailreg._analysis.methods import interval_method
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._core.description import Description
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.events import Record
 from tailreg._input.sample import Sample
 
 
@@ -28,6 +29,7 @@ class Outcome:
     note: str
     knows_nobs: bool = True
     levels: Mapping[str, Any] = field(default_factory=dict)
+    record: Record | None = None
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from tailreg._core.checks import check_choice
 from tailreg._core.description import Description
 from tailreg._core.errors import DataWarning, SubsampleError
 from tailreg._core.estimate import Estimate
+from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._input.sample import Sample
@@ -108,4 +109,7 @@ def _outcome(
         and tail.top.size == tail.nobs
         and estimate.peaks.threshold == tail.top.values[-1]
     )
-    return Outcome(*known, estimate, estimate.note, not takes_all, sample.levels[i])
+    record = sample.records[i] if sample.records else None
+    if record and isinstance(tail, EventTail):
+        record = replace(record, n_exceedances=tail.n_exceedances(estimate.peaks))
+    return Outcome(*known, estimate, estimate.note, not takes_all, sample.levels[i], record)

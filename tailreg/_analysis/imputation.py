@@ -24,7 +24,7 @@ _MOST_CELLS = 200_000_000
 
 def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series | pd.DataFrame:
     require_offer(fit.method, "derived", "cannot impute")
-    if refused := fit.data.features & {"bracket_end", "counts", "n_unobserved"}:
+    if refused := fit.data.features & {"bracket_end", "counts", "n_unobserved", "decluster"}:
         raise ValueError(
             f"impute cannot honour {min(refused)}, since it fills in one censored value for each "
             "row: use mean_beyond('cap')."

@@ -21,7 +21,7 @@ from tailreg._intervals.interval import IntervalMethod
 from tailreg._intervals.profile.method import PROFILE
 
 _CENSORING = ("censor_at", "censored", "n_unobserved")
-_RECORDS = ("nobs", "counts", "bracket_end", "truncate_at")
+_RECORDS = ("nobs", "counts", "bracket_end", "truncate_at", "time", "decluster")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Method:
     estimator: Callable[[Sequence[Peaks], Settings], Sequence[Estimate | SubsampleError]]
     intervals: Mapping[str, IntervalMethod]
     options: tuple[str, ...] = ()
-    honours: tuple[str, ...] = ("nobs", "counts")
+    honours: tuple[str, ...] = ("nobs", "counts", "time")
     takes_logs: bool = True
     needs_second_order: bool = False
     fewest: int = 3
@@ -100,7 +100,7 @@ METHODS = {
         one_by_one(assumed_range.checked_fit),
         _FIXED_K,
         options=("xi_bounds",),
-        honours=(*_CENSORING, "nobs", "counts"),
+        honours=(*_CENSORING, "nobs", "counts", "time"),
         takes_logs=False,
         fewest=5,
         ends_at_k=True,
@@ -127,7 +127,7 @@ METHODS = {
         "Hill's estimator less its estimated bias",
         one_by_one(pareto.hill),
         _NAIVE_LEVELS,
-        honours=("counts",),
+        honours=("counts", "time"),
         needs_second_order=True,
         has_influences=True,
         has_likelihood=True,

@@ -18,6 +18,7 @@ from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_count, several
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
+from tailreg._core.events import EventTail
 from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
 from tailreg._core.progress import progress
@@ -82,7 +83,12 @@ def _pooled(copies: Sequence[Path]) -> Path:
 
 def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     method = METHODS[name]
-    if name == "hill" and ks is None and _has_running_hill(tail):
+    if (
+        name == "hill"
+        and ks is None
+        and not isinstance(tail, EventTail)
+        and _has_running_hill(tail)
+    ):
         thresholds, xi, errors = hill_path(tail)
         # While the threshold ties with the largest observed value, there is nothing to go on.
         tied = tail.top.count_at_or_above(tail.top.values[tail.n_censored])

@@ -34,7 +34,8 @@ class Subject:
     @property
     def uses_body(self) -> bool:
         """Whether the sample answers for what lies short of the threshold."""
-        return METHODS[self.fit.method].chooses and "bracket_end" not in self.fit.data.features
+        has_no_body = self.fit.data.features & {"bracket_end", "decluster"}
+        return METHODS[self.fit.method].chooses and not has_no_body
 
 
 class Question(ABC):

@@ -41,6 +41,7 @@ class Description:
     features: frozenset[str]
     column_names: Mapping[str, str]
     dropped: Dropped
+    gap: int | None = None  # that of `decluster`, in microseconds
 
     @property
     def tail(self) -> str:

@@ -85,6 +85,7 @@ class Top:
     strata: Ints | None = None
     replicates: Floats | None = None
     entries: Floats | None = None
+    times: Ints | None = None  # of a dated series, in microseconds
 
     def __len__(self) -> int:
         return len(self.values)

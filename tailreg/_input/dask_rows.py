@@ -41,6 +41,7 @@ _NEEDS_ALL_ROWS = {
     "survey_strata": "strata may span partitions",
     "implicate": "each copy is read on its own",
     "truncate_at": "every row bears on the probability of passing the threshold",
+    "time": "events and gaps may span partitions",
     "bracket_end": "every bracket bears on the threshold",
 }
 

@@ -19,11 +19,15 @@ from tailreg._core.checks import (
 )
 from tailreg._core.description import DESIGN
 from tailreg._core.math import Floats
+from tailreg._input.times import to_gap
 
 PerSubsample = int | Mapping[Hashable, int]
 
 REPLICATE = "replicate weight"
 _NUMBER_OR_COLUMN = ("censor_at", "truncate_at")
+_NOT_A_SERIES = {*DESIGN, "counts", "bracket_end", "truncate_at", "nobs", "n_unobserved"} - {
+    "cluster"
+}
 _CLASHES = (
     (["truncate_at"], ["n_unobserved", "nobs"], "the truncation of absent rows cannot be known"),
     (["censor_at"], ["censored"], "they are two ways to say which rows are censored"),
@@ -37,6 +41,11 @@ _CLASHES = (
     ),
     (["replicate_weights"], ["cluster", "survey_strata"], "the replicates already allow for it"),
     (["bracket_end"], ["censor_at", "censored", "n_unobserved"], "give such rows an open bracket"),
+    (
+        ["time"],
+        _NOT_A_SERIES,
+        "leave time out, and give return_level the number of values in a year as per_year",
+    ),
     (["bracket_end"], ["rounding"], "give each rounded value the bracket around it"),
 )
 
@@ -67,6 +76,8 @@ class DataOptions:
     implicate: Any = field(default=None, metadata=_COLUMN)
     replicate_weights: Any = field(default=None, metadata=_OTHER_FEATURE)
     replicate_factor: Any = None
+    time: Any = field(default=None, metadata=_COLUMN)
+    decluster: Any = field(default=None, metadata=_OTHER_FEATURE)
 
     def __post_init__(self) -> None:
         check_choice("tail", self.tail, ("right", "left"))
@@ -84,6 +95,8 @@ class DataOptions:
             raise ValueError(
                 "bracket_end cannot honour tail='left': negate and swap the edges instead."
             )
+        if self.gap and "time" not in given:
+            raise ValueError("decluster needs time: give the column of dates as time.")
         if "replicate_weights" in given and "weights" not in given:
             raise ValueError(
                 "replicate_weights needs weights, the column of the full sample's own."
@@ -97,6 +110,11 @@ class DataOptions:
     @property
     def sign(self) -> int:
         return 1 if self.tail == "right" else -1
+
+    @cached_property
+    def gap(self) -> int | None:
+        """`decluster` in microseconds."""
+        return None if self.decluster is None else to_gap(self.decluster)
 
     @property
     def units(self) -> tuple[float, ...]:

@@ -19,6 +19,7 @@ from tailreg._input.options import DataOptions
 from tailreg._input.placement import Placement
 from tailreg._input.rows import Rows
 from tailreg._input.survey import Survey
+from tailreg._input.times import check_gap, to_times
 
 # The kept rows of an option's column, or None if it has none.
 Column = Callable[[str], pd.Series | None]
@@ -44,10 +45,12 @@ def to_rows(
     censored, cap, codes = _censor(values, column, options, axis)
     _check_support(values, name, options, axis)
 
-    recorded = {
+    recorded: dict[str, Any] = {
         "ends": _bracket_ends(column("bracket_end"), values),
         "entries": _truncation_points(column("truncate_at"), values, options, axis),
+        "times": to_times(column("time")),
     }
+    check_gap(options.decluster, recorded["times"])
     if recorded["ends"] is not None:
         censored = np.isinf(recorded["ends"])
         if recorded["entries"] is not None:

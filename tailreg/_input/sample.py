@@ -10,12 +10,14 @@ import numpy as np
 from tailreg._core.axis import Axis
 from tailreg._core.checks import check_range
 from tailreg._core.description import WHOLE_SAMPLE, Description, Dropped
+from tailreg._core.events import EventTail
 from tailreg._core.math import Ints
 from tailreg._core.tail import Tail
 from tailreg._core.top import MOST_EXPANDED, Counts, Top
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
+from tailreg._input.times import record_of
 
 
 class Source(Protocol):
@@ -80,11 +82,15 @@ class Sample:
             features=options.features,
             column_names={role: c for role, c in options.columns.items() if isinstance(c, str)},
             dropped=source.dropped,
+            gap=options.gap,
+        )
+        self.records = (
+            [record_of(own) for _, own in self.times()] if "time" in options.features else []
         )
 
     def tails(self, reaches: Sequence[Reach]) -> Iterator[Tail]:
         """Each subsample's tail, as far down as its reach."""
-        if "truncate_at" in self.description.features:  # the product-limit rate takes every row
+        if self.description.features & {"truncate_at", "decluster"}:  # these take every row
             reaches = [Reach(1, -np.inf)] * len(reaches)
         elif self.description.has_own_caps and isinstance(self._source, Rows):
             # The exceedance rate must allow for every row censored short of the threshold.
@@ -133,7 +139,8 @@ class Sample:
     def times(self) -> Iterator[tuple[Ints, Ints]]:
         """For each subsample, the dates of all rows by position, and those of its own."""
         assert isinstance(self._source, Rows)
-        times = self._source.placement.times()
+        given = self._source.recorded.get("times")
+        times = self._source.placement.times() if given is None else given
         return ((times, times if rows is None else times[rows]) for rows in self._source.members())
 
     def _full_sizes(self, given: dict[Hashable, int]) -> list[int]:
@@ -160,4 +167,9 @@ class Sample:
             weights, copies = (None if own is None else ones for own in (top.weights, top.copies))
             top = Top.joined([Top(cap * ones, ones > 0, units, weights, copies=copies), top])
         caps_are_fixed = "censored" not in data.features
-        return Tail(top, self.counts[i], self.nobs[i], absent, data.axis, cap, caps_are_fixed)
+        known = top, self.counts[i], self.nobs[i], absent, data.axis, cap, caps_are_fixed
+        return (
+            EventTail(*known, gap=data.gap, years=self.records[i].years)
+            if data.gap
+            else Tail(*known)
+        )

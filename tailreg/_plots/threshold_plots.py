@@ -13,6 +13,7 @@ from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.path import Path, paths
 from tailreg._core.checks import check_alpha, check_count
 from tailreg._core.estimate import Estimate
+from tailreg._core.events import EventTail, event_peaks
 from tailreg._core.math import Ints, normal_critical
 from tailreg._core.product_limit import ProductLimit
 from tailreg._core.tail import Tail
@@ -151,6 +152,7 @@ def _mean_excesses(tail: Tail) -> Any:
         at = ranks if top.copies is None else np.cumsum(top.copies).searchsorted(ranks, "right")
         for threshold in np.unique(top.values[at]):
             above = top[: top.count_above(threshold)]
+            above = event_peaks(above, tail.gap) if isinstance(tail, EventTail) else above
             if above.count(~above.censored) < max(_FEWEST_EXCESSES, above.size / 2):
                 continue
             shares = above.masses / above.masses.sum()

@@ -130,7 +130,7 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
     }
     counts = ", ".join(f"{count:,} {why}" for why, count in dropped.items() if count)
     sentences = [text for feature, text in said.items() if feature in features]
-    if not features & {"cluster", "survey_strata", "replicate_weights"}:
+    if not features & {"cluster", "survey_strata", "replicate_weights", "decluster"}:
         sentences.append(
             f"{'People' if 'counts' in features else 'Rows'} are taken as independent."
         )

@@ -10,6 +10,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import details, frames, notes
+from tailreg._tables.events import EVENT_COLUMNS, details_on_events, event_columns, on_events
 from tailreg._tables.footnotes import FROM_SAMPLE, Note
 from tailreg._tables.parameters import Parameter, parameters, ranked
 from tailreg._tables.table import (
@@ -43,6 +44,10 @@ def size_columns(
     ):
         if key in shown and any(value is not None for value in values):
             yield replace(number_column("", header, values, own_spec), result=header)
+    for key, figures in event_columns(fit).items():
+        header, own_spec = EVENT_COLUMNS[key]
+        if key in shown:
+            yield replace(number_column("", header, figures, own_spec), result=header)
 
 
 class FitPart:
@@ -58,7 +63,9 @@ class FitPart:
         self.fit = fit
         self._cautions = [(caution.remark, set(caution.labels)) for caution in fit.cautions]
         self._position = {outcome.label: i for i, outcome in enumerate(fit.outcomes)}
-        usual = dict.fromkeys(("nobs", "k", "estimate", "interval"), True) | {
+        usual = dict.fromkeys(("estimate", "interval", *EVENT_COLUMNS), True) | {
+            "nobs": not fit.data.gap,
+            "k": not fit.data.gap or fit.data.is_censored,
             "n_censored": fit.data.is_censored,
             "threshold": is_alone,
             "std_error": is_alone and fit.method != "fixed-k",
@@ -147,7 +154,11 @@ class FitPart:
     def notes(self) -> list[str]:
         fit, options = self.fit, self._options
         every = [parameter for found in self.found for parameter in found]
-        lines = [notes.on_method(fit), *notes.on_data(fit.data)]
+        lines = [
+            notes.on_method(fit),
+            *notes.on_data(fit.data),
+            *on_events(fit, options.asked.given),
+        ]
         if "interval" in self._shown:
             lines.append(notes.on_intervals(fit, every, self._methods, options.alpha))
         lines += [self._ranking] * bool(self._ranking)
@@ -155,7 +166,8 @@ class FitPart:
 
     def details(self) -> list[str]:
         every = [parameter for found in self.found for parameter in found]
-        return details.on_fit(self.fit, self._options.asked, every, self._options.alpha)
+        lines = details.on_fit(self.fit, self._options.asked, every, self._options.alpha)
+        return [*details_on_events(self.fit), *lines]
 
 
 def _format(parameter: Parameter, ends: Any, options: TableOptions) -> str:

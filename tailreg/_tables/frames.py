@@ -12,6 +12,7 @@ from tailreg._analysis.path import Path
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.math import code_type
 from tailreg._intervals.interval import Interval, joined
+from tailreg._tables.events import event_columns
 from tailreg._tables.parameters import Parameter
 
 
@@ -104,6 +105,7 @@ def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> 
 def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
     """One row for each subsample and parameter."""
     k, threshold = estimates(fit, "k"), estimates(fit, "threshold")
+    of_events = event_columns(fit)
     unspoken = {label: c.remark for c in fit.cautions if not c.warning for label in c.labels}
     rows = [
         {
@@ -112,6 +114,7 @@ def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
             "n_censored": outcome.n_censored,
             "k": k[i],
             "threshold": threshold[i],
+            **{name: values[i] for name, values in of_events.items()},
             "parameter": parameter.name,
             "level": parameter.level,
             "estimate": parameter.intervals[i].estimate,

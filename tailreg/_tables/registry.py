@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from tailreg._analysis.layers import Layer
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
+from tailreg._analysis.return_levels import ReturnLevel
 
 _OF_WHOLE = (
     "Results for the whole sample use the observed values below the threshold, "
@@ -85,6 +87,13 @@ RESULTS = {
         lambda question, say: f"Tail mean {say.level(question)}",
         options=("by",),
     ),
+    "return_level": Result(
+        "return_levels",
+        ReturnLevel.each,
+        lambda question, say: f"{say.number(question.level)}-year",
+        options=("per_year",),
+        note="The T-year level is passed once in T years, on average.",
+    ),
     "tail_probability": Result(
         "probabilities",
         ProbabilityBeyond.each,
@@ -94,6 +103,17 @@ RESULTS = {
         "means_beyond",
         MeanBeyondPoint.each,
         lambda question, say: f"Mean {say.beyond} {say.point(question.level)}",
+    ),
+    "layer": Result(
+        "layers",
+        Layer.each,
+        lambda question, say: (
+            "Layer {1} xs {0}".format(*map(say.number, question.level)).replace("inf", "unlimited")
+            + (f", {say.number(question.per_year)} claims" if question.per_year else "")
+        ),
+        options=("per_year",),
+        note="L xs A is the expected part of a claim beyond A, up to L.",
+        detail="A layer is for one claim, or for the number of claims in its heading.",
     ),
     "mean": Result("mean", lambda: [OfWhole()], lambda *_: "Mean", is_flag=True, detail=_OF_WHOLE),
     "top_share": Result(

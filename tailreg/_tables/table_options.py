@@ -15,6 +15,7 @@ from tailreg._tables.table import one_line
 COLUMNS = (
     *("nobs", "n_censored", "percent_censored", "k", "tail_share", "threshold"),
     *("estimate", "std_error", "interval", "method", "shares"),
+    *("years", "n_events", "extremal_index"),
 )
 
 

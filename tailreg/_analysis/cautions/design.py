@@ -56,7 +56,7 @@ def thin_weight(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
 def bunching_in_time(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     """Whether the tail's counts in equal periods vary far more than a random sample's would."""
     if (
-        sample.description.features & {"cluster", "counts", "replicate_weights"}
+        sample.description.features & {"cluster", "counts", "replicate_weights", "time"}
         or not sample.is_dated
     ):
         return None
