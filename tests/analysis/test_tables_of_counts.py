@@ -169,8 +169,7 @@ def test_a_table_is_its_microdata(method):
     ]
     assert_allclose(*(numbers(res, quantiles=0.999) for res in fits), rtol=1e-5)
     assert_allclose(*(ends(res.mean_beyond("cap")) for res in fits), rtol=1e-5)
-    with pytest.raises(ValueError, match="gini cannot honour bracket_end"):
-        fits[0].gini()
+    assert_allclose(*(ends(res.gini()) for res in fits), rtol=1e-5)
 
 
 def test_the_threshold_avoids_an_edge_that_another_bracket_straddles():
@@ -190,5 +189,5 @@ def test_bad_brackets():
     assert 0.3 < one(model.fit("hill", threshold=100).params) < 0.9
     with pytest.raises(ValueError, match="must be the lower edge"):
         TailIndexModel(table.upper.fillna(500), bracket_end=table.lower)
-    with pytest.warns(TailregWarning, match="ends at 19 and the next starts at 20"):
-        TailIndexModel(table.lower, bracket_end=table.upper - 1, counts=table.n).fit(threshold=10)
+    with pytest.warns(TailregWarning, match="ends at 18 and the next starts at 20"):
+        TailIndexModel(table.lower, bracket_end=table.upper - 2, counts=table.n).fit(threshold=10)

@@ -1,0 +1,1 @@
+"""Results for data in brackets, from a distribution that reproduces each table."""

@@ -1,0 +1,183 @@
+"""Which questions a table's distribution answers, and its answers with their notes."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tailreg._analysis.brackets.tables import Batch, batches
+from tailreg._analysis.fit import Fit
+from tailreg._analysis.lorenz import LorenzOrdinate, Solver
+from tailreg._analysis.mean_questions import OfWhole
+from tailreg._analysis.methods import METHODS
+from tailreg._analysis.questions import AtLevel, Question, Subject
+from tailreg._analysis.return_levels import ReturnLevel
+from tailreg._core.batch import attempt
+from tailreg._core.errors import ExtrapolationWarning, SubsampleError
+from tailreg._core.math import Floats
+from tailreg._estimators.brackets.table import Table
+from tailreg._intervals.brackets import statistics
+from tailreg._intervals.brackets.errors import intervals
+from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, joined
+
+# By the name of a question. Each takes the numbers of `_levels`.
+_STATISTICS: dict[str, Callable[..., statistics.Statistic]] = {
+    "quantile": statistics.Quantile,
+    "return_level": statistics.Quantile,
+    "tail_mean": statistics.MeanOfTop,
+    "tail_probability": statistics.Probability,
+    "mean_beyond": statistics.MeanBeyond,
+    "layer": statistics.Layer,
+    "mean": statistics.MeanOfTop,
+    "top_share": statistics.TopShare,
+    "lorenz": statistics.TopShare,
+    "gini": lambda _: statistics.Gini(),
+}
+_AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bound"
+
+
+def from_tables(
+    fit: Fit,
+    subjects: Mapping[Hashable, Subject],
+    questions: Sequence[Question],
+    solve: Solver,
+    alpha: float,
+) -> dict[Hashable, list[Any]]:
+    """For each subsample, its answers. None stands for one that the fitted tail gives."""
+    by_name: dict[str, list[int]] = {}
+    for i, question in enumerate(questions):
+        by_name.setdefault(question.name, []).append(i)
+    # Until it is answered, a cell for the table holds the question's levels.
+    common = [_of_whole(question) for question in questions]
+    cells: dict[Hashable, list[Any]] = {
+        label: [
+            levels or attempt(_unless_fitted, question, subject)
+            for question, levels in zip(questions, common, strict=True)
+        ]
+        for label, subject in subjects.items()
+    }
+    waiting = [subjects[label].outcome for label, row in cells.items() if tuple in map(type, row)]
+    for batch in batches(waiting, fit.data, solve):
+        rows = [cells[outcome.label] for outcome in batch.outcomes]
+        for name, columns in by_name.items():
+            _fill(rows, columns, batch, name, alpha)
+    return cells
+
+
+def _fill(rows: list[list[Any]], columns: list[int], batch: Batch, name: str, alpha: float) -> None:
+    """Put answers in place of levels. Any levels stand in for a cell that has none."""
+    spare = next((row[i] for row in rows for i in columns if isinstance(row[i], tuple)), None)
+    if spare is None:
+        return
+    levels = [[row[i] if isinstance(row[i], tuple) else spare for i in columns] for row in rows]
+    for row, found in zip(rows, _answers(batch, name, np.array(levels, float), alpha), strict=True):
+        for i, one in zip(columns, found, strict=True):
+            row[i] = one if isinstance(row[i], tuple) else row[i]
+
+
+def _of_whole(question: Question) -> tuple[float] | None:
+    """The share from the top, which is the same for every table."""
+    if isinstance(question, LorenzOrdinate):
+        return (question.top,)
+    if isinstance(question, OfWhole):
+        return (1.0 if math.isnan(question.level) else question.level,)
+    return None
+
+
+def _levels(question: Any, subject: Subject) -> tuple[float, ...]:
+    """A share from the top, a point, or the two ends of a range."""
+    name, level = question.name, question.level
+    if isinstance(question, AtLevel):
+        return (question.at(subject).h / subject.outcome.nobs,)
+    if name == "layer":
+        return level[0], sum(level)
+    if name == "tail_probability":
+        return (level,)
+    limit = np.inf if question.limit is None else question.limit
+    if level == "cap":
+        level = subject.estimate.peaks.counts.lowest_censored
+    return min(level, limit), limit
+
+
+def _unless_fitted(question: Question, subject: Subject) -> tuple[float, ...] | None:
+    """The levels, unless the question lies within a fitted tail that is to answer it.
+
+    "gpd" and "hill" were asked for their own tails, and exact values say more than a table's
+    pieces. Otherwise, and whenever means are published, all answers are from one distribution.
+    """
+    table, peaks = subject.outcome.table, subject.estimate.peaks
+    assert table is not None
+    if isinstance(question, ReturnLevel):
+        question = question.as_quantile(subject)
+    if question.level == "cap" and len(set(peaks.top.values[peaks.top.censored].tolist())) != 1:
+        return None
+    levels = _levels(question, subject)
+    is_share = isinstance(question, AtLevel)
+    if table.absent and (
+        levels[0] > (1 - table.absent) * (1 + 1e-9) if is_share else levels[0] < table.lower[0]
+    ):
+        raise SubsampleError(
+            f"the table starts at {table.lower[0]:,.10g}, and holds only the top "
+            f"{100 * (1 - table.absent):.4g}% of nobs: use a more extreme level"
+        )
+    if _uses_own_tail(subject, table) and (
+        question.at(subject).is_in_tail(subject.estimate)
+        if isinstance(question, AtLevel)
+        else levels[0] >= peaks.threshold
+    ):
+        return None
+    if question.name == "mean_beyond" and levels[0] >= table.upper[-1]:
+        raise SubsampleError(
+            f"no value lies beyond x={levels[0]:,.10g}, since the brackets end at "
+            f"{table.upper[-1]:,.10g}: use a less extreme x"
+        )
+    return levels
+
+
+def _uses_own_tail(subject: Subject, table: Table) -> bool:
+    if subject.fit.data.features & {"known_mean", "bracket_mean"}:
+        return False
+    top = subject.estimate.peaks.top
+    return not METHODS[subject.fit.method].chooses or bool(np.any(top.ends == top.values))
+
+
+def _answers(
+    batch: Batch, name: str, levels: Floats, alpha: float
+) -> list[list[Interval | SubsampleError]]:
+    statistic = _STATISTICS[name](*np.moveaxis(levels, -1, 0))
+    found = intervals(batch.stack, batch.tops, statistic, alpha)
+    mean, is_share = found.mean, isinstance(statistic, statistics.OverMean)
+    numbers = np.stack([found.estimate, found.lower, found.upper], axis=-1).tolist()
+    rows: list[list[Interval | SubsampleError]] = []
+    for i, of_top in enumerate(batch.of_top):
+        if is_share and mean[i, 0] <= 0:
+            failure = SubsampleError(
+                f"the mean is {mean[i, 0]:.4g}, so a share of it has no meaning: leave out the "
+                "negative brackets with subset"
+            )
+            rows.append([failure] * levels.shape[1])
+            continue
+        is_infinite = mean[i, 0] == np.inf and is_share
+        rows.append(
+            [
+                _noted(own, of_top, is_share, is_infinite) if uses_top else Interval(*own)
+                for own, uses_top in zip(numbers[i], found.uses_top[i].tolist(), strict=True)
+            ]
+        )
+    return rows
+
+
+def _noted(
+    numbers: list[float], of_top: Interval | SubsampleError, is_share: bool, is_infinite: bool
+) -> Interval | SubsampleError:
+    """A result that draws on the fitted tail, with what its interval method said of that."""
+    if isinstance(of_top, SubsampleError):
+        return of_top
+    estimate, lower, upper = numbers
+    note = of_top.note
+    if upper == np.inf or (is_share and upper == 1):
+        note = joined(note, _AT_LIMIT if is_share else MEAN_MAY_BE_INFINITE)
+    return Interval(
+        estimate, lower, upper, note, ExtrapolationWarning if is_infinite else of_top.warning
+    )

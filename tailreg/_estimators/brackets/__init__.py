@@ -1,0 +1,1 @@
+"""A whole distribution that reproduces a table of brackets."""

@@ -1,0 +1,30 @@
+"""The sampling variances of many means over one subsample, in one pass over its design."""
+
+import numpy as np
+
+from tailreg._core.math import Floats
+from tailreg._estimators.body import Body
+from tailreg._estimators.sandwich import Influence, degrees_of_freedom
+
+
+def variances_of_means(
+    body: Body, scores: Floats, also: Influence | None = None, slopes: Floats | None = None
+) -> tuple[Floats, float]:
+    """`Body.error` for each column of scores, with the degrees of freedom of the first.
+
+    With `also`, each column's estimate moves with those parameters too, by its row of `slopes`.
+    """
+    tail, top = body.tail, body.tail.top
+    centres = body.masses @ scores
+    influence = body.masses[:, None] * (scores - centres)
+    if tail.is_staggered:
+        influence = np.column_stack([tail.product_limit.influence(own) for own in scores.T])
+    if top.unit_weights is None:
+        absent = max(1 - body.running[-1], 0) * centres**2 / tail.nobs  # they score zero
+        copies = np.ones(len(top)) if top.copies is None else top.copies
+        return (1 / copies) @ influence**2 + absent, np.inf
+    moves = Influence.of(top, tail.counts.design, influence)
+    variances = moves.signs @ moves.values**2
+    if also is not None and slopes is not None:
+        variances += 2 * (moves.covariance(also) * slopes).sum(axis=1)
+    return np.maximum(variances, 0), degrees_of_freedom(top, tail.counts.design, influence[:, 0])

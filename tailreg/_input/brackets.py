@@ -1,0 +1,158 @@
+"""Brackets as tables print them: open ends, ends such as 9,999, percentages, and means."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tailreg._core.checks import check_range, is_number
+from tailreg._core.errors import DataWarning, warn
+from tailreg._core.math import Floats
+from tailreg._core.top import Counts
+from tailreg._input.columns import to_floats
+from tailreg._input.options import DataOptions
+from tailreg._input.rows import Rows
+
+# A bracket from 1,000 to 9,999 is common. One that ends in nines this far out is meant as open.
+_NOMINAL_RATIO = 20
+# Sixteen percentages, each rounded to a whole number, add up to within this share of 100.
+_ROUNDING_OF_TOTAL = 0.03
+
+
+def read_edges(
+    starts: Floats, column: pd.Series, options: DataOptions
+) -> tuple[Floats, Floats, float | None]:
+    """Finite lower edges, upper edges that meet them, and the start given to an open bottom."""
+    ends = to_floats(column, "bracket_end", infinite=True)
+    ends = np.where(np.isnan(ends), np.inf, ends)
+    if len(bad := np.flatnonzero((ends < starts) | (starts == np.inf) | (ends == -np.inf))):
+        raise ValueError(
+            f"bracket_end is {ends[bad[0]]:g} where the response is {starts[bad[0]]:g}: "
+            "the response must be the lower edge, and bracket_end the upper one."
+        )
+    is_open = ~np.isfinite(starts)
+    if np.isinf(ends[is_open]).any():
+        raise ValueError(
+            "A bracket is open at both ends, which says nothing of its values: if it is a total "
+            "or a refusal to answer, leave it out."
+        )
+    starts = np.where(is_open, -np.inf, starts)
+    ends = _without_gaps(starts, _with_nominal_end_open(starts, ends))
+    if not is_open.any():
+        return starts, ends, None
+    bottom = _bottom(starts, ends, check_range("support", options.support)[0])
+    return np.where(is_open, bottom, starts), ends, bottom
+
+
+def _with_nominal_end_open(starts: Floats, ends: Floats) -> Floats:
+    last = ends.max(initial=0)
+    if not (999 <= last < np.inf and set(f"{last:.0f}") == {"9"} and last > starts.max() + 1):
+        return ends
+    return np.where((ends == last) & (0 < _NOMINAL_RATIO * starts.max() < last), np.inf, ends)
+
+
+def _without_gaps(starts: Floats, ends: Floats) -> Floats:
+    """A table that prints "5 to 9, 10 to 19" means that each bracket runs up to the next one."""
+    is_wide = starts < ends
+    firsts, lasts = np.unique(starts[is_wide]), np.unique(ends[is_wide])
+    edges = np.append(firsts, lasts)
+    edges = edges[np.isfinite(edges)]
+    for scale in (1, 10, 100, 1000):
+        if np.allclose(edges * scale, np.round(edges * scale), rtol=2e-7, atol=0):
+            start, end, first = (np.round(edge * scale) for edge in (starts, ends, firsts))
+            stops_short = is_wide & ~np.isin(end, first)
+            # Between brackets one unit wide, a gap of one unit is just an empty bracket.
+            if not (stops_short & np.isin(end + 1, first) & (end > start + 1)).any():
+                break
+            nearest = np.minimum(first.searchsorted(end + 1), len(first) - 1)
+            closed = np.where(first[nearest] == end + 1, firsts[nearest], (end + 1) / scale)
+            return np.where(stops_short, closed, ends)
+    return ends
+
+
+def _bottom(starts: Floats, ends: Floats, least: float) -> float:
+    """The end of the support, or else 0. A bracket of losses is as wide as the next one."""
+    end = float(ends[np.isinf(starts)].min())
+    if np.isfinite(least) or end > 0:
+        return min(least, end) if np.isfinite(least) else 0.0
+    above = ends[(ends > end) & np.isfinite(ends)]
+    return 2 * end - float(above.min()) if len(above) else end
+
+
+def read_means(
+    of_brackets: pd.Series | None, of_whole: pd.Series | None, options: DataOptions, n_rows: int
+) -> Floats | None:
+    """Each row's `bracket_mean`, or else its `known_mean`. It is NaN where none is published."""
+    for role, column in (("bracket_mean", of_brackets), ("known_mean", of_whole)):
+        if column is not None:
+            return np.array(to_floats(column, role))
+    return np.full(n_rows, float(options.known_mean)) if is_number(options.known_mean) else None
+
+
+def scaled_to_sample(
+    rows: Rows, options: DataOptions, nobs: Mapping[Hashable, int]
+) -> tuple[list[float], list[Counts]] | None:
+    """If the counts are shares of `nobs`: each subsample's factor for them, and its totals."""
+    if is_number(options.known_mean) and len(rows.labels) > 1:
+        raise ValueError(
+            f"known_mean={options.known_mean!r} is one number, but there are {len(rows.labels)} "
+            "subsamples: give a column that repeats each table's mean in all its rows."
+        )
+    copies, censored = rows.survey.copies, rows.censored
+    if copies is None or censored is None or not _are_shares(rows, copies, nobs):
+        if nobs and options.known_mean is not None:
+            raise ValueError(
+                "known_mean needs the whole table, and nobs says that these brackets are only its "
+                "top: add a row for the rest, with a missing lower edge, and leave out nobs."
+            )
+        return None
+    factors, totals = [], []
+    for label, members, counts in zip(rows.labels, rows.members(), rows.counts(), strict=True):
+        own = slice(None) if members is None else members
+        factors.append(nobs[label] / (copies[own].sum() or 1.0))
+        hidden = round((copies[own] * factors[-1])[censored[own]].sum())
+        totals.append(replace(counts, rows=nobs[label] * (copies[own].size > 0), censored=hidden))
+    return factors, totals
+
+
+def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> bool:
+    """Whether the counts are percentages or a population, and not the top of a larger sample."""
+    fractions = copies[copies % 1 != 0]
+    if not nobs:
+        if len(fractions):
+            raise ValueError(
+                f"counts holds {fractions[0]:g}: give whole numbers of people. For percentages or "
+                "estimates of a population, give the size of the sample as nobs. For each "
+                "person's sampling weight, use weights."
+            )
+        return False
+    by_term = [partition.totals(copies[None])[:, 0] for partition in rows.partitions]
+    totals, sizes = np.concatenate(by_term), np.array([nobs[label] for label in rows.labels])
+    add_up = [
+        any(np.allclose(own, whole, rtol=_ROUNDING_OF_TOTAL) for whole in (1, 100))
+        for own in by_term
+    ]
+    is_whole_range = rows.bottom is not None or rows.values.min() <= rows.axis.origin
+    are_percentages = any(add_up) and (is_whole_range or len(fractions) > 0)
+    if are_percentages and not all(add_up):
+        raise ValueError(
+            f"counts holds percentages, which cannot be added over the tables in "
+            f"{rows.partitions[add_up.index(False)].term!r}: fit each table alone, as in "
+            "'lower ~ 0 + year', or multiply each by its population."
+        )
+    if are_percentages or (totals >= sizes).all() or (len(fractions) and is_whole_range):
+        return True
+    if len(fractions):
+        raise ValueError(
+            f"counts holds {fractions[0]:g}, and adds up to {totals[0]:g}, so it is neither whole "
+            "numbers nor the percentages of a whole table: add a row for the values below the "
+            "table, with a missing lower edge."
+        )
+    if all(add_up):
+        warn(
+            f"counts adds up to {totals[0]:g}, and is read as that many people at the top of nobs. "
+            "If it holds percentages, divide it by 100.",
+            DataWarning,
+        )
+    return False

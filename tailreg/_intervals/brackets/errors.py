@@ -1,0 +1,160 @@
+"""Intervals from a table: its sampling error, and what its brackets hide.
+
+Each source of error gives a pair of distributions, at the two ends of its own interval. On each
+side of the estimate, the distances that they move a statistic are added in squares.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from tailreg._core.gpd import GPD
+from tailreg._core.math import Bools, Floats, box_cox, normal_critical, t_critical
+from tailreg._estimators.brackets.distribution import Distribution
+from tailreg._estimators.brackets.stack import Stack
+from tailreg._intervals.brackets.statistics import OrderStatistic, Probability, Smooth, Statistic
+from tailreg._intervals.brackets.top import Tops
+
+# Standard deviations of what a table hides, in the terms of `Stack.distribution`. A shift of 0.3
+# moves a bracket's mean by 5% of its width, as heaps on round edges do in real incomes.
+SHIFT, SPREAD, BEND, CHANGE = 0.3, 0.15, 0.15, 0.15
+
+
+class Found(NamedTuple):
+    """By table and level. `uses_top` marks the results that draw on the fitted tail."""
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    uses_top: Bools
+    mean: Floats
+
+
+def varied(stack: Stack, tops: Tops | None, z: Floats, critical: float) -> Distribution:
+    """The distributions at four standard scores, of which the last is the top bracket's.
+
+    The first moves all values up within their brackets. The second moves those of the upper half
+    up and the others down, and the third moves all towards their brackets' edges.
+    """
+    shift, spread, bend, of_top = z
+    halves = np.sign(0.5 - stack.survival[:, :-1].reshape(stack.shares.shape).mean(axis=-1))
+    top = tops and tops.gpd(of_top / critical)
+    shifts = SHIFT * shift + SPREAD * spread * halves
+    return stack.distribution(top, shifts, BEND * bend, CHANGE * of_top)
+
+
+def intervals(stack: Stack, tops: Tops | None, statistic: Statistic, alpha: float) -> Found:
+    z = normal_critical(alpha)
+    d = varied(stack, tops, np.zeros(4), z)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        centre, mean = statistic.value(d), d.mean
+        ends = [
+            statistic.value(varied(stack, tops, side * z * source, z))
+            for source in np.eye(4)[: 4 if tops else 3]
+            for side in (-1, 1)
+        ]
+        uses_top = ~np.isclose(ends[-1], ends[-2], rtol=1e-9, atol=0) | np.isinf(centre)
+        uses_top = (uses_top | (np.isinf(mean) & (centre == 1))) & (tops is not None)
+        ends += _sampling(stack, d, statistic, alpha)
+        pairs = np.reshape(ends, (-1, 2, *centre.shape))
+        lows, highs = np.minimum(pairs.min(axis=1), centre), np.maximum(pairs.max(axis=1), centre)
+        lower = centre - np.hypot.reduce(centre - lows)
+        if isinstance(statistic, Probability):  # in logs, which keep it above zero
+            lower = np.where(centre > 0, centre / np.exp(np.hypot.reduce(np.log(centre / lows))), 0)
+        upper = centre + np.hypot.reduce(highs - centre)
+    is_infinite, (least, greatest) = np.isinf(centre), statistic.limits(d)
+    lower = np.maximum(np.where(is_infinite, lows.min(axis=0), lower), least)
+    upper = np.minimum(np.where(is_infinite, np.inf, upper), greatest)
+    return Found(centre, np.minimum(lower, centre), np.maximum(upper, centre), uses_top, mean)
+
+
+def _sampling(stack: Stack, d: Distribution, statistic: Statistic, alpha: float) -> list[Floats]:
+    """Pairs of values at the ends of the sampling errors."""
+    ends: list[Floats] = []
+    top_size = _effective_sizes(stack, d.rate, alpha)
+    if d.top is not None and stack.tables[0].sets_top:
+        ends += map(statistic.value, _with_top_mean(d, d.top, top_size * d.rate, alpha))
+    if isinstance(statistic, OrderStatistic):
+        # Within the top bracket, the table counts only the bracket as a whole.
+        p = statistic.probability(d)
+        counted = np.maximum(p, d.rate)
+        part = np.where(p < d.rate, p / d.rate, 1)
+        bounds = _binomial(counted, _effective_sizes(stack, counted, alpha), alpha)
+        return ends + [statistic.at(d, part * bound) for bound in bounds]
+    assert isinstance(statistic, Smooth)
+    if d.top is not None:  # the top bracket holds few values, so its share's error is skewed
+        for rate in _binomial(d.rate, top_size, alpha):
+            survival = 1 - (1 - d.survival) * (1 - rate) / (1 - d.rate)
+            ends.append(statistic.value(replace(d, survival=survival)))
+    margin, centre = _margin(stack, d, statistic, alpha), statistic.value(d)
+    return [*ends, centre - margin, centre + margin]
+
+
+def _margin(stack: Stack, d: Distribution, statistic: Smooth, alpha: float) -> Floats:
+    """The sampling error that is left beside that of the top bracket's share.
+
+    Two values, at its mean plus and less its deviation, stand for each closed bracket.
+    """
+    means, deviations = stack.moments(d)
+    if d.top is not None:
+        excess = np.minimum(d.top.survival_area(0.0), d.top.excess_at(10.0))
+        means = np.column_stack([means, d.edge + excess])
+        deviations = np.column_stack([deviations, 0 * excess])
+    both = statistic.influence(d, np.column_stack([means - deviations, means + deviations]))
+    low, high = np.split(np.nan_to_num(both, posinf=0, neginf=0), 2, axis=-1)
+    scores, masses = (low + high) / 2, stack.masses[..., None]
+    scores -= scores @ masses
+    within = ((high - low) ** 2 @ masses)[..., 0] / 4
+    between = (scores**2 @ masses)[..., 0]
+    is_top = np.zeros((len(scores), 1, scores.shape[-1]))
+    is_top[..., -1] = d.top is not None
+    variances, critical = _variances(stack, np.concatenate([scores, is_top], axis=1), alpha)
+    of_rate = variances[:, -1:] * (scores[..., -1] / (1 - d.rate)) ** 2
+    variances = variances[:, :-1] * (1 + within / (between + 1e-300))
+    return np.asarray(critical * np.sqrt(np.maximum(variances - of_rate, 0)))
+
+
+def _variances(stack: Stack, scores: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """Those of the means of some scores by table, level and bracket, with critical values."""
+    found = [table.variances(own) for table, own in zip(stack.tables, scores, strict=True)]
+    critical = {df: t_critical(alpha, df) for df in {df for _, df in found}}
+    return np.array([own for own, _ in found]), np.array([[critical[df]] for _, df in found])
+
+
+def _effective_sizes(stack: Stack, p: Floats, alpha: float) -> Floats:
+    """The size of a simple random sample that would estimate the top share `p` as well."""
+    nobs = np.array([[table.nobs] for table in stack.tables], dtype=float)
+    if stack.tables[0].body is None:
+        return nobs
+    masses = stack.masses[:, None]
+    after = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1] - masses
+    scores = np.clip((p[..., None] - after) / masses, 0, 1)
+    spread = (scores**2 * masses).sum(axis=-1) - p**2
+    variances, critical = _variances(stack, scores, alpha)
+    sizes = spread / variances * (normal_critical(alpha) / critical) ** 2
+    return np.where((spread > 1e-12) & (variances > 0), np.maximum(sizes, 1), nobs)
+
+
+def _binomial(p: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's interval."""
+    hits, misses = size * p, size * (1 - p)
+    return (
+        np.where(hits > 1e-9, betaincinv(hits, misses + 1, alpha / 2), 0),
+        np.where(misses > 1e-9, betaincinv(hits + 1, misses, 1 - alpha / 2), 1),
+    )
+
+
+def _with_top_mean(d: Distribution, top: GPD, count: Any, alpha: float) -> Iterator[Distribution]:
+    """A published mean is that of a sample, in which the top bracket holds `count` values.
+
+    Their variance may be infinite, so they are cut where one sample in twenty has a value.
+    """
+    xi, hazard = np.maximum(top.xi, 0.01), np.log(20 * np.maximum(count, 1))
+    square = 2 * (1 - xi) ** 2 / xi * (box_cox(hazard, 2 * xi - 1) - box_cox(hazard, xi - 1))
+    error = np.sqrt(np.maximum(square - 1, 1) / np.maximum(count, 1))
+    for side in (-1, 1):
+        factor = np.exp(side * normal_critical(alpha) * error)
+        yield replace(d, top=GPD(top.xi, top.scale * factor))

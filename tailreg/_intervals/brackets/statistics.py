@@ -1,0 +1,169 @@
+"""What can be asked of a distribution. Levels have a row for each table, and a column for each."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tailreg._core.math import Floats
+from tailreg._estimators.brackets.distribution import Distribution
+
+
+class Statistic(ABC):
+    @abstractmethod
+    def value(self, d: Distribution) -> Floats: ...
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        """What no interval can pass."""
+        return d.knots[:, :1], np.inf
+
+
+class OrderStatistic(Statistic):
+    """One whose sampling error is that of a single probability."""
+
+    @abstractmethod
+    def probability(self, d: Distribution) -> Floats: ...
+
+    @abstractmethod
+    def at(self, d: Distribution, p: Floats) -> Floats:
+        """Its value if that probability were `p`."""
+
+
+class Smooth(Statistic):
+    """One whose sampling error comes from an influence function."""
+
+    @abstractmethod
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        """By table, level and value y, up to a constant."""
+
+
+@dataclass(frozen=True)
+class Quantile(OrderStatistic):
+    """The value that the share `p` exceeds. Its interval is Woodruff's."""
+
+    p: Floats
+
+    def value(self, d: Distribution) -> Floats:
+        return d.level(self.p)
+
+    def probability(self, d: Distribution) -> Floats:
+        return self.p
+
+    def at(self, d: Distribution, p: Floats) -> Floats:
+        return d.level(p)
+
+
+@dataclass(frozen=True)
+class Probability(OrderStatistic):
+    """P(Y > x)."""
+
+    x: Floats
+
+    def value(self, d: Distribution) -> Floats:
+        return np.minimum(d.probability(self.x), 1)
+
+    def probability(self, d: Distribution) -> Floats:
+        return self.value(d)
+
+    def at(self, d: Distribution, p: Floats) -> Floats:
+        return p
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return 0.0, 1.0
+
+
+@dataclass(frozen=True)
+class MeanOfTop(Smooth):
+    """The mean of the top `p`. With 1, it is the mean."""
+
+    p: Floats
+
+    def value(self, d: Distribution) -> Floats:
+        return d.total_of_top(self.p) / self.p
+
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        return _excess(y, d.level(self.p)) / self.p[..., None]
+
+
+@dataclass(frozen=True)
+class Layer(Smooth):
+    """The mean of min(max(Y - start, 0), end - start)."""
+
+    start: Floats
+    end: Floats
+
+    def value(self, d: Distribution) -> Floats:
+        return d.area(self.start, self.end)
+
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        return np.minimum(_excess(y, self.start), (self.end - self.start)[..., None])
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return 0.0, self.end - self.start
+
+
+class MeanBeyond(Layer):
+    """The mean of min(Y, end) given Y > start. Where no value lies beyond, it is `start`."""
+
+    def value(self, d: Distribution) -> Floats:
+        return self.start + super().value(d) / np.maximum(d.probability(self.start), 1e-300)
+
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        excess, p = self.value(d) - self.start, np.maximum(d.probability(self.start), 1e-100)
+        scores = super().influence(d, y) - excess[..., None] * (_excess(y, self.start) > 0)
+        return scores / p[..., None]
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return self.start, self.end
+
+
+class OverMean(Smooth):
+    """A share of the mean. It is 1 where the mean is infinite, and can pass 1 only with debts."""
+
+    @abstractmethod
+    def numerator(self, d: Distribution) -> Floats: ...
+
+    @abstractmethod
+    def numerator_influence(self, d: Distribution, y: Floats) -> Floats: ...
+
+    def value(self, d: Distribution) -> Floats:
+        return np.where(np.isinf(d.mean), 1.0, self.numerator(d) / np.maximum(d.mean, 1e-100))
+
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        scores = self.numerator_influence(d, y) - self.value(d)[..., None] * y[:, None]
+        return scores / d.mean[..., None]
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return 0.0, np.where(d.knots[:, :1] < 0, np.inf, 1.0)
+
+
+@dataclass(frozen=True)
+class TopShare(OverMean):
+    """The share of the total that the top `p` holds."""
+
+    p: Floats
+
+    def numerator(self, d: Distribution) -> Floats:
+        return d.total_of_top(self.p)
+
+    def numerator_influence(self, d: Distribution, y: Floats) -> Floats:
+        return _excess(y, d.level(self.p))
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return self.p, super().limits(d)[1]
+
+
+class Gini(OverMean):
+    """Half the mean distance between two values, over the mean."""
+
+    def numerator(self, d: Distribution) -> Floats:
+        return d.half_mean_difference
+
+    def numerator_influence(self, d: Distribution, y: Floats) -> Floats:
+        """The mean distance from y: E|Y - y| = 2 E max(Y - y, 0) + y - E Y."""
+        return (2 * d.area(y) + y - d.mean)[:, None]
+
+
+def _excess(y: Floats, x: Floats) -> Floats:
+    return np.maximum(y[:, None] - x[..., None], 0)
