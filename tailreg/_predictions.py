@@ -12,6 +12,7 @@ from tailreg._analysis import inference
 from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.layers import Layer
+from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
@@ -297,6 +298,30 @@ class Predictions:
         {'all': 0.5}
         """
         return self._answers([ShareOfWhole("gini")], alpha, method)
+
+    def lorenz(self, p: Numbers, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Estimate the Lorenz curve: the share of the total that the lowest `p` hold.
+
+        Parameters
+        ----------
+        p : float or list of float
+            Shares of the population, from 0 to 1. The result is 1 less `top_share(1 - p)`.
+        alpha, method
+            As for `mean_beyond`. Each interval holds for its own point.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample and p.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit("auto")
+        >>> res.lorenz([0.5, 0.9])["estimate"].round(2).to_dict()
+        {('all', 0.5): 0.2, ('all', 0.9): 0.54}
+        """
+        return self._answers(LorenzOrdinate.each(p), alpha, method, "p")
 
     def _at_levels(
         self, name: str, q: Any, h: Any, alpha: float, method: str | None

@@ -46,6 +46,7 @@ class Reports:
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
         per_year: float | None = None,
         top_shares: Numbers = (),
+        lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
         index: str = "xi",
@@ -69,8 +70,8 @@ class Reports:
             The (attachment, limit) of `layer`.
         per_year : float, optional
             As for `return_level` and `layer`.
-        top_shares : float or list of float
-            The sizes p of `top_share`.
+        top_shares, lorenz : float or list of float
+            The sizes p of `top_share` and of `lorenz`.
         gini, mean : bool, default False
             Whether to add Gini's coefficient, and the mean.
         index : {"xi", "exponent"}
@@ -113,6 +114,7 @@ class Reports:
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
         per_year: float | None = None,
         top_shares: Numbers = (),
+        lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
         index: str = "xi",
@@ -135,7 +137,7 @@ class Reports:
         ----------
         alpha, quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`.
-        return_levels, layers, per_year
+        lorenz, return_levels, layers, per_year
             As for `tidy`.
         index, null
             As for `tidy`: `index="exponent", null=1` gives Pareto exponents and tests Zipf's law.
@@ -268,6 +270,39 @@ class Reports:
         naming = Naming(labels, unit, unit_name)
         return plot_return_levels(self._fit, years, per_year, alpha, method, naming, ax)
 
+    def plot_lorenz(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        ax: Any = None,
+    ) -> Figure:
+        """Plot each subsample's Lorenz curve, with a pointwise band.
+
+        Parameters
+        ----------
+        alpha, method
+            As for `lorenz`.
+        labels : dict, optional
+            As for `summary`.
+        ax : Axes, optional
+            All the curves share it. By default a new figure.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit("auto")
+        >>> figure = res.plot_lorenz()
+        """
+        from tailreg._plots.lorenz_plot import plot_lorenz
+
+        return plot_lorenz(self._fit, alpha, method, Naming(labels), ax)
+
     def plot_intervals(
         self,
         alpha: float = 0.05,
@@ -283,6 +318,7 @@ class Reports:
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
         per_year: float | None = None,
         top_shares: Numbers = (),
+        lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
         index: str = "xi",
@@ -306,7 +342,7 @@ class Reports:
             Short for `quantiles`.
         quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`. Each gets a panel, in place of the index.
-        return_levels, layers, per_year
+        lorenz, return_levels, layers, per_year
             Likewise.
         index, null
             As for `tidy`. `null` is drawn as a line.

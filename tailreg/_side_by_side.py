@@ -28,6 +28,7 @@ def summary_table(
     layers: Sequence[Any] | Mapping[str, Any] = (),
     per_year: float | Mapping[str, float] | None = None,
     top_shares: Levels = (),
+    lorenz: Levels = (),
     gini: bool = False,
     mean: bool = False,
     index: str = "xi",
@@ -55,7 +56,7 @@ def summary_table(
         The fits, by the name to print above each.
     method : str, list or dict, optional
         The interval method or methods, for all fits or by name. By default each fit's own.
-    quantiles, tail_means, probabilities, means_beyond, top_shares : float, list or dict
+    quantiles, tail_means, probabilities, means_beyond, top_shares, lorenz : float, list or dict
         For all fits or by name. Among right and left tails, each fit takes the quantiles and tail
         means on its own side: 0.99 is 0.01 in a left tail.
     return_levels, layers, per_year

@@ -55,7 +55,8 @@ class TailIndexModel:
         How many of the most extreme values are absent from the data, their cap unknown. They
         count in n. With several subsamples, a dict by label.
     nobs : int or dict, optional
-        The full sample size, when the data hold only the top values.
+        The full sample size, when the data hold only the top values, or when the `counts` of
+        brackets are percentages or estimates of a population.
     rounding : float, list of float or "auto", optional
         The unit, or several, to which values were rounded. "auto" finds them from all rows, and
         none if no heap matters.
@@ -66,8 +67,12 @@ class TailIndexModel:
     counts : column, optional
         How many people each row stands for, in a frequency table. They count in n.
     bracket_end : column, optional
-        The response is then a bracket's lower edge, and this its upper one: infinite or missing
-        for the open top.
+        The response is then a bracket's lower edge, and this its upper one. An edge that is
+        infinite or missing is open.
+    known_mean : float or column, optional
+        The subsample's mean, published beside its brackets. Results then match it.
+    bracket_mean : column, optional
+        Instead, the mean within each bracket, as in tax tables. It may be missing for some.
     survey_strata : column, optional
         The sampling strata, within which the clusters, or else the rows, were drawn.
     replicate_weights : list of columns, DataFrame or array, optional
@@ -113,6 +118,8 @@ class TailIndexModel:
         cluster: Any = None,
         counts: Any = None,
         bracket_end: Any = None,
+        known_mean: Any = None,
+        bracket_mean: Any = None,
         survey_strata: Any = None,
         replicate_weights: Any = None,
         replicate_factor: Any = None,
@@ -145,6 +152,8 @@ class TailIndexModel:
         cluster: Any = None,
         counts: Any = None,
         bracket_end: Any = None,
+        known_mean: Any = None,
+        bracket_mean: Any = None,
         survey_strata: Any = None,
         replicate_weights: Any = None,
         replicate_factor: Any = None,

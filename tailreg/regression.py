@@ -19,6 +19,8 @@ from tailreg._regression_results import TailRegressionResults
 from tailreg._tables.recipe import as_call
 
 _NOT_HONOURED = {
+    "known_mean": "it is a whole subsample's, so use TailIndexModel",
+    "bracket_mean": "fit TailIndexModel by subsample",
     "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
 }
 
@@ -79,6 +81,8 @@ class TailRegression:
         cluster: Any = None,
         counts: Any = None,
         bracket_end: Any = None,
+        known_mean: Any = None,
+        bracket_mean: Any = None,
         survey_strata: Any = None,
         replicate_weights: Any = None,
         replicate_factor: Any = None,

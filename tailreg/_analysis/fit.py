@@ -10,6 +10,7 @@ from tailreg._analysis.options import MethodOptions, Where
 from tailreg._core.description import Description
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import Record
+from tailreg._estimators.brackets.table import Table
 from tailreg._input.sample import Sample
 
 
@@ -30,6 +31,7 @@ class Outcome:
     knows_nobs: bool = True
     levels: Mapping[str, Any] = field(default_factory=dict)
     record: Record | None = None
+    table: Table | None = None  # of data in brackets
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tailreg._analysis import auto
+from tailreg._analysis.brackets.tables import with_tables
 from tailreg._analysis.cautions import Fitted, warn_of_cautions
 from tailreg._analysis.cautions.caps import blame_pile
 from tailreg._analysis.choice import AUTO, Choice, read_tails
@@ -77,6 +78,7 @@ def fit_quietly(
         least = min(tail.least_entry for tail in tails)
         found = [_with_entry(one, tail, least) for one, tail in zip(found, tails, strict=True)]
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
+    outcomes = with_tables(outcomes, tails, data)
     origin = Origin(sample, where, options)
     return Fit(
         name, replace(settings, weight=None), how_k, data, outcomes, origin, where=where

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from tailreg._analysis.bodies import bodies
+from tailreg._analysis.brackets.imputation import within_brackets
 from tailreg._analysis.failures import report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.fitting import fit_quietly
@@ -24,7 +26,8 @@ _MOST_CELLS = 200_000_000
 
 def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series | pd.DataFrame:
     require_offer(fit.method, "derived", "cannot impute")
-    if refused := fit.data.features & {"bracket_end", "counts", "n_unobserved", "decluster"}:
+    in_brackets = "bracket_end" in fit.data.features
+    if not in_brackets and (refused := fit.data.features & {"counts", "n_unobserved", "decluster"}):
         raise ValueError(
             f"impute cannot honour {min(refused)}, since it fills in one censored value for each "
             "row: use mean_beyond('cap')."
@@ -43,11 +46,14 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
             "another seed each time."
         )
     table = np.repeat(response.to_numpy()[:, None], draws or 1, axis=1)
+    if in_brackets:  # an edge is no value, so a row that is not in use has none
+        table[:] = np.nan
     fallbacks: dict[Hashable, str] = {}
+    fill = within_brackets if in_brackets else partial(_filled, fallbacks=fallbacks)
     for copy, rows in zip(fit.each, every, strict=True):
         kept = rows.placement.kept
         positions = np.arange(len(table)) if kept is None else np.flatnonzero(kept)
-        for chosen, values in _filled(copy, rows, term, draws, rng, fallbacks):
+        for chosen, values in fill(copy, rows, term, draws, rng):
             table[positions[chosen]] = fit.data.axis.sign * values
     _warn_of_doubts(fit, term)
     if by is None and (other := _term_left_out(fit, every[0], term)):

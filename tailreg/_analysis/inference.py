@@ -2,15 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import cycle
+from functools import partial
+from itertools import cycle, repeat
 from typing import Any
 
 import numpy as np
 
 from tailreg._analysis.bodies import bodies
+from tailreg._analysis.brackets.answers import from_tables
 from tailreg._analysis.failures import report_failures, report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import over_copies, pooled_interval, pooled_pvalue, pooled_share
+from tailreg._analysis.lorenz import curves_of_rows
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import Question, Subject
 from tailreg._core.batch import attempt, reason
@@ -125,8 +128,15 @@ def _oriented(
     """Subsample by subsample, so that its levels can share their work."""
     kind, from_sample = questions[0].kind, questions[0].kind in method.from_body
     subjects = {o.label: Subject(fit, o, o.estimate) for o in fit.outcomes if o.estimate}
+    at_once = from_tables if "bracket_end" in fit.data.features else curves_of_rows
+    known = at_once(
+        fit, subjects, questions, partial(_solved, fit, method, "derived", alpha), alpha
+    )
     rows: dict[Hashable, list[Any]] = {
-        label: [None if from_sample else attempt(_of_tail, q, subject) for q in questions]
+        label: [
+            cell or (None if from_sample else attempt(_of_tail, q, subject))
+            for q, cell in zip(questions, known.get(label) or repeat(None), strict=False)
+        ]
         for label, subject in subjects.items()
     }
     if waiting := [label for label, row in rows.items() if None in row]:
@@ -136,7 +146,13 @@ def _oriented(
                 if rows[label][i] is None:
                     ask = question.from_sample if from_sample else question.with_body
                     rows[label][i] = attempt(ask, subjects[label], body, alpha)
-    cells = [cell for row in rows.values() for cell in row]
+    return _solved(fit, method, kind, alpha, [cell for row in rows.values() for cell in row])
+
+
+def _solved(
+    fit: Fit, method: IntervalMethod, kind: str, alpha: float, cells: Sequence[Any]
+) -> Answers:
+    """With each target among the cells replaced by its interval."""
     targets = [cell for cell in cells if isinstance(cell, Target)]
     found = iter(getattr(method, kind)(targets, alpha, fit.settings) if targets else ())
     return [

@@ -67,11 +67,7 @@ class Layer(Question):
 
     def needs_body(self, subject: Subject) -> bool:
         peaks, start = subject.estimate.peaks, self._ends(subject)[0]
-        if start >= peaks.threshold - peaks.axis.slack(peaks.threshold):
-            return False
-        if "bracket_end" in subject.fit.data.features:
-            raise self._short_of("the brackets in the fit", peaks.threshold, subject)
-        return True
+        return bool(start < peaks.threshold - peaks.axis.slack(peaks.threshold))
 
     def target(self, subject: Subject) -> Target:
         return TailLayer(subject.estimate, *self._ends(subject))

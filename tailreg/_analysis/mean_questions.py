@@ -96,15 +96,11 @@ class OfWhole(Question):
     level: float = np.nan
 
     def check(self, data: Description) -> None:
-        for feature, lack in (
-            ("nobs", "hold only the top values"),
-            ("bracket_end", "are in brackets"),
-        ):
-            if feature in data.features:
-                raise ValueError(
-                    f"{self.name} cannot honour {feature}: it needs every value, and these data "
-                    f"{lack}. Use mean_beyond or tail_mean."
-                )
+        if "nobs" in data.features:
+            raise ValueError(
+                f"{self.name} cannot honour nobs: it needs every value, and these data hold only "
+                "the top values. Use mean_beyond or tail_mean."
+            )
 
     def needs_body(self, subject: Subject) -> bool:
         return True

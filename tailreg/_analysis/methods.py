@@ -21,7 +21,8 @@ from tailreg._intervals.interval import IntervalMethod
 from tailreg._intervals.profile.method import PROFILE
 
 _CENSORING = ("censor_at", "censored", "n_unobserved")
-_RECORDS = ("nobs", "counts", "bracket_end", "truncate_at", "time", "decluster")
+_BRACKETS = ("bracket_end", "known_mean", "bracket_mean")
+_RECORDS = ("nobs", "counts", *_BRACKETS, "truncate_at", "time", "decluster")
 
 
 @dataclass(frozen=True)

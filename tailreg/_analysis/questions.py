@@ -34,8 +34,7 @@ class Subject:
     @property
     def uses_body(self) -> bool:
         """Whether the sample answers for what lies short of the threshold."""
-        has_no_body = self.fit.data.features & {"bracket_end", "decluster"}
-        return METHODS[self.fit.method].chooses and not has_no_body
+        return METHODS[self.fit.method].chooses and "decluster" not in self.fit.data.features
 
 
 class Question(ABC):
@@ -92,23 +91,23 @@ class AtLevel(Question):
         return [AtLevel(name, by, q) for q in check_probabilities("q", given)]
 
     def needs_body(self, subject: Subject) -> bool:
-        return subject.uses_body and not self._level(subject).is_in_tail(subject.estimate)
+        return subject.uses_body and not self.at(subject).is_in_tail(subject.estimate)
 
     def target(self, subject: Subject) -> Target:
-        return self._level(subject).target(subject.estimate)
+        return self.at(subject).target(subject.estimate)
 
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Target | Interval:
         if self.name == "quantile":
             return self.from_sample(subject, body, alpha)
-        return UpperMean(subject.estimate, body, self._level(subject).h / subject.outcome.nobs)
+        return UpperMean(subject.estimate, body, self.at(subject).h / subject.outcome.nobs)
 
     def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
-        share = self._level(subject).h / subject.outcome.nobs
+        share = self.at(subject).h / subject.outcome.nobs
         if self.name == "quantile":
             return empirical.quantile(body, share, alpha, subject.fit.settings)
         return empirical.mean_of_top(body, share, alpha)
 
-    def _level(self, subject: Subject) -> Level:
+    def at(self, subject: Subject) -> Level:
         value, outcome = self.level, subject.outcome
         if self.by == "h" and outcome.knows_nobs and value >= outcome.nobs:
             raise SubsampleError(f"h={value:g} is not below n={outcome.nobs}: use a smaller h")

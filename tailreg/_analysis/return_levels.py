@@ -41,10 +41,10 @@ class ReturnLevel(Question):
             )
 
     def needs_body(self, subject: Subject) -> bool:
-        return self._as_quantile(subject).needs_body(subject)
+        return self.as_quantile(subject).needs_body(subject)
 
     def target(self, subject: Subject) -> Target:
-        level, estimate = Level(self._as_quantile(subject).level), subject.estimate
+        level, estimate = Level(self.as_quantile(subject).level), subject.estimate
         if not level.is_in_tail(estimate):
             shortest = level.h * self.level / (estimate.rate * subject.outcome.nobs)
             raise SubsampleError(
@@ -54,9 +54,9 @@ class ReturnLevel(Question):
         return level.target(estimate)
 
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Interval:
-        return self._as_quantile(subject).from_sample(subject, body, alpha)
+        return self.as_quantile(subject).from_sample(subject, body, alpha)
 
-    def _as_quantile(self, subject: Subject) -> AtLevel:
+    def as_quantile(self, subject: Subject) -> AtLevel:
         years = years_observed(subject.outcome, self.per_year)
         if years / self.level >= subject.outcome.nobs:
             raise SubsampleError(

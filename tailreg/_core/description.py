@@ -42,6 +42,7 @@ class Description:
     column_names: Mapping[str, str]
     dropped: Dropped
     gap: int | None = None  # that of `decluster`, in microseconds
+    bottom: float | None = None  # where an open bottom bracket is taken to start
 
     @property
     def tail(self) -> str:

@@ -86,6 +86,7 @@ class Top:
     replicates: Floats | None = None
     entries: Floats | None = None
     times: Ints | None = None  # of a dated series, in microseconds
+    means: Floats | None = None  # as published: of each row's bracket, or of its whole table
 
     def __len__(self) -> int:
         return len(self.values)

@@ -24,7 +24,7 @@ from tailreg._input.times import to_gap
 PerSubsample = int | Mapping[Hashable, int]
 
 REPLICATE = "replicate weight"
-_NUMBER_OR_COLUMN = ("censor_at", "truncate_at")
+_NUMBER_OR_COLUMN = ("censor_at", "truncate_at", "known_mean")
 _NOT_A_SERIES = {*DESIGN, "counts", "bracket_end", "truncate_at", "nobs", "n_unobserved"} - {
     "cluster"
 }
@@ -46,6 +46,7 @@ _CLASHES = (
         _NOT_A_SERIES,
         "leave time out, and give return_level the number of values in a year as per_year",
     ),
+    (["bracket_mean"], ["known_mean"], "the brackets' own means say more, so give only those"),
     (["bracket_end"], ["rounding"], "give each rounded value the bracket around it"),
 )
 
@@ -72,6 +73,8 @@ class DataOptions:
     cluster: Any = field(default=None, metadata=_COLUMN)
     counts: Any = field(default=None, metadata=_COLUMN)
     bracket_end: Any = field(default=None, metadata=_COLUMN)
+    known_mean: Any = field(default=None, metadata=_COLUMN)
+    bracket_mean: Any = field(default=None, metadata=_COLUMN)
     survey_strata: Any = field(default=None, metadata=_COLUMN)
     implicate: Any = field(default=None, metadata=_COLUMN)
     replicate_weights: Any = field(default=None, metadata=_OTHER_FEATURE)
@@ -97,6 +100,8 @@ class DataOptions:
             )
         if self.gap and "time" not in given:
             raise ValueError("decluster needs time: give the column of dates as time.")
+        if (means := given & {"known_mean", "bracket_mean"}) and "bracket_end" not in given:
+            raise ValueError(f"{min(means)} is for values in brackets: give bracket_end too.")
         if "replicate_weights" in given and "weights" not in given:
             raise ValueError(
                 "replicate_weights needs weights, the column of the full sample's own."
@@ -197,7 +202,8 @@ def per_subsample(
 ) -> dict[Hashable, int]:
     """`nobs` or `n_unobserved` by label. One number cannot describe several subsamples."""
     if isinstance(given, Mapping):
-        unknown = [label for label in given if label not in labels]
+        known = set(labels)
+        unknown = [label for label in given if label not in known]
         if unknown:
             raise ValueError(
                 f"{name} names {unknown[0]!r}, which is no subsample: use {listed(labels[:10])}."

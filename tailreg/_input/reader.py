@@ -53,7 +53,8 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
         outside_subset = selection.restrict(chosen)
     subset = selection.kept
 
-    for expression in request.expressions:
+    in_brackets = "bracket_end" in columns  # where one edge is missing, the bracket is open
+    for expression in request.factors if in_brackets else request.expressions:
         scope.drop_incomplete(expression, selection)
     _require_all(columns, selection)
     complete, missing = selection.kept, selection.n_missing
@@ -63,7 +64,13 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
     # Splines fail on no rows, which would hide the error that says where the rows went.
     wanted = request.factors if as_strata or selection.n_kept else []
     factors = {e: scope.evaluate(e, subset, complete, is_numeric=not as_strata) for e in wanted}
-    for expression, found in (*factors.items(), (request.response, response)):
+    if in_brackets:
+        _require_an_edge(response.on(selection).values, columns["bracket_end"], selection)
+        missing = selection.n_missing
+    for expression, found in (
+        *factors.items(),
+        *[(request.response, response)] * (not in_brackets),
+    ):
         scope.drop_undefined(expression, found, selection)
     undefined = selection.n_missing - missing
     dropped = Dropped(outside_subset, missing, drop_weightless(columns, selection), undefined)
@@ -120,7 +127,11 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
     if groups is not None:
         groups = by_position(groups, "groups", len(response), index)
         selection.require(is_missing(groups), "groups")
-    _require_all({repr(name): response, **columns}, selection)
+    if "bracket_end" in columns:
+        _require_an_edge(selection.take(response), columns["bracket_end"], selection)
+    _require_all(
+        columns if "bracket_end" in columns else {repr(name): response, **columns}, selection
+    )
     dropped = Dropped(0, selection.n_missing, drop_weightless(columns, selection))
     kept = selection.kept
     others = None if kept is None else floats_or_nan(as_series(rows_of(response, ~kept), name))
@@ -141,8 +152,13 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
 
 def _require_all(columns: Mapping[str, pd.Series], selection: Selection) -> None:
     for role, column in columns.items():
-        if role != "bracket_end":  # where it is missing, the bracket is open
+        if role not in ("bracket_end", "known_mean", "bracket_mean"):
             selection.require(is_missing(column), role)
+
+
+def _require_an_edge(starts: pd.Series, ends: pd.Series, selection: Selection) -> None:
+    lacks_both = is_missing(starts) & is_missing(selection.take(ends))
+    selection.require(lacks_both, "each edge of the bracket", selection.kept)
 
 
 def _kept(columns: Mapping[str, pd.Series], selection: Selection) -> Column:

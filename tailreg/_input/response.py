@@ -13,6 +13,7 @@ from tailreg._core.checks import check_range, is_number
 from tailreg._core.codes import codes_among
 from tailreg._core.description import Dropped
 from tailreg._core.math import Bools, Floats
+from tailreg._input.brackets import read_edges, read_means
 from tailreg._input.columns import to_flags, to_floats
 from tailreg._input.dtypes import is_single_precision
 from tailreg._input.options import DataOptions
@@ -41,12 +42,16 @@ def to_rows(
     if single_precision or (caps is not None and is_single_precision(caps)):
         # 2374.15 stored in 32 bits is below 2374.15, and must still count as at the cap.
         axis = replace(axis, precision=float(np.finfo(np.float32).eps))
-    values = options.sign * to_floats(response, repr(name))
+    edges, ends, bottom = column("bracket_end"), None, None
+    values = options.sign * to_floats(response, repr(name), infinite=edges is not None)
+    if edges is not None:
+        values, ends, bottom = read_edges(values, edges, options)
     censored, cap, codes = _censor(values, column, options, axis)
     _check_support(values, name, options, axis)
 
     recorded: dict[str, Any] = {
-        "ends": _bracket_ends(column("bracket_end"), values),
+        "ends": ends,
+        "means": read_means(column("bracket_mean"), column("known_mean"), options, len(values)),
         "entries": _truncation_points(column("truncate_at"), values, options, axis),
         "times": to_times(column("time")),
     }
@@ -56,9 +61,8 @@ def to_rows(
         if recorded["entries"] is not None:
             _check_between_brackets(np.unique(recorded["entries"]), values, recorded["ends"])
     given = {field: own for field, own in recorded.items() if own is not None}
-    return Rows(
-        name, values, censored, survey, axis, cap, dropped, given, placement=placement, codes=codes
-    )
+    rows = Rows(name, values, censored, survey, axis, cap, dropped, given)
+    return replace(rows, placement=placement, codes=codes, bottom=bottom)
 
 
 def _truncation_points(
@@ -92,19 +96,6 @@ def _check_between_brackets(points: Floats, starts: Floats, ends: Floats) -> Non
             f"truncate_at={following[bad[0]]:g} lies inside the bracket from {starts[bad[0]]:g} to "
             f"{ends[bad[0]]:g}: raise it to that edge, and leave out the rows that are then short."
         )
-
-
-def _bracket_ends(column: pd.Series | None, starts: Floats) -> Floats | None:
-    if column is None:
-        return None
-    ends = to_floats(column, "bracket_end", infinite=True)
-    ends = np.where(np.isnan(ends), np.inf, ends)
-    if len(bad := np.flatnonzero(ends < starts)):
-        raise ValueError(
-            f"bracket_end is {ends[bad[0]]:g} where the response is {starts[bad[0]]:g}: "
-            "the response must be the lower edge, and bracket_end the upper one."
-        )
-    return ends
 
 
 def _censor(

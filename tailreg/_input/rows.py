@@ -53,6 +53,7 @@ class Rows:
     partitions: Sequence[Partition] = field(default_factory=lambda: [whole_sample()])
     placement: Placement = field(default_factory=Placement)
     codes: Counter[float] = field(default_factory=Counter)
+    bottom: float | None = None  # where an open bottom bracket is taken to start
 
     @property
     def labels(self) -> list[Hashable]:

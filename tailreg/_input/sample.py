@@ -14,6 +14,7 @@ from tailreg._core.events import EventTail
 from tailreg._core.math import Ints
 from tailreg._core.tail import Tail
 from tailreg._core.top import MOST_EXPANDED, Counts, Top
+from tailreg._input.brackets import scaled_to_sample
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
@@ -70,7 +71,11 @@ class Sample:
                 f"n_unobserved={most:,} is past the limit of {MOST_EXPANDED:,}: give those values "
                 "as one row at the cap, with counts and censor_at."
             )
-        self.nobs = self._full_sizes(per_subsample("nobs", options.nobs, self.labels))
+        nobs, features = per_subsample("nobs", options.nobs, self.labels), options.features
+        self._factors: list[float] = []  # for counts that are shares of nobs
+        if "bracket_end" in features and (scaled := scaled_to_sample(self.rows(""), options, nobs)):
+            (self._factors, self.counts), features = scaled, features - {"nobs"}
+        self.nobs = self._full_sizes(nobs)
         self.description = Description(
             endog_names=source.name,
             formula=formula,
@@ -79,9 +84,10 @@ class Sample:
             cap=source.cap,
             rounding=options.units,
             finds_rounding=options.finds_rounding,
-            features=options.features,
+            features=features,
             column_names={role: c for role, c in options.columns.items() if isinstance(c, str)},
             dropped=source.dropped,
+            bottom=source.bottom if isinstance(source, Rows) else None,
             gap=options.gap,
         )
         self.records = (
@@ -161,6 +167,8 @@ class Sample:
     def _as_tail(self, i: int, top: Top) -> Tail:
         data, absent = self.description, self.n_unobserved[i]
         cap = data.cap
+        if self._factors:
+            top = replace(top, copies=top.masses * self._factors[i])
         if absent and len(top):
             cap, ones = float(top.values[0]), np.ones(absent)
             units = None if top.units is None else -1 - np.arange(absent)

@@ -76,7 +76,7 @@ def drop_weightless(columns: Mapping[str, pd.Series], selection: Selection) -> i
         sizes = to_floats(selection.take(columns[role]), role, infinite=True)
         if len(bad := sizes[(sizes < 0) | np.isinf(sizes)]):
             raise ValueError(f"{role} holds {bad[0]:g}: give finite {role} of zero or more.")
-        if role == "counts" and len(bad := sizes[sizes % 1 != 0]):
+        if role == "counts" and "bracket_end" not in columns and len(bad := sizes[sizes % 1 != 0]):
             raise ValueError(
                 f"counts holds {bad[0]:g}: give whole numbers of people, or give it as weights."
             )

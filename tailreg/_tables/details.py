@@ -113,7 +113,8 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         "rounding": heaps,
         "counts": f"Each row stands for many people{column('counts')}, who count in n and k.",
         "bracket_end": f"Values are known only by their brackets{column('bracket_end')}, and an "
-        "open one counts as censored.",
+        "open top counts as censored. Results for the whole sample are from a distribution that "
+        "reproduces the table, and their intervals allow for where values lie within brackets.",
         "weights": f"Rows are weighted{column('weights')}{sandwich}.",
         "cluster": f"Standard errors and intervals allow for clusters{column('cluster')}.",
         "survey_strata": f"The sample was drawn within {strata}strata{column('survey_strata')}, "

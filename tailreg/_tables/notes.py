@@ -98,6 +98,12 @@ def on_data(data: Description) -> list[str]:
         lines.append(f"{assumed} through the most extreme values, which are unobserved.")
     elif "bracket_end" in features:
         lines.append(f"Values are known only by bracket. {assumed} through an open bracket.")
+        lines += [f"The open bottom starts at {data.bottom or 0:,.10g}."] * (
+            data.bottom is not None
+        )
+        lines += ["Results other than xi match the published means."] * bool(
+            features & {"known_mean", "bracket_mean"}
+        )
     if "truncate_at" in features:
         lines.append(
             f"Results describe values {data.axis.beyond} the least extreme truncation point."

@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 from tailreg._analysis.layers import Layer
+from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
 
 _OF_WHOLE = (
-    "Results for the whole sample use the observed values below the threshold, "
-    "and the fitted tail above it."
+    "Results for the whole sample use the data below the threshold, and the fitted tail above it."
 )
 
 
@@ -120,6 +120,13 @@ RESULTS = {
         "top_shares",
         ShareOfWhole.each,
         lambda question, say: f"Top {say.number(100 * question.level)}% share",
+        is_share=True,
+        detail=_OF_WHOLE,
+    ),
+    "lorenz": Result(
+        "lorenz",
+        LorenzOrdinate.each,
+        lambda question, say: f"Bottom {say.number(100 * question.level)}% share",
         is_share=True,
         detail=_OF_WHOLE,
     ),
