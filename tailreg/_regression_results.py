@@ -63,7 +63,7 @@ class TailRegressionResults:
     def __init__(self, fitting: Fitting) -> None:
         self._fit = fit = diagnostics.with_verdict(fitting.summarize(), fitting)
         self._fitting: Fitting | None = fitting
-        self._kept: Conditional | str = ""  # in a pickle: the law, or why there is none
+        self._kept: Conditional | str = ""  # in a pickle: the distribution, or why there is none
         self.nobs, self.n_censored, self.k = fit.nobs, fit.n_censored, fit.k
         self.threshold, self.llf, self.aic = fit.threshold, fit.llf, fit.aic
 
@@ -247,7 +247,7 @@ class TailRegressionResults:
         return self._answer(TailMean(self._gpd, q), new_frame, alpha, "tail_mean")
 
     def tail_probability(self, new_frame: Any, x: float, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate the chance of a value beyond x: above it in a right tail, below it in a left.
+        """Estimate the probability of a value above x, or in a left tail below it.
 
         `x` must be at or beyond the threshold. The rest is as for `quantile`.
 
@@ -278,7 +278,8 @@ class TailRegressionResults:
         Parameters
         ----------
         x : float, optional
-            For risk ratios: the rows' mean chance of passing x after the change, over that before.
+            For risk ratios: the rows' mean probability of passing x after the change, over that
+            before.
         q : float, optional
             Instead, for the mean change in the rows' quantile q, in the units of the response.
         alpha : float, default 0.05
@@ -311,7 +312,7 @@ class TailRegressionResults:
         return found
 
     def goodness_of_fit(self) -> pd.DataFrame:
-        """Test the law of the values beyond the threshold, by Neyman's smooth test.
+        """Test the distribution of the values beyond the threshold, by Neyman's smooth test.
 
         It looks at the shape of the residuals. To test a covariate, add it and use `wald_test`.
 

@@ -366,9 +366,9 @@ class TailIndexModel:
     ) -> Figure:
         """Plot the mean excess against the threshold, with a pointwise band.
 
-        Above a threshold that suits a generalized Pareto law with xi < 1, the plot is a line with
-        slope xi / (1 - xi). Censored values count at their cap, which bends the line down; the
-        plot says so.
+        Above a threshold that suits a generalized Pareto distribution with xi < 1, the plot is a
+        line with slope xi / (1 - xi). Censored values count at their cap, which bends the line
+        down; the plot says so.
 
         Parameters
         ----------

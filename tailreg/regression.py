@@ -120,13 +120,13 @@ class TailRegression:
         rate: str | None = None,
         drift: float | None = None,
     ) -> TailRegressionResults:
-        """Fit by maximum likelihood: who passes the threshold, and the law of the values beyond.
+        """Fit by maximum likelihood: who passes the threshold, and how far beyond it they lie.
 
         Parameters
         ----------
         method : {"hill", "gpd"}
             "hill" is a power law whose log xi is linear in the formula's covariates. "gpd" is a
-            generalized Pareto law whose log scale is.
+            generalized Pareto distribution whose log scale is.
         k, fraction, threshold, seed : optional
             Where the tail of the pooled sample starts, as for `TailIndexModel.fit`. The default
             of "gpd" is wider than there: about 2 n^(2/3) values.

@@ -95,7 +95,7 @@ def pooled_interval(
 def pooled_share(
     found: Sequence[Interval], xi: Sequence[float], df: float, alpha: float
 ) -> Interval:
-    """A chance or a share passes 1 only as far as some copy's does, as it may with debts."""
+    """A probability or a share passes 1 only as far as some copy's does, as it may with debts."""
     pooled, most = pooled_interval(found, xi, df, alpha), max(1.0, *(one.upper for one in found))
     return replace(pooled, lower=max(pooled.lower, 0.0), upper=min(pooled.upper, most))
 

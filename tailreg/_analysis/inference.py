@@ -23,8 +23,8 @@ from tailreg._intervals.targets.target import Target
 
 _SIDES = {"two-sided": 0, "larger": 1, "smaller": -1}
 _BEYOND_CAP = (
-    "this assumes that the fitted law goes on unchanged beyond the cap, which no data can check: "
-    "fit('auto') allows for a change"
+    "this assumes that the fitted distribution goes on unchanged beyond the cap, which no data can "
+    "check: fit('auto') allows for a change"
 )
 _ESTIMATE_OUTSIDE = "the estimate lies outside the interval"
 
@@ -133,7 +133,7 @@ def _of_tail(question: Question, subject: Subject) -> Target | None:
 def _with_extrapolation(
     found: Interval | SubsampleError, target: Target, fit: Fit, method: IntervalMethod
 ) -> Interval | SubsampleError:
-    """No data can check a law beyond a cap, so a result that takes it on trust says so."""
+    """No data can check a distribution beyond a cap, so a result that takes it on trust says so."""
     peaks = target.estimate.peaks
     if isinstance(found, SubsampleError) or not (peaks.m and peaks.top.censored[0]):
         return found

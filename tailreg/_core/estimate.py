@@ -64,7 +64,7 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """A fitted tail: a generalized Pareto law with index `xi` and `scale` above the threshold.
+    """A generalized Pareto distribution with index `xi` and `scale` above the threshold.
 
     `cov` is the covariance of xi, log scale and log rate. `influence` is each row's share in the
     errors of the fitted ones, xi first, from which estimates on overlapping rows get their
@@ -93,7 +93,7 @@ class Estimate:
 
     @property
     def rate(self) -> float:
-        """The fitted chance of exceeding the threshold."""
+        """The fitted probability of exceeding the threshold."""
         return self.peaks.rate
 
 

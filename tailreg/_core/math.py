@@ -31,7 +31,7 @@ def off_zero(value: Any) -> Any:
 
 
 def normal_critical(alpha: float) -> float:
-    """The two-sided critical value of the standard normal law."""
+    """The two-sided critical value of the standard normal distribution."""
     return float(-ndtri(alpha / 2))
 
 
@@ -41,7 +41,7 @@ def normal_pvalue(z: float) -> float:
 
 
 def t_critical(alpha: float, df: float) -> float:
-    """The two-sided critical value of Student's law, which is normal at infinite `df`."""
+    """The two-sided critical value of Student's distribution, which is normal at infinite `df`."""
     return normal_critical(alpha) if df == np.inf else float(-stdtrit(df, alpha / 2))
 
 
@@ -68,10 +68,19 @@ def gamma_roots(drop: Any) -> tuple[Any, Any]:
 
 
 def jacobian(function: Callable[[Floats], Any], point: Floats) -> Floats:
-    """Central differences for arguments of order one; the last axis runs over the arguments."""
-    step = 1e-6
-    slopes = [function(point + h) - function(point - h) for h in step * np.eye(len(point))]
-    return np.array(slopes).T / (2 * step)
+    """Central differences for arguments of order one; the last axis runs over the arguments.
+
+    `point` may have a column for each of many rows, of which `function` gives a value each.
+    """
+    steps = 1e-6 * np.eye(len(point)).reshape(len(point), -1, *[1] * (np.ndim(point) - 1))
+    return np.array([function(point + h) - function(point - h) for h in steps]).T / 2e-6
+
+
+def batched_jacobian(function: Callable[[Floats], Floats], point: Floats) -> tuple[Any, Floats]:
+    """The value and the `jacobian`, in one call of a function that takes a row for each point."""
+    size = len(point)
+    found = function(point + 1e-6 * np.vstack([np.eye(size), -np.eye(size), np.zeros(size)]))
+    return found[-1], (found[:size] - found[size:-1]).T / 2e-6
 
 
 def cross(left: Floats, weights: Floats, right: Floats) -> Floats:

@@ -42,16 +42,16 @@ class Body:
 
     @cached_property
     def running(self) -> Floats:
-        """The chance of each row and of those before it."""
+        """The probability of each row and of those before it."""
         return np.cumsum(self.masses)
 
     def between(self, start: float, end: float) -> Floats:
-        """Each row's part of the chances from `start` to `end`, counted from the top."""
+        """Each row's part of the probabilities from `start` to `end`, counted from the top."""
         return np.diff(np.clip(self.running, start, end), prepend=start)
 
-    def value_at(self, chance: float) -> float:
-        """The least value that at most this chance lies beyond, or -inf past the rows."""
-        i = int(self.running.searchsorted(chance * (1 + 1e-11), side="right"))
+    def value_at(self, probability: float) -> float:
+        """The least value that at most this probability lies beyond, or -inf past the rows."""
+        i = int(self.running.searchsorted(probability * (1 + 1e-11), side="right"))
         return float(self.values[i]) if i < len(self.values) else -np.inf
 
     def error(self, scores: Floats, also: Influence | None = None) -> tuple[float, float]:
@@ -68,6 +68,6 @@ class Body:
             absent = max(1 - self.running[-1], 0) * centre**2 / tail.nobs  # they score zero
             copies = 1.0 if top.copies is None else top.copies
             return float(influence @ (influence / copies)) + absent, np.inf
-        moves = Influence.of(top, tail.counts.design, influence[:, None])
-        variance = moves.covariance() + (0 if also is None else 2 * moves.covariance(also))
+        pieces = Influence.of(top, tail.counts.design, influence[:, None])
+        variance = pieces.covariance() + (0 if also is None else 2 * pieces.covariance(also))
         return max(variance.item(), 0.0), degrees_of_freedom(top, tail.counts.design, influence)

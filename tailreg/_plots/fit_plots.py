@@ -1,4 +1,4 @@
-"""The tail against its fitted law."""
+"""The tail against its fitted distribution."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +23,7 @@ _LOG_FROM = 8
 def plot_fit(fit: Fit, kind: str, alpha: float, naming: Naming, ax: Any) -> Figure:
     check_choice("kind", kind, ("both", "survival", "qq"))
     kinds = ["survival", "qq"] if kind == "both" else [kind]
-    require_offer(fit.method, "level", "has no law to plot")
+    require_offer(fit.method, "level", "has no distribution to plot")
     seen = "Bracket edges" if "bracket_end" in fit.data.features else "Observed"
     seen += ", first implicate" * bool(fit.copies)
     fit = fit.each[0]
@@ -84,24 +84,28 @@ class _Pen:
 
     def survival(self, ax: Axes, estimate: Estimate, times: int) -> None:
         seen = Observed.of(estimate.peaks)
-        line = np.geomspace(estimate.rate, seen.chances[0] / (3 if seen.censored[0] else 1), 200)
+        line = np.geomspace(
+            estimate.rate, seen.probabilities[0] / (3 if seen.censored[0] else 1), 200
+        )
         x = fitted_values(estimate, line)
-        if seen.censored[0]:  # the law beyond a cap must not squeeze the data
+        if seen.censored[0]:  # the distribution beyond a cap must not squeeze the data
             is_near = x - seen.values[0] <= 2 * (seen.values[0] - estimate.peaks.threshold)
             x, line = x[is_near], line[is_near]
         self._scale(ax, "x", in_logs=True)
         log_axis(ax, "y")
         ax.plot(self._shown(x), times * line, color=GREY, linewidth=1.1, label="Fitted")
         pointing = ">" if self.sign > 0 else "<"
-        self._scatter(ax, self._shown(seen.values), times * seen.chances, seen.censored, pointing)
-        chances, *ends = band(estimate, seen, self.alpha)
+        self._scatter(
+            ax, self._shown(seen.values), times * seen.probabilities, seen.censored, pointing
+        )
+        probabilities, *ends = band(estimate, seen, self.alpha)
         _in_background(
-            ax, ax.fill_betweenx, times * chances, map(self._shown, ends), self._band_style
+            ax, ax.fill_betweenx, times * probabilities, map(self._shown, ends), self._band_style
         )
 
     def qq(self, ax: Axes, estimate: Estimate) -> None:
         seen = Observed.of(estimate.peaks)
-        x = fitted_values(estimate, seen.chances)
+        x = fitted_values(estimate, seen.probabilities)
         ends = np.array([min(x.min(), seen.values.min()), max(x.max(), seen.values.max())])
         near, far = ends - (np.inf if self.origin is None else self.origin)
         for which in "xy":
@@ -109,8 +113,8 @@ class _Pen:
         ax.plot(self._shown(ends), self._shown(ends), color=GREY, linewidth=1.1, label="Fitted")
         pointing = "^" if self.sign > 0 else "v"
         self._scatter(ax, self._shown(x), self._shown(seen.values), seen.censored, pointing)
-        chances, *limits = band(estimate, seen, self.alpha)
-        along = self._shown(fitted_values(estimate, chances))
+        probabilities, *limits = band(estimate, seen, self.alpha)
+        along = self._shown(fitted_values(estimate, probabilities))
         _in_background(ax, ax.fill_between, along, map(self._shown, limits), self._band_style)
 
 

@@ -1,4 +1,4 @@
-"""A tail's own survival curve, and how far from the fitted law chance alone would carry it."""
+"""A tail's own survival curve, and its sampling band under the fitted distribution."""
 
 from dataclasses import dataclass
 
@@ -19,14 +19,14 @@ _BAND_POINTS = 40
 
 @dataclass(frozen=True)
 class Observed:
-    """Each distinct value, in descending order, with its chance of being exceeded.
+    """Each distinct value, in descending order, with its probability of being exceeded.
 
-    The chances are Kaplan and Meier's, halfway down each step. A censored value stands where its
+    They are product-limit estimates, halfway down each step. A censored value stands where its
     cap was reached, and a bracket at its lower edge.
     """
 
     values: Floats
-    chances: Floats
+    probabilities: Floats
     censored: Bools
 
     @staticmethod
@@ -46,9 +46,9 @@ class Observed:
         return Observed(values[shown], peaks.rate * (after + before)[shown] / 2, censored[shown])
 
 
-def fitted_values(estimate: Estimate, chances: Floats) -> Floats:
+def fitted_values(estimate: Estimate, probabilities: Floats) -> Floats:
     """The fitted quantiles, on the oriented scale."""
-    log_d = np.log(estimate.rate / chances)
+    log_d = np.log(estimate.rate / probabilities)
     if isinstance(estimate, ParetoEstimate):
         growth = np.array([estimate.log_growth(one) for one in log_d])
         return estimate.peaks.axis.origin + estimate.base * np.exp(growth)
@@ -56,18 +56,19 @@ def fitted_values(estimate: Estimate, chances: Floats) -> Floats:
 
 
 def band(estimate: Estimate, seen: Observed, alpha: float) -> tuple[Floats, Floats, Floats]:
-    """Some chances, and the range in which the value seen at each would lie under the fitted law.
+    """Some probabilities, and the range in which the value seen at each would lie under the fit.
 
-    The true chance at an order statistic follows a beta law. Weights, clusters and caps enter by
-    the effective sample size, and modelled rounding by the farthest that it moves the curve.
+    The true probability at an order statistic follows a beta distribution. Weights, clusters and
+    caps enter by the effective sample size, and modelled rounding by the farthest that it moves the
+    curve.
     """
     peaks, last = estimate.peaks, len(seen.values) - 1
-    steps = np.geomspace(seen.chances[0], seen.chances[-1], _BAND_POINTS)
-    at = seen.chances.searchsorted(steps).clip(max=last)
+    steps = np.geomspace(seen.probabilities[0], seen.probabilities[-1], _BAND_POINTS)
+    at = seen.probabilities.searchsorted(steps).clip(max=last)
     if peaks.top.ends is None:  # else the band runs smoothly between the few edges
         at = np.unique(at)
-        steps = seen.chances[at]
-    pairs = zip(seen.values[at], seen.chances[at] / peaks.rate, strict=True)
+        steps = seen.probabilities[at]
+    pairs = zip(seen.values[at], seen.probabilities[at] / peaks.rate, strict=True)
     sizes = np.array([_effective_size(peaks, value, share) for value, share in pairs])
     shares = np.minimum(steps / peaks.rate, 1.0)
     shapes = sizes * shares + 0.5, sizes * (1 - shares) + 0.5

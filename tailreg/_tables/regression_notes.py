@@ -80,7 +80,7 @@ def on_references(fits: Sequence[RegressionFit]) -> list[str]:
 
 def on_intervals(fit: RegressionFit, alpha: float, of_effects: bool) -> list[str]:
     """With effects, whose table shows no coefficients, the terms of each part are named."""
-    is_normal = fit.estimate.moves is None and len(fit.estimate.copies) == 1
+    is_normal = fit.estimate.left_out is None and len(fit.estimate.copies) == 1
     law = "a power law with log xi"
     if fit.method == "gpd":
         law = "generalized Pareto with its log scale and xi"

@@ -1,6 +1,6 @@
-"""The fitted law of the tail, given a row's covariates."""
+"""The fitted distribution of the tail, given a row's covariates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,8 +15,6 @@ from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix, fa
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
 from tailreg._intervals.targets.drift import DriftingGPD
-
-_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,8 @@ class Conditional:
     """A row's `local` parameters are the linear predictors of the `parts`, one row for each part.
 
     Lengths are oriented excesses over the threshold. `edge` is where the data end. Each pair in
-    `entries` is the share of a way of rounding, and the least excess that it records in the tail.
-    Intervals are formed around the coefficients `centre`, which lean from the estimate.
+    `entries` is the share of a rounding unit, and the least excess that it records in the tail.
+    Intervals are formed around the coefficients `centre`, the median of their likelihood.
     """
 
     parts: Sequence[Part]
@@ -77,7 +75,7 @@ class Conditional:
         return found
 
     def gpd(self, local: Floats, drift: float = 0.0) -> GPD:
-        """Its `shift` is the log of the chance of passing the threshold."""
+        """Its `shift` is the log of the probability of passing the threshold."""
         if self.parts[0].name == "scale":
             xi, scale = local[1], np.exp(local[0])
         else:
@@ -88,9 +86,3 @@ class Conditional:
             hazard = GPD(xi, scale).cumulative_hazard
             shift = shift - np.log(sum(share * np.exp(-hazard(e)) for share, e in self.entries))
         return DriftingGPD(xi, scale, shift, self.edge, drift) if drift else GPD(xi, scale, shift)
-
-
-def slopes(function: Callable[[Floats], Floats], local: Floats) -> Floats:
-    """Each row's gradient in its own parameters."""
-    steps = _STEP * np.eye(len(local))[:, :, None]
-    return np.array([function(local + h) - function(local - h) for h in steps]) / (2 * _STEP)

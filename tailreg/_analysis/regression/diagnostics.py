@@ -1,4 +1,4 @@
-"""Whether the fitted law holds. If so, each row's cumulative hazard is a unit exponential."""
+"""Whether the model holds. If so, each row's cumulative hazard is a unit exponential."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,8 +16,8 @@ from tailreg._estimators.goodness import Goodness, goodness_of_regression
 from tailreg._estimators.regression.links import GeneralizedPareto
 
 REJECTED = (
-    "The test of fit rejects the law beyond the threshold at the 1% level, so the results are "
-    "approximations whose error the intervals leave out"
+    "The test of fit rejects the distribution beyond the threshold at the 1% level, so the results "
+    "are approximations whose error the intervals leave out"
 )
 
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailreg._analysis.regression.conditional import Conditional, slopes
+from tailreg._analysis.regression.conditional import Conditional
 from tailreg._analysis.regression.questions import Probability, Quantile
 from tailreg._core.errors import FitWarning, warn
-from tailreg._core.math import Floats, Matrix
+from tailreg._core.math import Floats, Matrix, jacobian
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._input.covariates.changes import Change, Setting, changes
 from tailreg._input.covariates.inputs import Copy, Inputs
@@ -163,7 +163,7 @@ class _Averages:
         for world in worlds:
             local = self._local(world, theta)
             level += float(world.weights @ self._answers(local, drift))
-            by_row = slopes(lambda near: self._answers(near, drift), local)
+            by_row = jacobian(lambda near: self._answers(near, drift), local).T
             for own, slope, x, shift in zip(
                 self._model.slices, by_row * world.weights, *world[1:], strict=True
             ):

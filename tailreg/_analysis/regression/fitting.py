@@ -162,8 +162,8 @@ class Fitting:
         pairs = list(zip(self.inputs.copies, self._rows, strict=True))
         if any(tail.nobs > tail.counts.rows for tail in self._tails):
             raise ValueError(
-                "The chance of passing the threshold cannot honour nobs, since the covariates of "
-                "the absent rows are unknown: pass all rows, or use TailIndexModel."
+                "The probability of passing the threshold cannot honour nobs, since the covariates "
+                "of the absent rows are unknown: pass all rows, or use TailIndexModel."
             )
         if all(peaks.rate > 1 - 1e-12 for peaks in self._peaks):
             return []

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from tailreg._analysis.regression.conditional import Conditional, slopes
+from tailreg._analysis.regression.conditional import Conditional
 from tailreg._analysis.regression.questions import Question
 from tailreg._core.errors import FitWarning, warn
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, jacobian
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._estimators.regression.variance import row_covariances
 from tailreg._input.covariates.design_matrix import Cases
@@ -54,7 +54,7 @@ def _ends(
         return question.guide(model.gpd(point))
 
     def direction(function: Callable[..., Floats], step: Floats, drift: float) -> Floats:
-        found = slopes(lambda near: function(model.moved(local, near), drift), step)
+        found = jacobian(lambda near: function(model.moved(local, near), drift), step).T
         if function is value and not (is_finite := np.isfinite(found).all(axis=0)).all():
             found = np.where(is_finite, found, direction(guide, step, drift))
         return np.asarray(found / np.abs(found).max(axis=0))

@@ -1,8 +1,12 @@
-"""What can be asked of the law of a row's tail: a quantile, the mean beyond it, or a chance."""
+"""What can be asked of a row's tail: a quantile, the mean beyond it, or a probability.
+
+A question's `value` is oriented. Where that is not finite, its `guide` still rises with it.
+`restore` gives the estimates, lower and upper ends on the user's scale, and a note for each row.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +16,6 @@ from tailreg._core.checks import check_number
 from tailreg._core.errors import ExtrapolationWarning, warn
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Bools, Floats
-
-
-class Question(Protocol):
-    """`value` is oriented. Where it is not finite, `guide` still rises with it."""
-
-    def value(self, gpd: GPD) -> Floats: ...
-    def guide(self, gpd: GPD) -> Floats: ...
-    def is_short(self, gpd: GPD) -> Bools: ...
-    def why_short(self, gpd: GPD) -> str: ...
-    def restore(self, ends: Floats) -> tuple[Floats, Any]:
-        """The estimates, lower and upper ends on the user's scale, and a note for each row."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +44,8 @@ class Quantile:
         axis = self.model.data.axis
         return (
             f"q={self.q:.10g} is short of the threshold {axis.show(self.model.threshold)}, which "
-            f"some rows pass with a chance of only {np.exp(np.min(gpd.shift)):.2g}: use a more "
-            "extreme q, or a less extreme threshold"
+            f"some rows pass with a probability of only {np.exp(np.min(gpd.shift)):.2g}: use a "
+            "more extreme q, or a less extreme threshold"
         )
 
     def restore(self, ends: Floats) -> tuple[Floats, Any]:
@@ -60,11 +53,11 @@ class Quantile:
         values = data.axis.sign * (self.model.threshold + ends)
         clipped = np.clip(values, *data.support)
         notes = np.full(ends.shape[1], "", object)
-        notes[ends[1] < 0] = "the interval continues the fitted law short of the threshold"
+        notes[ends[1] < 0] = "the interval continues the fitted distribution short of the threshold"
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
-            notes[is_past] = "the fitted tail passes the support, so it is unfit for this level"
+            notes[is_past] = "the estimate lies outside support"
             warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 
@@ -78,7 +71,7 @@ class TailMean(Quantile):
 
 @dataclass(frozen=True)
 class Probability:
-    """Its value is the log of the chance."""
+    """Its value is the log of the probability."""
 
     model: Conditional
     x: float
@@ -109,3 +102,6 @@ class Probability:
     def restore(self, ends: Floats) -> tuple[Floats, Any]:
         notes = np.where(ends[0] == -np.inf, "x is past the fitted endpoint", "").astype(object)
         return np.exp(np.minimum(ends, 0)), notes
+
+
+Question = Quantile | Probability

@@ -48,7 +48,7 @@ def thin_level(in_tail: Covariates, top: Top) -> Caution | None:
 
 
 def few_units(columns: Matrix, units: Ints) -> Caution | None:
-    """Two rows that happen to agree give a sandwich near zero, which no t law makes up for."""
+    """Two rows that happen to agree give a sandwich near zero, and no t value makes up for that."""
     lengths = np.linalg.norm(columns.values, axis=0)
     shares = sum_by_unit(units, np.linalg.pinv(columns.values / lengths).T ** 2)[1]
     counts = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)

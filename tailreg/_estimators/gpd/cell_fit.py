@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Floats, Ints, batched_jacobian
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cell_search import HIGHEST_XI, cell_maxima, maximize
 from tailreg._estimators.gpd.cells import CellLikelihood
@@ -94,9 +95,7 @@ def _covariances(
     information = information[free][:, free]
     if theta[0] <= -0.5 or np.linalg.eigvalsh(information)[0] < 1e-9 * likelihood.count:
         return None, None, None
-    steps = 1e-6 * np.eye(len(theta))[free]
-    up, down = np.split(_at_threshold(likelihood, theta + np.vstack([steps, -steps])), 2)
-    gradient = (up - down).T / 2e-6
+    gradient = batched_jacobian(partial(_at_threshold, likelihood), theta)[1][:, free]
     response = np.linalg.solve(information, gradient.T)
     influence = peaks.weights[:, None] * (likelihood.scores(theta)[:, free] @ response)
     model_cov = gradient @ response

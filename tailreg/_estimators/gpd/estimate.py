@@ -21,7 +21,7 @@ class LikelihoodEstimate(Estimate):
 
     `model_cov` is what `cov` would be in a simple random sample. `ranked` is the tail before ties
     with the threshold were removed, which is where fixed-k intervals start. The first of the
-    `summits` is the estimate; an interval spans any other that is nearly as high.
+    `maxima` is the estimate; an interval spans any other that is nearly as high.
     """
 
     model_cov: Floats | None

@@ -1,4 +1,4 @@
-"""The generalized Pareto law's cumulative hazard, log(1 + xi z) / xi at z = excess / scale."""
+"""The generalized Pareto cumulative hazard, log(1 + xi z) / xi at z = excess / scale."""
 
 import math
 from typing import Any

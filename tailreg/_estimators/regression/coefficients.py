@@ -14,24 +14,24 @@ from tailreg._estimators.regression.variance import PartEstimate
 from tailreg._estimators.sandwich import effective_count
 
 # For more contrasts by units than this, the median of some stands for all.
-_MOST_MOVES = 2**23
+_MOST_CELLS = 2**23
 
 
 @dataclass(frozen=True)
 class Coefficients:
     """`copies` has a row of coefficients for each implicate, and `within` their mean covariance.
 
-    Under a design, `moves` is what leaving out each unit with a row in the tail would change in
+    Under a design, `left_out` is what leaving out each unit with a row in the tail would change in
     the first implicate, and `most_df` the design's own degrees of freedom. For joint tests,
-    `steady` is the covariance by the weights alone, `plain` the sandwich with no allowance for
+    `by_weights` is the covariance by the weights alone, `plain` the sandwich with no allowance for
     leverage, and `units_df` goes by the units' weights.
     """
 
     copies: Floats
     within: Floats
-    moves: Floats | None
+    left_out: Floats | None
     most_df: float
-    steady: Floats
+    by_weights: Floats
     plain: Floats
     units_df: float
 
@@ -59,14 +59,14 @@ class Coefficients:
                 parts = [tail.others[:, :size, :size], *(rate.others for rate in rates[i : i + 1])]
                 others.append([scipy.linalg.block_diag(*own) for own in zip(*parts, strict=True)])
         own = tails[0].units
-        moves = None if own is None else own.values[:, :size]
+        left_out = None if own is None else own.values[:, :size]
         if own is not None and rates and (theirs := rates[0].units) is not None:
             of_rate = theirs.values[theirs.pieces.searchsorted(own.pieces)]
-            moves = np.hstack([own.values[:, :size], of_rate])
+            left_out = np.hstack([own.values[:, :size], of_rate])
         within = np.mean(covs, axis=0)
-        steady, plain = np.mean(others, axis=0) if others else (within, within)
+        by_weights, plain = np.mean(others, axis=0) if others else (within, within)
         return Coefficients(
-            np.array(copies), within, moves, most_df, steady, plain, min(units_df, most_df)
+            np.array(copies), within, left_out, most_df, by_weights, plain, min(units_df, most_df)
         )
 
     @property
@@ -79,11 +79,11 @@ class Coefficients:
         return np.asarray(self.within + (1 + 1 / count) * gaps.T @ gaps / max(count - 1, 1))
 
     def df(self, r_matrix: Floats) -> Floats:
-        """For each contrast, how many equally influential units would make as steady a variance."""
+        """Satterthwaite's degrees of freedom for each contrast, from its units' influences."""
         found = np.full(len(r_matrix), np.inf)
-        if self.moves is not None and len(r_matrix):
-            step = math.ceil(len(r_matrix) * len(self.moves) / _MOST_MOVES)
-            some = np.minimum(effective_count(self.moves @ r_matrix[::step].T), self.most_df)
+        if self.left_out is not None and len(r_matrix):
+            step = math.ceil(len(r_matrix) * len(self.left_out) / _MOST_CELLS)
+            some = np.minimum(effective_count(self.left_out @ r_matrix[::step].T), self.most_df)
             found[:] = some if step == 1 else np.median(some)
         if len(self.copies) == 1:
             return found
@@ -93,22 +93,25 @@ class Coefficients:
     def joint_pvalue(self, r_matrix: Floats, gaps: Floats) -> float:
         """Wald's test. A noisy covariance would spoil it if it divided in every direction.
 
-        So distances are measured by the `steady` one, and the sandwich enters by its ratios to that
-        (Rao and Scott). So does the covariance between implicates (Li, Raghunathan and Rubin's D1).
+        So distances are measured by the `by_weights` one, and the sandwich enters by its ratios to
+        that (Rao and Scott). So does the covariance between implicates (Li, Raghunathan and Rubin's
+        D1).
         """
         count, copies = len(gaps), len(self.copies)
-        whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.steady @ r_matrix.T))
+        whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.by_weights @ r_matrix.T))
         r, statistic = whiten @ r_matrix, float(np.sum((whiten @ gaps) ** 2))
         within = r @ self.within @ r.T
         # The full allowance for leverage is too much on average, which many hypotheses would show.
         own = math.sqrt(within.trace() * np.sum(r @ self.plain * r))
         total = own + float(np.sum(r @ (self.cov - self.within) * r))
         numerator, share, df = float(count), own / total, self.units_df
-        if self.moves is not None:
-            parts = np.sum((self.moves @ r.T) ** 2, axis=1)
-            doubt = parts @ parts / parts.sum() ** 2
-            numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - doubt, 0.25 / count)
-            df = min(df, 3 / doubt)  # the number of units, if their scores are normal and alike
+        if self.left_out is not None:
+            parts = np.sum((self.left_out @ r.T) ** 2, axis=1)
+            unevenness = parts @ parts / parts.sum() ** 2
+            numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - unevenness, 0.25 / count)
+            df = min(
+                df, 3 / unevenness
+            )  # the number of units, if their scores are normal and alike
         noise = share**2 / df + (1 - share) ** 2 / (count * max(copies - 1, 1))
         if noise < 1e-9:
             return float(chdtrc(numerator, numerator * statistic / total))
@@ -116,6 +119,6 @@ class Coefficients:
 
 
 def critical(share: float, df: Floats) -> Floats:
-    """The points that leave `share` of Student's laws above them."""
+    """The points that leave `share` of t distributions above them."""
     distinct, position = np.unique(np.minimum(df, 1e15), return_inverse=True)
     return np.asarray(-stdtrit(distinct, share)[position])

@@ -1,8 +1,11 @@
 """The power law's joint test, when some coefficients rest on few values or on uneven weights.
 
-Wald's statistic is then too large. In a random sample its law comes from simulated tails with the
-same covariates. Under a design its place is taken by the score statistic, whose sandwich comes from
-the fit under the hypothesis, and so does not shrink in just the samples that stray.
+Wald's statistic is then too large. In a random sample its distribution comes from simulated tails
+with the same covariates. Under a design its place is taken by the score statistic, whose sandwich
+comes from the fit under the hypothesis, and so does not shrink in just the samples that stray.
+
+Far from the hypothesis one unit swamps the scores, and that test loses its power. So its p-value is
+capped at the fourth root of Wald's, which rejects at 5% only if Wald's is below 6e-6.
 """
 
 import math
@@ -14,11 +17,13 @@ import scipy
 from scipy.special import chdtrc, ndtr
 
 from tailreg._core.math import Bools, Floats, Ints
+from tailreg._estimators.regression.links import Exponential
+from tailreg._estimators.regression.problem import Problem
 from tailreg._estimators.sandwich import sum_by_unit
 
+# Enough for the mean and the spread of a nearly normal variable, which is all that is taken.
 _DRAWS = 300
 _CELLS_AT_ONCE = 2**20
-_MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -33,27 +38,27 @@ class Layout:
 
     def pvalue(self, r_matrix: Floats, gaps: Floats, by_wald: float) -> float | None:
         """Of the `gaps` in the contrasts `r_matrix`; None if Wald's own test holds its size."""
-        # A row informs by its chance of being uncensored, for which the tail's share stands in.
+        # A row's information is its probability of being uncensored, taken as the tail's share.
         x, information = self.x, float(self.observed.mean())
         inverse = np.linalg.inv((x.T * self.weights) @ x * information)
         response = inverse @ x.T * self.weights
-        moves = r_matrix @ response
-        whiten = np.linalg.inv(np.linalg.cholesky(moves @ moves.T * information))
-        moves = whiten @ moves
-        shares = (moves**2).sum(axis=0) * information
+        influence = r_matrix @ response
+        whiten = np.linalg.inv(np.linalg.cholesky(influence @ influence.T * information))
+        influence = whiten @ influence
+        shares = (influence**2).sum(axis=0) * information
         if self.units is None:
             unevenness = float(shares @ shares) / information
         else:
             unevenness = 5 * float((sum_by_unit(self.units, shares)[1] ** 2).sum())
+        # The sum of squared leverages measures how far Wald's statistic is from a chi-square.
         if unevenness <= 0.02 * math.sqrt(len(gaps)):
             return None
         if self.units is not None:
             towards = inverse @ r_matrix.T
             shifts = x @ (towards @ np.linalg.solve(r_matrix @ towards, gaps))
             residuals = self._residuals_if(x @ scipy.linalg.null_space(r_matrix), shifts)
-            found = _score_pvalue(sum_by_unit(self.units, (moves * residuals).T)[1])
-            # Far from the hypothesis one unit swamps the scores, and they show nothing.
-            return float(min(found, by_wald**0.25))
+            found = _score_pvalue(sum_by_unit(self.units, (influence * residuals).T)[1])
+            return float(min(found, by_wald**0.25))  # see the module's docstring
 
         rng = np.random.default_rng(len(x))
         step = min(max(_CELLS_AT_ONCE // len(x), 1), _DRAWS)
@@ -65,16 +70,12 @@ class Layout:
 
     def _residuals_if(self, free: Floats, shifts: Floats) -> Floats:
         """With each log hazard moved by its shift, and then refitted along the `free` columns."""
-        for _ in range(_MOST_STEPS):
-            hazards = self.hazards * np.exp(shifts.clip(-60, 60))
-            scores = free.T @ (self.weights * (hazards - self.observed))
-            step = (
-                free @ np.linalg.lstsq((free.T * (self.weights * hazards)) @ free, scores, None)[0]
-            )
-            if (length := np.abs(step).max()) < 1e-8:
-                break
-            shifts = shifts - step / max(length, 1)
-        return hazards - self.observed
+        problem = Problem(
+            Exponential(self.hazards * np.exp(shifts.clip(-60, 60)), self.observed), [free]
+        )
+        theta = np.zeros(free.shape[1])
+        theta = problem.maximize(theta, self.weights).theta if len(theta) else theta
+        return np.asarray(problem.rows(theta).scores[0])
 
     def _simulate(self, response: Floats, draws: int, rng: np.random.Generator) -> Any:
         """Errors of the coefficients, when each row is a Gamma variable."""

@@ -76,15 +76,30 @@ class PowerLaw(GeneralizedPareto):
     def rows(self, local: Floats) -> RowTerms:
         peaks = self.recording.peaks
         if peaks.top.ends is None and not self.recording.units.any():  # the closed form is faster
-            hazards, seen = peaks.log_exposures * np.exp(-local[0]), ~peaks.top.censored
-            llf = -hazards - seen * (local[0] + np.log(peaks.top.values - peaks.axis.origin))
-            return RowTerms(llf, (hazards - seen)[None], hazards[None, None])
+            seen = ~peaks.top.censored
+            terms = Exponential(peaks.log_exposures, seen).rows(local)
+            return terms._replace(
+                llf=terms.llf - seen * np.log(peaks.top.values - peaks.axis.origin)
+            )
         (llf, scores, curvature), xi = super().rows(local), np.exp(local[0])
         of_xi = xi * scores[1]
         for chained in (scores, curvature, curvature.swapaxes(0, 1)):
             chained[1] = chained[0] + xi * chained[1]
         curvature[1, 1] -= of_xi
         return RowTerms(llf, scores[1:], curvature[1:, 1:])
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """The predictor is the log of the mean of some `lengths`, which are `seen` or censored."""
+
+    lengths: Floats
+    seen: Bools
+    longest_step = 3.0
+
+    def rows(self, local: Floats) -> RowTerms:
+        hazards = self.lengths * np.exp(-local)
+        return RowTerms(-hazards[0] - self.seen * local[0], hazards - self.seen, hazards[None])
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class PartEstimate:
-    """`pieces` give the covariance under a design, and `units` tell how steady that is.
+    """`pieces` give the covariance under a design, and `units` its degrees of freedom.
 
     `others` holds two more covariances: by the weights alone, and with no allowance for leverage.
 

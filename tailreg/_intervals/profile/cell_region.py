@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, batched_jacobian
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cell_search import HIGHEST_XI, best_at
 from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
@@ -72,15 +72,14 @@ class _Search:
     def extreme(self, side: int) -> float:
         """NaN if the search did not converge."""
         size = len(self._origin)
-        around = 1e-6 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
         def costs(steps: Floats) -> Floats:
             # asinh keeps a quantile that grows exponentially in xi from flinging the search away.
             return -side * np.arcsinh(np.clip(self._target.rank(self._gpd(steps)), -1e300, 1e300))
 
         def cost(step: Floats, unit: float = 1.0) -> tuple[float, Floats]:
-            found = costs(step + around) / unit
-            return float(found[0]), (found[1 : size + 1] - found[size + 1 :]) / 2e-6
+            value, slopes = batched_jacobian(costs, step)
+            return value / unit, slopes / unit
 
         at_origin, slope = cost(np.zeros(size))
         known = self._known[costs(self._known).argmin()]

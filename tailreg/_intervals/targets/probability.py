@@ -1,4 +1,4 @@
-"""The chance of a value beyond a point."""
+"""The probability of a value beyond a point."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from tailreg._intervals.targets.target import Target
 
 
 class Probability(Target):
-    """Its value is the log of the chance over the fitted rate."""
+    """Its value is the log of the probability over the fitted rate."""
 
     def __init__(self, estimate: Estimate, x: float) -> None:
         super().__init__(estimate, (x - estimate.peaks.threshold) / estimate.scale)

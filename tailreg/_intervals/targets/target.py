@@ -1,4 +1,4 @@
-"""The protocol of a target: a number that is a function of the tail's law."""
+"""The protocol of a target: a number that is a function of the tail's distribution."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -9,11 +9,8 @@ import numpy as np
 
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, batched_jacobian
 from tailreg._intervals.interval import Interval
-
-_STEP = 1e-5
-_STEPS = _STEP * np.hstack([np.eye(3), -np.eye(3)])
 
 
 class Target(ABC):
@@ -32,7 +29,7 @@ class Target(ABC):
 
     @classmethod
     def stacked(cls, targets: Sequence[Self], ndim: int) -> Self:
-        """Targets of one kind, for laws of `ndim` axes of which the first runs over them."""
+        """Targets of one kind, for a `GPD` of `ndim` axes of which the first runs over them."""
         whole = copy.copy(targets[0])
         constants = np.array([target.constants for target in targets]).T
         whole.constants = constants.reshape(constants.shape + (1,) * (ndim - 1))
@@ -56,7 +53,7 @@ class Target(ABC):
 
     @property
     def reaches(self) -> float:
-        """The farthest oriented point at which it draws on the fitted law."""
+        """The farthest oriented point at which it draws on the fitted distribution."""
         return np.inf
 
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
@@ -70,10 +67,10 @@ class Target(ABC):
 
     def gradient(self, *, of_rank: bool = False) -> Floats:
         """The slopes at the estimate, in xi, log scale and log rate."""
-        gpd = GPD(self.estimate.xi + _STEPS[0], np.exp(_STEPS[1]), _STEPS[2])
-        values = self.rank(gpd) if of_rank else self.value(gpd)
-        slopes: Floats = (values[:3] - values[3:]) / (2 * _STEP)
-        return slopes
+        function, point = self.rank if of_rank else self.value, np.array([self.estimate.xi, 0, 0])
+        return batched_jacobian(
+            lambda at: function(GPD(at[:, 0], np.exp(at[:, 1]), at[:, 2])), point
+        )[1]
 
     @property
     def is_smooth(self) -> bool:
