@@ -88,7 +88,7 @@ def test_infinite_means_endpoints_and_the_support():
     past = bounded.tail_probability(NEW, 10 - 1.01 * scale / xi).iloc[0]
     assert past["estimate"] == past["lower"] == 0 < past["upper"]
     limited = fit(support=(0, 200))
-    with pytest.warns(TailregWarning, match="passes the support"):
+    with pytest.warns(TailregWarning, match="outside support"):
         assert limited.quantile(NEW, 1 - 1e-9)["upper"].max() == 200
     assert limited.effects(q=1 - 1e-9)["note"].str.contains("pass the support").all()
 
