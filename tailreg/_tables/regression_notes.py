@@ -63,7 +63,7 @@ def on_details(fit: RegressionFit, call: str, alpha: float, *, of_effects: bool)
         lines.append(f"Values are measured from {data.axis.show(data.axis.origin)}.")
     if data.is_censored:
         lines.append(f"The number of censored values is {fit.n_censored:,}.")
-    is_normal = fit.estimate.moves is None and len(fit.estimate.copies) == 1
+    is_normal = fit.estimate.left_out is None and len(fit.estimate.copies) == 1
     linear = "log xi is" if fit.method == "hill" else "the log scale and xi are"
     has_rate = of_effects or fit.parts[-1].name == "rate"
     terms = (f"for the {part}, {own}" for part, own in fit.formulas.items())
