@@ -56,8 +56,26 @@ class Population:
         ranks = 2 * self.below - self.chances - 1
         return ranks * self.chances @ self.values / (self.chances @ self.values)
 
+    @cached_property
+    def is_weighted(self):
+        return bool(np.ptp(self.chances) > 0)
+
+    @property
+    def largest_sample(self):
+        """Three quarters of the file, up to 50,000. A weighted file stands for millions."""
+        return 50_000 if self.is_weighted else min(50_000, 3 * len(self.values) // 4)
+
+    def in_logs(self):
+        """Of the positive values."""
+        return Population.of(np.log(self.values[self.values > 0]), self.chances[self.values > 0])
+
     def draw(self, n, rng, *, as_surveyed=False):
-        """Values and weights. `as_surveyed` draws the rows alike, and keeps their weights."""
+        """Values and weights, without replacement unless the file has weights.
+
+        `as_surveyed` draws the rows alike, and keeps their weights.
+        """
+        if not self.is_weighted:
+            return rng.choice(self.values, n, replace=False), None
         if as_surveyed:
             rows = rng.integers(len(self.values), size=n)
             return self.values[rows], self.chances[rows]

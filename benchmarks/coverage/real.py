@@ -1,6 +1,8 @@
 """Samples from real populations, top-coded, against each population's own values.
 
 Lengths and errors are in logs of the distance from the population's median, cut at 10 and at 3.
+The interval score is the length plus 40 times the distance by which the interval misses, with its
+ends cut at 5 from the truth (Gneiting and Raftery's score for a 95% interval).
 """
 
 import contextlib
@@ -15,7 +17,13 @@ from benchmarks.coverage.populations import OF_MONEY, Population, populations
 from tailreg import TailIndexModel, TailregWarning
 
 DRAWS = 200
-CAPPED = [(500, 0.02), (2000, 0.01), (2000, 0.04), (8000, 0.01), (8000, 0.04)]
+CAPPED_DRAWS = 25
+LARGEST = "largest"
+SHARES = (0.005, 0.01, 0.04, 0.1, 0.15)
+# Of 500 values, 0.5% is often none.
+CAPPED = [
+    (n, share) for n in (500, 2000, LARGEST) for share in SHARES if (n, share) != (500, 0.005)
+]
 UNCAPPED = [(500, 0), (2000, 0), (8000, 0)]
 SURVEYED = [(n, share) for n in (2000, 5777) for share in (0, 0.01, 0.04)]
 AUTO = {"method": "auto"}
@@ -25,8 +33,10 @@ _FAILED = pd.DataFrame({"estimate": [np.nan], "lower": [np.nan], "upper": [np.na
 
 def samples(population, n, share, draws, as_surveyed=False):
     cap = population.cap(share) if share else None
+    n = population.largest_sample if n == LARGEST else n
     for seed in range(draws):
-        y, weights = population.draw(n, np.random.default_rng([seed, n]), as_surveyed=as_surveyed)
+        rng = np.random.default_rng([seed, n, round(1000 * share)])
+        y, weights = population.draw(n, rng, as_surveyed=as_surveyed)
         yield y, cap, TailIndexModel(y, censor_at=cap, weights=weights)
 
 
@@ -50,6 +60,12 @@ def log_error(estimates, truth, origin=0):
     return float(np.fmin(errors, 3).mean())
 
 
+def interval_score(found, truth, origin):
+    ends = np.log(np.maximum(found[:, 1:] - origin, 1e-300) / (truth - origin)).clip(-5, 5)
+    lower, upper = np.nan_to_num(ends, nan=5).T
+    return float(np.mean(upper - lower + 40 * (lower.clip(0) - upper.clip(None, 0))))
+
+
 def cell(population, n, share, as_surveyed, draws, fits=FITS):
     questions = [lambda res: res.quantile(0.999)] + [lambda res: res.mean_beyond("cap")] * bool(
         share
@@ -64,6 +80,7 @@ def cell(population, n, share, as_surveyed, draws, fits=FITS):
         ends = np.log(np.clip(own[:, 0, 1:] - median, 1e-300, 1e300))
         row = {"fit": name, "quantile": covers(own[:, 0], population.quantile(0.999))}
         row["length"] = pd.Series(np.minimum(np.diff(ends), 10).ravel()).mean()
+        row["score"] = interval_score(own[:, 0], population.quantile(0.999), median)
         if share:
             cap = population.cap(share)
             truth = population.mean_beyond(cap)
@@ -77,9 +94,12 @@ def cell(population, n, share, as_surveyed, draws, fits=FITS):
 
 
 def cells(function, chosen, designs, draws, as_surveyed=False):
-    """Designs whose n is over 40% of the population are left out."""
+    """Designs whose stated n is over 40% of the population are left out."""
     keys = [
-        (name, *d) for name, p in chosen.items() for d in designs if d[0] <= 0.4 * len(p.values)
+        (name, *d)
+        for name, p in chosen.items()
+        for d in designs
+        if d[0] == LARGEST or d[0] <= 0.4 * len(p.values)
     ]
     found = Parallel(-1)(
         delayed(function)(chosen[key[0]], *key[1:], as_surveyed, draws) for key in keys
@@ -94,6 +114,10 @@ def cells(function, chosen, designs, draws, as_surveyed=False):
     )
 
 
+def _size(n):
+    return n if n == LARGEST else f"{n:,}"
+
+
 def summarized(design, table):
     for name, own in table.groupby("fit", sort=False):
         lowest = own.filter(["quantile", "mean"]).min(axis=1)
@@ -104,9 +128,10 @@ def summarized(design, table):
             "Quantile": f"{own['quantile'].mean():.2f}",
             "Mean beyond cap": f"{own['mean'].mean():.2f}" if "mean" in own else "",
             "Cells below 0.85": f"{(lowest < 0.85).sum()} of {len(own)}",
-            "Worst cell": f"{lowest.min():.2f}: {worst['population']}, n = {worst['n']:,}"
-            + f", {worst['share']:.0%}" * bool(worst["share"]),
+            "Worst cell": f"{lowest.min():.2f}: {worst['population']}, n = {_size(worst['n'])}"
+            + f", {100 * worst['share']:g}%" * bool(worst["share"]),
             "Log length": f"{own['length'].mean():.2f}",
+            "Interval score": f"{own['score'].mean():.2f}",
             "Error of the mean (1.5 caps)": "{error:.2f} ({custom:.2f})".format(
                 **own.mean(numeric_only=True)
             )
@@ -116,21 +141,35 @@ def summarized(design, table):
 
 
 def real(chosen=None, draws=DRAWS):
-    """The 0.999 quantile and the mean beyond the cap, on the nine populations or on any others."""
+    """Without a top code, and as surveyed: on the nine populations or on any others."""
     chosen = chosen or populations()
-    yield from summarized("Top-coded", cells(cell, chosen, CAPPED, draws))
     yield from summarized("Not top-coded", cells(cell, chosen, UNCAPPED, draws))
     if surveys := {name: one for name, one in chosen.items() if name.startswith("SCF")}:
         yield from summarized("Oversampled, weighted", cells(cell, surveys, SURVEYED, draws, True))
 
 
-def low_caps(draws=50):
+def top_coded(chosen=None, draws=CAPPED_DRAWS, fits=FITS):
+    """The 0.999 quantile and the mean beyond the cap: in all, and for each size and share."""
+    table = cells(partial(cell, fits=fits), chosen or populations(), CAPPED, draws)
+    yield from summarized("All", table)
+    of_auto = table[table["fit"] == next(iter(fits))]
+    for (n, share), own in of_auto.groupby(["n", "share"], sort=False):
+        yield from summarized(f"n = {_size(n)}, {100 * share:g}%", own)
+
+
+def logged(chosen=None, draws=10):
+    """The same for the logs of the populations."""
+    logs = {name: one.in_logs() for name, one in (chosen or populations()).items()}
+    designs = [design for design in CAPPED if design[0] != 500]
+    fits = {'`fit("auto")`': AUTO}
+    yield from summarized("In logs", cells(partial(cell, fits=fits), logs, designs, draws))
+
+
+def low_caps(draws=20):
     """Caps that hide so much that "auto" warns."""
     fits = {'`fit("auto")`': AUTO, "with `drift=0.5`": AUTO | {"drift": 0.5}}
-    for share in (0.1, 0.25):
-        designs = [(2000, share), (8000, share)]
-        table = cells(partial(cell, fits=fits), populations(), designs, draws)
-        yield from summarized(f"{share:.0%} top-coded", table)
+    table = cells(partial(cell, fits=fits), populations(), [(2000, 0.25), (8000, 0.25)], draws)
+    yield from summarized("25% top-coded", table)
 
 
 def cell_of_shares(population, n, share, as_surveyed, draws):
