@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
 from scipy.special import chdtrc
 
 from tailreg._analysis import windows
@@ -80,17 +81,28 @@ def revised(
         return _noted(wider, "k was doubled for ties") if isinstance(wider, Estimate) else wider
 
     def checked(estimate: Estimate, tail: Tail, may_narrow: bool) -> Estimate:
+        estimate = _on_grid(estimate, settings)
         if estimate.peaks.m:
             return _under_top_code(estimate, tail, settings)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5:
             doubt = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
         if may_narrow and _is_rejected(estimate, settings):
-            return narrowed(estimate, tail)
+            return _on_grid(narrowed(estimate, tail), settings)
         return estimate
 
     pairs = list(zip(found, tails, strict=True))
     return [revise(*pair) for pair in progress(pairs, "Checking the fits")]
+
+
+def _on_grid(estimate: Estimate, settings: Settings) -> Estimate:
+    """Values that all lie on one grid, though no one declared them rounded, are taken as counts."""
+    if not (settings.found_rounding and len(settings.rounding) == 1):
+        return estimate
+    steps = estimate.peaks.observed / settings.rounding[0]
+    if np.abs(steps - steps.round()).max() > 1e-6:
+        return estimate
+    return replace(estimate, peaks=replace(estimate.peaks, grid=settings.rounding[0]))
 
 
 def _is_rejected(estimate: Estimate, settings: Settings) -> bool:

@@ -15,6 +15,7 @@ from tailreg._intervals.hill_family import effective_k
 from tailreg._intervals.honest.method import posterior_of
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.targets.drift import DriftingGPD
+from tailreg._intervals.targets.grid import first_censored, nearest
 from tailreg._intervals.targets.mean_beyond import mean_beyond
 from tailreg._intervals.targets.mixture import body_of
 
@@ -33,7 +34,8 @@ class Completion:
 
     def means(self, caps: Floats) -> Floats:
         estimate, u = self.estimate, self.estimate.peaks.threshold
-        points, limit = np.maximum(caps - u, 0) / estimate.scale, (self.limit - u) / estimate.scale
+        points = np.maximum(first_censored(estimate.peaks, caps) - u, 0) / estimate.scale
+        limit = (self.limit - u) / estimate.scale
         means: Floats = u + estimate.scale * self._mean_beyond(points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
@@ -51,7 +53,8 @@ class Completion:
         """A column for each draw, which has a law of its own."""
         estimate, u = self.estimate, self.estimate.peaks.threshold
         gpd, chances = self._gpds(count, rng), 1 - rng.random((len(caps), count))
-        points = np.maximum(caps - u, 0)[:, None] / estimate.scale
+        least = first_censored(estimate.peaks, caps)
+        points = np.maximum(least - estimate.peaks.grid / 2 - u, 0)[:, None] / estimate.scale
         of_body = np.full(chances.shape, np.nan)
         if self.body is not None:
             values, masses = body_of(estimate, self.body)
@@ -65,19 +68,19 @@ class Completion:
             of_tail = u + estimate.scale * gpd.excess_at(
                 np.minimum(gpd.cumulative_hazard(points), 500) - np.log(chances)
             )
-        found = np.where(np.isnan(of_body), of_tail, of_body)
-        return np.clip(found, caps[:, None], min(self.limit, np.finfo(float).max))
+        found = np.where(np.isnan(of_body), nearest(estimate.peaks, of_tail), of_body)
+        return np.clip(found, least[:, None], min(self.limit, np.finfo(float).max))
 
     def _mean_beyond(self, points: Floats, limit: float) -> Any:
         """With a prior it is the posterior median, as for `mean_beyond`."""
-        estimate = self.estimate
+        estimate, step = self.estimate, self.estimate.peaks.grid / self.estimate.scale
         if not (estimate.prior and isinstance(estimate, LikelihoodEstimate)):
-            return mean_beyond(GPD(estimate.xi), points, limit)
+            return mean_beyond(GPD(estimate.xi), points, limit, step)
         posterior, nodes = posterior_of(estimate, self.settings), np.unique(points)
         if len(nodes) > _MOST_CAPS:
             nodes = np.geomspace(1 + nodes[0], 1 + nodes[-1], _MOST_CAPS) - 1
         with np.errstate(over="ignore", invalid="ignore"):
-            medians = [posterior.median(mean_beyond(posterior.gpds, x, limit)) for x in nodes]
+            medians = [posterior.median(mean_beyond(posterior.gpds, x, limit, step)) for x in nodes]
         return np.interp(points, nodes, medians)
 
     def _gpds(self, count: int, rng: np.random.Generator) -> GPD:

@@ -45,7 +45,7 @@ def anchored_points(
     logs = prior.log_density(xi, scale) - np.interp(xi, _GRID, average)
     weights = np.exp(logs - logs.max())
 
-    variance = effect * (1 - peaks.share) / peaks.size
+    variance = effect * peaks.rate_variance
     if peaks.is_survey and maximum.cov is not None:
         variance = maximum.cov[2, 2]
     shift = np.minimum(math.sqrt(variance) * noise[1], -math.log(estimate.rate))
