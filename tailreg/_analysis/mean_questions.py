@@ -61,7 +61,7 @@ class MeanBeyondPoint(Question):
         if not isinstance(self.level, str):
             return MeanBeyond(estimate, subject.sign * self.level, *cuts)
         if np.isfinite(peaks.cap):
-            return MeanBeyond(estimate, peaks.cap, *cuts)
+            return MeanBeyond(estimate, peaks.cap, *cuts, is_cap=True)
         if peaks.m < subject.outcome.n_censored:
             lowest = peaks.axis.show(peaks.counts.lowest_censored)
             raise SubsampleError(

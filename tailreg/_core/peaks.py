@@ -32,6 +32,7 @@ class Peaks:
     axis: Axis
     cap: float = np.inf
     whole: ProductLimit | None = None
+    grid: float = 0.0  # the step, if results are to be for values that all lie on one grid
 
     @cached_property
     def m(self) -> int:

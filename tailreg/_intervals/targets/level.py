@@ -10,6 +10,7 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval
+from tailreg._intervals.targets.grid import nearest
 from tailreg._intervals.targets.target import Target
 
 
@@ -41,6 +42,10 @@ class Quantile(Target):
 
     def value(self, gpd: GPD) -> Any:
         return gpd.quantile(self.constants[0])
+
+    def restore(self, value: float) -> float:
+        found = super().restore(value)
+        return found if self.level.mean else float(nearest(self.estimate.peaks, found))
 
     @property
     def reaches(self) -> float:

@@ -10,6 +10,7 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval
+from tailreg._intervals.targets.grid import first_beyond, first_censored, mean_from
 from tailreg._intervals.targets.probability import require_beyond_threshold
 from tailreg._intervals.targets.target import Target
 
@@ -18,16 +19,23 @@ _MOST_PAST_SUPPORT = 0.05
 
 
 class MeanBeyond(Target):
-    """Values are cut at `limit`, or at the `end` of the support if that is nearer."""
+    """Values are cut at `limit`, or at the `end` of the support if that is nearer.
 
-    def __init__(self, estimate: Estimate, x: float, limit: float, end: float) -> None:
+    If `x` `is_cap`, the values at it count too, which matters on a grid.
+    """
+
+    def __init__(
+        self, estimate: Estimate, x: float, limit: float, end: float, *, is_cap: bool = False
+    ) -> None:
         self._ends_there, limit = end < limit, min(limit, end)
         u, self.x, self.limit = estimate.peaks.threshold, x, limit
-        super().__init__(estimate, (x - u) / estimate.scale, (limit - u) / estimate.scale)
+        first = (first_censored if is_cap else first_beyond)(estimate.peaks, x)
+        lengths = first - u, limit - u, estimate.peaks.grid
+        super().__init__(estimate, *(length / estimate.scale for length in lengths))
         self.needs_mean = limit == np.inf
 
     def value(self, gpd: GPD) -> Any:
-        return mean_beyond(gpd, self.constants[0], self.constants[1])
+        return mean_beyond(gpd, *self.constants)
 
     def rank(self, gpd: GPD) -> Any:
         return bounded(self.value(gpd) / (1 + np.abs(self.constants[0])), gpd)
@@ -63,7 +71,8 @@ class MeanBeyondCaps(MeanBeyond):
     """The mean of rows that are each beyond their own cap. Many caps are pooled into a few."""
 
     def __init__(self, estimate: Estimate, caps: Floats, masses: Floats, *cuts: float) -> None:
-        super().__init__(estimate, float(caps.min()), *cuts)
+        super().__init__(estimate, float(caps.min()), *cuts, is_cap=True)
+        caps = first_censored(estimate.peaks, caps)
         groups = np.unique(caps, return_inverse=True)[1]
         if groups.max() >= _MOST_POINTS:
             groups = groups * _MOST_POINTS // (groups.max() + 1)
@@ -73,15 +82,20 @@ class MeanBeyondCaps(MeanBeyond):
         self.constants = (*self.constants, *points, *shares)
 
     def value(self, gpd: GPD) -> Any:
-        points, shares = self.constants[2 : 2 + _MOST_POINTS], self.constants[2 + _MOST_POINTS :]
-        means = [mean_beyond(gpd, point, self.constants[1]) for point in points]
+        points, shares = self.constants[3 : 3 + _MOST_POINTS], self.constants[3 + _MOST_POINTS :]
+        means = [mean_beyond(gpd, point, *self.constants[1:3]) for point in points]
         return sum(
             np.where(share > 0, mean, 0) * share for mean, share in zip(means, shares, strict=True)
         )
 
 
-def mean_beyond(gpd: GPD, point: Any, limit: Any) -> Any:
-    """A limit short of the point is all that is left of any value."""
+def mean_beyond(gpd: GPD, point: Any, limit: Any, step: Any = 0.0) -> Any:
+    """A limit short of the point is all that is left of any value.
+
+    On a grid with this `step`, the point is the first value that counts.
+    """
+    if np.any(step):
+        return mean_from(gpd, point, limit, step)
     return np.minimum(point, limit) + gpd.survival_area(
         gpd.cumulative_hazard(point), gpd.cumulative_hazard(np.maximum(limit, point))
     )

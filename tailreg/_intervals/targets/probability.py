@@ -11,6 +11,7 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
 from tailreg._core.math import off_zero
 from tailreg._intervals.interval import Interval
+from tailreg._intervals.targets.grid import first_beyond
 from tailreg._intervals.targets.target import Target
 
 
@@ -18,7 +19,9 @@ class Probability(Target):
     """Its value is the log of the probability over the fitted rate."""
 
     def __init__(self, estimate: Estimate, x: float) -> None:
-        super().__init__(estimate, (x - estimate.peaks.threshold) / estimate.scale)
+        peaks = estimate.peaks
+        edge = first_beyond(peaks, x) - peaks.grid / 2
+        super().__init__(estimate, (edge - peaks.threshold) / estimate.scale)
         self.x = x
 
     def value(self, gpd: GPD) -> Any:
