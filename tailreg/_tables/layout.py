@@ -52,7 +52,7 @@ def stacked(table: Table) -> Table:
         for row in table.rows
         for line in range(depth)
     ]
-    hint = " Standard errors are in parentheses." * any(c.role == "error" for c in table.columns)
+    hint = " Parentheses hold standard errors." * any(c.role == "error" for c in table.columns)
     return replace(
         table, rows=rows, columns=columns, notes=[table.notes[0] + hint, *table.notes[1:]]
     )

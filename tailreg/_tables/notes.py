@@ -67,9 +67,10 @@ def merged(notes_by_fit: Mapping[str, Sequence[str]]) -> list[str]:
     return shared + [f"{names}: {' '.join(own)}" for names, own in by_names.items()]
 
 
-def on_symbols(index: str, *, is_censored: bool) -> str:
+def on_symbols(index: str, *, shows_k: bool, is_censored: bool) -> str:
     meaning = WHAT_XI_IS if index == "xi" else "The Pareto exponent is 1/xi (smaller is heavier)"
-    return own_words(f"{meaning}, and k counts the {'uncensored ' * is_censored}tail values.")
+    k = f"; k counts {'uncensored ' * is_censored}tail values"
+    return own_words(f"{meaning}{k * shows_k}.")
 
 
 def on_method(fit: Fit) -> str:
@@ -77,33 +78,31 @@ def on_method(fit: Fit) -> str:
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
     how = "by maximum likelihood"
-    if any(has_prior := [e.prior is not None for e in fit.estimates]):
-        how = "with a prior on xi" + " where values are censored" * (not all(has_prior))
-    elif any(shrunk := [fit.settings.shrinks(e.peaks) for e in fit.estimates]):
-        how = f"with xi shrunk towards {CENTRE:g}" + " where values are censored" * (
-            not all(shrunk)
-        )
+    priors = [estimate.prior for estimate in fit.estimates]
+    if any(used := [prior is not None for prior in priors]):
+        how = "with a prior"
+    elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
+        how = f"with xi shrunk towards {CENTRE:g}"
+    how += " where values are censored" * (any(used) and not all(used))
+    how += ", which the interval for xi omits" * any(p and not p.serves_index for p in priors)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 
 def on_data(data: Description) -> list[str]:
     """What the data hide, what is assumed of that, and what else the fit allows for."""
-    features, lines, assumed = data.features, [], "The fitted tail is assumed to continue"
+    features, lines, assumed = data.features, [], "The fit is assumed to hold"
     if data.cap < float("inf"):
         cap = data.axis.restore(data.cap)
         lines.append(f"{assumed} beyond the {cap_name(data)} of {cap:,.10g}.")
     elif data.has_own_caps:
         lines.append(f"{assumed} beyond the limit of each censored value.")
     elif "n_unobserved" in features:
-        lines.append(f"{assumed} through the most extreme values, which are unobserved.")
+        lines.append(f"{assumed} for the most extreme values, which are unobserved.")
     elif "bracket_end" in features:
-        lines.append(f"Values are known only by bracket. {assumed} through an open bracket.")
-        lines += [f"The open bottom starts at {data.bottom or 0:,.10g}."] * (
-            data.bottom is not None
-        )
-        lines += ["Results other than xi match the published means."] * bool(
-            features & {"known_mean", "bracket_mean"}
-        )
+        means = " with published means" * bool(features & {"known_mean", "bracket_mean"})
+        start = "" if data.bottom is None else f", from {data.bottom:,.10g} up"
+        lines.append(f"The data are a table of brackets{means}{start}.")
+        lines.append(f"{assumed} in an open top bracket.")
     if "truncate_at" in features:
         lines.append(
             f"Results describe values {data.axis.beyond} the least extreme truncation point."
@@ -117,12 +116,14 @@ def cap_name(data: Description) -> str:
     return "top code" if data.axis.sign > 0 else "bottom code"
 
 
-def widened(drift: float, data: Description, *, is_capped: bool) -> str:
-    """The end of a sentence on intervals that allow xi to change where the data end."""
-    where = f"beyond the {cap_name(data) if is_capped else 'most extreme value'}"
-    if is_capped and "bracket_end" in data.features:
-        where = "in an open bracket"
-    return f", widened to let xi change by {drift:g} {where}" * bool(drift)
+def widened(drifts: Sequence[float], data: Description, *, is_capped: bool) -> str:
+    """The end of a sentence on intervals that let xi change by `drifts`, the least and the most."""
+    if not any(drifts):
+        return ""
+    fall, rise = -drifts[0], drifts[1]
+    change = f"change by {rise:g}" if fall == rise else f"fall by {fall:.2g} or rise by {rise:g}"
+    edge = cap_name(data) if is_capped else "most extreme value"
+    return f", widened to let xi {change} beyond the {edge}"
 
 
 def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], alpha: float) -> str:
@@ -143,18 +144,17 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
 
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     settings = fit.settings
-    if METHODS[fit.method].intervals[name] is HONEST:
-        drifts = [
-            -min(settings.drifts(e), default=0.0)
-            if e.prior
-            else max(settings.drifts(e), default=0.0)
-            for e in fit.estimates
-        ]
-        drift = max(drifts, default=0.0) * (not all(parameter.is_index for parameter in served))
-        is_capped = any(estimate.peaks.m for estimate in fit.estimates)
-        some = " if any value reaches it" * bool(drift and not all(drifts))
-        return f"Bayesian credible intervals{widened(drift, fit.data, is_capped=is_capped)}{some}"
+    is_index = all(parameter.is_index for parameter in served)
     kind = INTERVALS[name].format(bias=100 * settings.bias)
+    if is_bayesian := METHODS[fit.method].intervals[name] is HONEST:
+        kind = "Bayesian credible intervals"
+    if "bracket_end" in fit.data.features and not is_index:
+        return f"intervals that add what the table hides to the tail's {kind}"
+    if is_bayesian and not is_index and any(drifts := list(map(settings.drifts, fit.estimates))):
+        falls, rises = zip(*filter(None, drifts), strict=True)  # what holds in every row is told
+        is_capped = any(estimate.peaks.m for estimate in fit.estimates)
+        kind += widened((max(falls), min(rises)), fit.data, is_capped=is_capped)
+        kind += " if any value reaches it" * (not all(drifts))
     if name in ("fixed-k", "fixed-k-lr", "hybrid"):
         kind += ", which assume xi from {:g} to {:g}".format(*settings.fixed_k_bounds)
         kind += " unless noted" * bool(open_sides(settings))

@@ -41,7 +41,8 @@ def on_fits(
     for name, fit in fits.items():
         by_fit[name] = [_on_model(fit, is_alone), *notes.on_data(fit.data)]
         if alpha is not None:
-            drift = notes.widened(fit.drift * of_effects, fit.data, is_capped=bool(fit.n_censored))
+            drifts = (-fit.drift, fit.drift) if of_effects else ()
+            drift = notes.widened(drifts, fit.data, is_capped=bool(fit.n_censored))
             by_fit[name] += [
                 own_words(f"Brackets hold {notes.percent(alpha)} Wald intervals{drift}.")
             ]

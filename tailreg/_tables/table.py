@@ -161,7 +161,7 @@ def number_format(values: Any, widths: Any = (), digits: int = 4) -> str:
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     widths = widths[np.isfinite(widths) & (widths > 0)]
     if not len(sizes):
-        return ".0f"
+        return ",.0f"
     magnitude = math.floor(math.log10(np.median(sizes)))
     if not -5 < magnitude < 12:
         return f".{digits - 1}e"

@@ -40,14 +40,15 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     subjects = dict.fromkeys(f"{f.data.tail} tail of {f.data.endog_names}" for f in fits.values())
     subject = "; ".join(subjects)
     title = one_line(options.title or subject[0].upper() + subject[1:])
-    table = Table(title, "subsample", rows, columns, _notes(parts, options))
+    table = Table(title, "subsample", rows, columns, _notes(parts, columns, options))
     return Summary(table, options.digits, _for_print(table, outcomes, said, options))
 
 
-def _notes(parts: Sequence[FitPart], options: TableOptions) -> list[str]:
+def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOptions) -> list[str]:
     """The table's note as one paragraph, and then any details."""
     is_censored = any(part.fit.data.is_censored for part in parts)
-    lines = [notes.on_symbols(options.asked.index, is_censored=is_censored)]
+    shows_k = any(column.result == "k" for column in columns)
+    lines = [notes.on_symbols(options.asked.index, shows_k=shows_k, is_censored=is_censored)]
     if options.unit != 1 or options.unit_name:
         unit = one_line(options.unit_name or f"{options.unit:,.10g}")
         lines.append(f"Thresholds, quantiles and means are in units of {unit}.")

@@ -38,7 +38,7 @@ def test_intervals_go_under_estimates_when_width_is_short(res, more):
     start = lines[first + 1].index(f"[{lower:.1f}, {upper:.1f}]")
     assert start < lines[first].index(f"{estimate:.1f}") < start + 10
     assert table.as_latex().count(r"\toprule") == 1
-    assert "Standard errors are in parentheses." in " ".join(str(table).split())
+    assert "Parentheses hold standard errors." in " ".join(str(table).split())
 
 
 def test_four_results_keep_one_header_line(res):
