@@ -1,0 +1,1 @@
+"""Partial pooling: a hierarchical model in which subsamples share a distribution of tail shapes."""

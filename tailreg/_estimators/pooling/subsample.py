@@ -1,0 +1,110 @@
+"""What one subsample brings to a pooled fit: its tail sample, its median and its design effects."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailreg._core.batch import attempt
+from tailreg._core.errors import SubsampleError
+from tailreg._core.math import Floats
+from tailreg._core.peaks import Peaks
+from tailreg._estimators.gpd.cells import CellLikelihood
+from tailreg._estimators.gpd.top_code import StudentPrior, prior_for_xi, tempering_power
+from tailreg._estimators.sandwich import sandwich, sum_by_unit
+
+# A subsample's own design effect and the average one weigh the same at this many sampling units.
+_UNITS_FOR_OWN_EFFECT = 30
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """`median` is NaN if it is unknown. `heaps` is the likelihood of heaped values, with parameters
+    that give the share of each rounding unit. `starts_at_value` says that the threshold is itself
+    an exact value of the sample."""
+
+    peaks: Peaks
+    median: float
+    heaps: tuple[CellLikelihood, Floats] | None = None
+    starts_at_value: bool = False
+
+    @cached_property
+    def model_error(self) -> float:
+        """What tempering under a top code adds to the design effect.
+
+        Brackets count as top-coded even if the open one is empty.
+        """
+        peaks = self.peaks
+        if not peaks.m and peaks.top.ends is None:
+            return 0.0
+        unit = float(self.heaps[0].units.max()) if self.heaps else 0.0
+        return 1 / tempering_power(peaks.k, unit, peaks.top.values[0] - peaks.threshold) - 1
+
+    @property
+    def prior_for_xi(self) -> StudentPrior | None:
+        """That of a fit alone, from the share of the tail sample that is censored."""
+        peaks, top = self.peaks, self.peaks.top
+        if not peaks.m:
+            return None
+        weights = peaks.weights[top.censored]
+        cap = float(np.average(top.values[top.censored], weights=weights))
+        return prior_for_xi(peaks.threshold, cap, math.log(peaks.size / weights.sum()), peaks.axis)
+
+    @cached_property
+    def unit(self) -> float:
+        """A first guess at the scale: that of the exponential distribution with the same median."""
+        peaks, top = self.peaks, self.peaks.top
+        values = top.values
+        if top.ends is not None:
+            values = np.where(top.censored, values, (values + top.ends) / 2)
+        running = np.cumsum(peaks.weights * (values > peaks.threshold))
+        middle = int(running.searchsorted(running[-1] * (0.5 + 1e-9)))
+        return float(values[middle] - peaks.threshold) / math.log(2)
+
+
+def design_effects(tails: Sequence[Peaks]) -> Floats:
+    """For each tail, the design effects of its excesses and of its exceedance rate.
+
+    Each is Kish's effect of the weights times a factor for the rest of the design. A small tail
+    says little about its own factor, so that is drawn towards the average over all the tails.
+    """
+    if not tails[0].is_survey:
+        return np.ones((len(tails), 2))
+    factors, units, copied = np.ones((len(tails), 2)), np.zeros(len(tails)), np.ones(len(tails))
+    for i, peaks in enumerate(tails):
+        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        copied[i] = totals @ totals / peaks.size / peaks.kish
+        if not isinstance(own := attempt(_own_effects, peaks), SubsampleError):
+            factors[i], units[i] = own / peaks.kish, peaks.size**2 / (totals @ totals)
+    # With too few clusters for any variance, each cluster's rows count as copies of one.
+    usual = units @ factors / units.sum() if units.any() else copied[:, None]
+    trust = (units / (units + _UNITS_FOR_OWN_EFFECT))[:, None]
+    kish = np.array([peaks.kish for peaks in tails])[:, None]
+    return np.asarray(kish * np.maximum(trust * factors + (1 - trust) * usual, 0.05))
+
+
+def _own_effects(peaks: Peaks) -> Floats:
+    """The mean rank in the tail stands for the excesses, since it needs no fit."""
+    position = np.cumsum(peaks.top.is_first()) - 1
+    masses = np.bincount(position, peaks.weights) / peaks.size
+    ranks = (np.cumsum(masses) - masses / 2 - 0.5)[position]
+    influence = (peaks.weights * ranks / peaks.size)[:, None]
+    by_design = sandwich(influence, peaks, lambda weights: np.full((len(weights), 1), np.nan))
+    by_model = np.array([influence[:, 0] @ ranks, 1 - peaks.share]) / peaks.size
+    return np.asarray((by_design.diagonal() + 1e-12) / (by_model + 1e-12))
+
+
+def own_shares(tails: Sequence[Peaks]) -> Floats:
+    """Each tail's share in its rows: a row that lies in three tails counts a third in each."""
+    units = np.concatenate([np.asarray(peaks.top.units) for peaks in tails])
+    values = np.concatenate([peaks.top.values for peaks in tails])
+    owners = np.repeat(np.arange(len(tails)), [len(peaks.top) for peaks in tails])
+    # A unit may be a cluster, so a row is known by its unit and its value.
+    order = np.lexsort((owners, values, units))
+    units, values, owners = units[order], values[order], owners[order]
+    is_new = np.append(True, (units[1:] != units[:-1]) | (values[1:] != values[:-1]))
+    row = np.cumsum(is_new) - 1
+    holders = np.bincount(row, is_new | np.append(True, owners[1:] != owners[:-1]))
+    return np.asarray(np.bincount(owners, 1 / holders[row]) / np.bincount(owners))
