@@ -23,7 +23,7 @@ from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
 from tailreg._estimators.gpd.fit import cells_of
-from tailreg._estimators.pooling.fit import PooledEstimate, pooled
+from tailreg._estimators.pooling.fit import PooledEstimate, Spread, pooled
 from tailreg._estimators.pooling.subsample import Subsample
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
@@ -76,6 +76,23 @@ def unpooled(fit: Fit) -> Fit:
 
     outcomes = [outcome(o, next(found)) if o.estimate else o for o in fit.outcomes]
     return replace(fit, settings=settings, outcomes=outcomes, tails={})
+
+
+def spreads(fit: Fit) -> dict[str, Spread]:
+    """How much xi truly differs within each pooled term. With implicates it is their mean."""
+    found: dict[str, list[Spread]] = {}
+    for copy in fit.each:
+        own = {
+            o.term: o.estimate.spread
+            for o in copy.outcomes
+            if isinstance(o.estimate, PooledEstimate)
+        }
+        for term, spread in own.items():
+            found.setdefault(term, []).append(spread)
+    return {
+        term: Spread(each[0].n_subsamples, *np.mean([one[1:] for one in each], axis=0).tolist())
+        for term, each in found.items()
+    }
 
 
 def _alone(planned: Sequence[Planned], settings: Settings) -> list[Attempt]:

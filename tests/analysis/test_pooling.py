@@ -114,7 +114,7 @@ def test_rows_shared_by_subsamples_count_once(frame):
         queries = {f"{g}/{i}": f"g == {g}" for i in range(count) for g in range(3)}
         return fit(frame, "y ~ 1", subsamples=queries)
 
-    assert values(with_copies(5))[:4] == pytest.approx(values(with_copies(1)), rel=0.03)
+    assert values(with_copies(5))[:3] == pytest.approx(values(with_copies(1)), rel=0.03)
 
 
 def test_compare_and_the_test_of_fit_use_each_subsamples_own_data(frame, res):

@@ -7,7 +7,7 @@ the tables. Then each subsample is fitted with the prior that all the others giv
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,12 +33,11 @@ _IN_THE_PILOT = 64
 _MOST_TRUSTED = 2.0
 
 
-@dataclass(frozen=True)
-class Spread:
+class Spread(NamedTuple):
     """What a term's subsamples showed: the centre of xi over them, and its standard deviation net
     of sampling error, with a 95% interval."""
 
-    count: int
+    n_subsamples: int
     centre: float
     deviation: float
     lower: float
