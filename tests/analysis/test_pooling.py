@@ -204,7 +204,8 @@ def test_brackets_are_pooled_even_if_the_open_one_is_empty():
     table = table.assign(y=edges[table["cell"] - 1], end=edges[table["cell"]])
     res = fit(table, counts="n", bracket_end="end")
     assert (res.n_censored == 0).any()
-    assert covers(res.quantile(LEVEL), truth()) >= 0.9
+    assert covers(res.conf_int(), 0.3) >= 0.9
+    assert covers(res.quantile(0.9995).iloc[:20], truth(q=0.9995)) >= 0.9  # past the top edge
     assert res.params.mean() == pytest.approx(0.3, abs=0.12)
 
 
