@@ -225,6 +225,7 @@ class TailIndexModel:
         weight: Callable[[Any], Any] | None = None,
         shrink: bool | None = None,
         drift: float | str | None = None,
+        pool: bool | None = None,
     ) -> TailIndexResults:
         """Estimate the tail of each subsample.
 
@@ -275,6 +276,12 @@ class TailIndexModel:
             The default of "gpd" is 0. That of "auto" is "auto": 0 without a top code. With one, xi
             may fall by 0.2 or rise by 0.1. For "gpd", or with `shrink=False`, it may then move by
             0.2, or fall by a third if that is more.
+        pool : bool, default False
+            For "auto": the subsamples of each term borrow the shape of their tails from each
+            other, as far as the data show them to be alike, and each keeps its own level.
+            Estimates are then posterior medians, and intervals are credible intervals whose
+            coverage is an average over the subsamples. `compare` and `goodness_of_fit` still use
+            each subsample's own data.
 
         Returns
         -------

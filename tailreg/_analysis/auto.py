@@ -23,7 +23,7 @@ from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.goodness import Goodness, goodness_of_fit
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope
+from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope, tempering_power
 from tailreg._intervals.honest.top_code import beyond_top_code
 from tailreg._intervals.interval import joined
 
@@ -84,7 +84,7 @@ def revised(
         estimate = _on_grid(estimate, settings)
         if estimate.peaks.m:
             return _under_top_code(estimate, tail, settings)
-        if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5:
+        if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
             doubt = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
         if may_narrow and _is_rejected(estimate, settings):
@@ -112,7 +112,8 @@ def _is_rejected(estimate: Estimate, settings: Settings) -> bool:
     if not (isinstance(test, Goodness) and test.pvalue < REJECTED_BELOW):
         return False
     if not estimate.prior:
-        return True
+        power = tempering_power(estimate.k) if settings.pool and estimate.peaks.m else 1.0
+        return power == 1 or bool(chdtrc(test.df, power * test.statistic) < REJECTED_BELOW)
     for_xi = cast(StudentPrior, estimate.prior.log_density)
     is_far = abs(estimate.gpd.xi - for_xi.centre) > 1.5 * for_xi.spread
     return bool(is_far or chdtrc(test.df, estimate.prior.power * test.statistic) < REJECTED_BELOW)

@@ -7,9 +7,11 @@ from typing import Any
 from tailreg._analysis.cautions import Caution
 from tailreg._analysis.methods import interval_method
 from tailreg._analysis.options import MethodOptions, Where
+from tailreg._analysis.plans import Plan
 from tailreg._core.description import Description
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import Record
+from tailreg._core.tail import Tail
 from tailreg._estimators.brackets.table import Table
 from tailreg._input.sample import Sample
 
@@ -47,7 +49,8 @@ class Origin:
 class Fit:
     """With implicates, `copies` holds the fit to each, and the outcomes are pooled from theirs.
 
-    A subsample then has an estimate in all of them or in none.
+    A subsample then has an estimate in all of them or in none. With `pool=True` it keeps the
+    `tails`, from which each subsample can still be fitted alone.
     """
 
     method: str
@@ -59,6 +62,7 @@ class Fit:
     cautions: Sequence[Caution] = ()
     copies: Sequence["Fit"] = ()
     where: Where = field(default_factory=Where)
+    tails: Mapping[Hashable, tuple[Plan, Tail]] = field(default_factory=dict)
     call: str = ""
 
     @property

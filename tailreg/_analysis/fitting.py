@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tailreg._analysis import auto
+from tailreg._analysis import auto, pooling
 from tailreg._analysis.brackets.tables import with_tables
 from tailreg._analysis.cautions import Fitted, warn_of_cautions
 from tailreg._analysis.cautions.caps import blame_pile
@@ -23,8 +23,11 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.cell_fit import CellEstimate
+from tailreg._estimators.pooling.fit import PooledEstimate
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
+
+_WITH_HEAPS = (CellEstimate, PooledEstimate)
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
@@ -34,6 +37,8 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
         *(fit_quietly(one, data, name, where, options) for one in samples), strict=True
     )
     fit = fits[0] if len(fits) == 1 else pooled_fit(fits)
+    if fit.settings.pool:
+        pooling.require_subsamples(samples[0])
     failures = [(o.label, o.note) for o in fit.outcomes if o.estimate is None]
     report_failures(failures, len(fit.outcomes), "could not be fitted")
     report_notes([(o.label, o.note, o.estimate.warning) for o in fit.outcomes if o.estimate])
@@ -44,7 +49,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             tail,
             e.peaks,
             by_rows,
-            e.heap_shares if data.rounding and isinstance(e, CellEstimate) else None,
+            e.heap_shares if data.rounding and isinstance(e, _WITH_HEAPS) else None,
         )
         for o, tail in zip(fits[0].outcomes, tails[0], strict=True)
         if (e := o.estimate)
@@ -71,18 +76,23 @@ def fit_quietly(
         choices, how_k = [choice] * len(sample.labels), choice.describe(data)
     plans = plans_of(sample, name, choices)
     tails = read_tails(sample, [plan.choice for plan in plans], method)
-    found = estimate_all(plans, tails, method, settings)
-    if method.chooses:
-        found = auto.revised(found, tails, method, settings, may_move=not given_in(where))
+    if settings.pool:
+        found = pooling.pooled_estimates(sample, plans, tails, settings)
+    else:
+        found = estimate_all(plans, tails, method, settings)
+        if method.chooses:
+            found = auto.revised(found, tails, method, settings, may_move=not given_in(where))
     if "truncate_at" in data.features:
         least = min(tail.least_entry for tail in tails)
         found = [_with_entry(one, tail, least) for one, tail in zip(found, tails, strict=True)]
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data)
     origin = Origin(sample, where, options)
-    return Fit(
-        name, replace(settings, weight=None), how_k, data, outcomes, origin, where=where
-    ), tails
+    fit = Fit(name, replace(settings, weight=None), how_k, data, outcomes, origin, where=where)
+    if settings.pool:
+        planned = zip(plans, tails, strict=True)
+        fit = replace(fit, tails=dict(zip(sample.labels, planned, strict=True)))
+    return fit, tails
 
 
 def _with_entry(

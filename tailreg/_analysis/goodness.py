@@ -3,6 +3,7 @@
 from tailreg._analysis.failures import report_failures
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import require_offer
+from tailreg._analysis.pooling import unpooled
 from tailreg._core.batch import attempt, reason
 from tailreg._core.errors import SubsampleError
 from tailreg._core.rubin import pooled_test
@@ -12,6 +13,7 @@ from tailreg._estimators.goodness import Goodness, goodness_of_fit
 def goodness_of_each(fit: Fit) -> list[tuple[Goodness, str]]:
     """Each test, or the reason that there is none."""
     require_offer(fit.method, "derived", "has no goodness_of_fit")
+    fit = unpooled(fit)
 
     def test(i: int) -> Goodness:
         estimates = [copy.outcomes[i].estimate for copy in fit.each]

@@ -70,7 +70,7 @@ METHODS = {
         "generalized Pareto likelihood",
         gpd.fit,
         {"honest": HONEST, "profile": PROFILE, "wald": wald.WALD, **_FROM_SAMPLE},
-        options=("shrink", "drift"),
+        options=("shrink", "drift", "pool"),
         honours=(*_CENSORING, *_RECORDS, "rounding", *DESIGN),
         takes_logs=False,
         fewest=5,
@@ -218,6 +218,8 @@ def interval_method(
             and other not in ("honest", "empirical")
         ):
             found.add("drift")
+        if settings.pool and other not in ("honest", "empirical"):
+            found.add("pool")
         return found
 
     name = ("honest" if settings.drift != 0 else offered[0]) if name is None else name

@@ -47,6 +47,7 @@ class MethodOptions:
     weight: Callable[[Any], Any] | None = None
     shrink: bool | None = None
     drift: float | str | None = None
+    pool: bool | None = None
 
 
 def given_in(options: Where | MethodOptions) -> dict[str, Any]:
@@ -65,6 +66,11 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
     refused |= {"shrink"} if checked.get("shrink") else set()
     if refused and checked.get("cov_type") == "expected":
         raise ValueError(f"cov_type='expected' cannot honour {min(refused)}: use 'observed'.")
+    if checked.get("pool") and "shrink" in checked:
+        raise ValueError(
+            "pool=True cannot honour shrink, since it learns from the subsamples where to draw xi: "
+            "give only one of them."
+        )
     if METHODS[name].chooses:
         checked = {"shrink": None, "drift": None} | checked
     return Settings(
@@ -104,9 +110,9 @@ def _check_weight(value: Any) -> Any:
     return value
 
 
-def _check_shrink(value: Any) -> bool:
+def _check_switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"shrink={value!r}: give True or False.")
+        raise ValueError(f"{name}={value!r}: give True or False.")
     return bool(value)
 
 
@@ -130,6 +136,7 @@ _OPTION_CHECKS: dict[str, Callable[[Any], Any]] = {
     "window": _check_window,
     "order": lambda value: check_count("order", value),
     "weight": _check_weight,
-    "shrink": _check_shrink,
+    "shrink": lambda value: _check_switch("shrink", value),
+    "pool": lambda value: _check_switch("pool", value),
     "drift": _check_drift,
 }

@@ -36,9 +36,10 @@ class Settings:
     found_rounding: bool = False
     is_censored: bool = False
     chooses: bool = False
+    pool: bool = False
 
     def tempers(self, peaks: Peaks) -> bool:
-        return self.chooses and self.shrink is not False and peaks.m > 0
+        return self.chooses and self.shrink is not False and peaks.m > 0 and not self.pool
 
     def shrinks(self, peaks: Peaks) -> bool:
         return bool(self.shrink) and not self.tempers(peaks)

@@ -15,6 +15,7 @@ from tailreg._analysis.comparison.overlap import Overlap
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import pooled_interval, pooled_pvalue
 from tailreg._analysis.methods import METHODS
+from tailreg._analysis.pooling import unpooled
 from tailreg._core.checks import listed
 from tailreg._core.errors import FitWarning, warn
 from tailreg._core.estimate import Estimate
@@ -51,6 +52,7 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
     """Against the subsample at position `reference`, or else the first of each term."""
     if fit.method == "fixed-k":
         raise ValueError("compare needs standard errors, which 'fixed-k' lacks: fit 'gpd'.")
+    fit = unpooled(fit)
     estimates = [_unshrunk(copy) for copy in fit.each]
     copies = [
         _differences(copy, own, reference, alpha)

@@ -16,10 +16,12 @@ from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import DRIFTS
+from tailreg._estimators.pooling.fit import PooledEstimate
 from tailreg._intervals.design_effect import Allowance, allowance
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod
 from tailreg._intervals.one_sided import halved
+from tailreg._intervals.pooling import pooled_posterior
 from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.target import Target
 
@@ -38,6 +40,8 @@ def posterior_of(
     estimate: LikelihoodEstimate, settings: Settings, effect: float | None = None
 ) -> Posterior:
     """By default with the design effect of xi."""
+    if isinstance(estimate, PooledEstimate):
+        return pooled_posterior(estimate)
     effect = estimate.design_effect() if effect is None else effect
     return Posterior.of(estimate, settings, effect * _student(estimate) ** 2)
 
