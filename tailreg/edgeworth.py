@@ -36,7 +36,7 @@ _INTERVALS = {
     "lr": (Polynomial([-1 / 6]), 0.0),
     "bartlett": (Polynomial([0]), 0.0),
 }
-_LARGEST_RELIABLE_MU = 0.5
+_LARGEST_RELIABLE_MU = 0.5  # the expansion drops terms in mu**3
 _MOST_TERMS = 100  # later polynomials overflow
 _NORMAL_RANGE = 40.0  # beyond it the normal density underflows to zero
 
@@ -84,7 +84,7 @@ def cdf(
 
     Examples
     --------
-    Under a Pareto law, Hill's estimate from 20 values is too low more often than not:
+    For Pareto data, Hill's estimate from 20 values is too low more often than not:
 
     >>> from tailreg import edgeworth
     >>> round(edgeworth.cdf(0, 20), 4)

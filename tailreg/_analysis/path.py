@@ -28,7 +28,7 @@ from tailreg._estimators.pareto import hill_path
 from tailreg._estimators.second_order import second_order
 from tailreg._input.sample import Sample
 
-_EVERY_K_UP_TO = 2500
+_EVERY_K_UP_TO = 2500  # the work grows with its square
 _AT_ONCE = 50  # each estimate holds its tail
 
 
@@ -88,16 +88,15 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
         tied = tail.top.count_at_or_above(tail.top.values[tail.n_censored])
         first = tied - tail.n_censored
         if first <= len(xi):
-            return Path(
-                range(first, len(xi) + 1), *(a[first - 1 :] for a in (thresholds, xi, errors))
-            )
+            own = slice(first - 1, None)
+            return Path(range(first, len(xi) + 1), thresholds[own], xi[own], errors[own])
 
     tail, second = tail.without_noise(), None
     if method.needs_second_order:
         second = second_order(positive_logs(tail, f"method={name!r}"))
     rows, failure = [], SubsampleError("there are too few values for a path")
     every_k = (_all_k(tail, name) if ks is None else ks).tolist()
-    alike = [list(run) for _, run in groupby(every_k, lambda k: _window(tail, k, settings))]
+    alike = [list(run) for _, run in groupby(every_k, lambda k: _tail_key(tail, k, settings))]
     for start in progress(range(0, len(alike), _AT_ONCE), "Fitting each k"):
         some = alike[start : start + _AT_ONCE]
         plans = [Plan(Choice(k=run[0]), second) for run in some]
@@ -113,7 +112,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     return Path(fitted_k.astype(int), thresholds, xi, errors)
 
 
-def _window(tail: Tail, k: int, settings: Settings) -> tuple[float, ...]:
+def _tail_key(tail: Tail, k: int, settings: Settings) -> tuple[float, ...]:
     """What the fit depends on. A modelled heap is kept whole, so each k within it is alike."""
     peaks = attempt(tail.largest, k) if settings.rounding else None
     return (peaks.threshold,) if isinstance(peaks, Peaks) else (np.inf, k)
@@ -121,12 +120,9 @@ def _window(tail: Tail, k: int, settings: Settings) -> tuple[float, ...]:
 
 def _has_running_hill(tail: Tail) -> bool:
     """Whether one cumulative sum gives the whole path: no weights, and no cap below a value."""
-    m = tail.n_censored
-    is_top_coded = bool(tail.top.censored[:m].all()) and tail.top.ends is None
-    is_top_coded &= not tail.is_staggered
-    return (
-        tail.top.weights is None and is_top_coded and tail.top.count_above(tail.axis.origin) > m + 1
-    )
+    top, m = tail.top, tail.n_censored
+    is_top_coded = bool(top.censored[:m].all()) and top.ends is None and not tail.is_staggered
+    return top.weights is None and is_top_coded and top.count_above(tail.axis.origin) > m + 1
 
 
 def _all_k(tail: Tail, name: str) -> Ints:

@@ -9,7 +9,7 @@ from tailreg._core.progress import progress
 T = TypeVar("T")
 U = TypeVar("U")
 
-_CELLS_IN_A_RUN = 2**14
+_CELLS_IN_A_RUN = 2**14  # with their temporaries, about what the processor's cache holds
 
 
 def attempt(function: Callable[..., T], *arguments: Any) -> T | SubsampleError:
@@ -51,21 +51,17 @@ def reason(error: SubsampleError) -> str:
 
 
 def in_arrays(
-    function: Callable[[list[T]], Sequence[U]],
-    items: Sequence[T],
-    size: Callable[[T], int],
-    kind: Callable[[T], type],
+    function: Callable[[list[T]], Sequence[U]], items: Sequence[T], size: Callable[[T], int]
 ) -> list[U]:
-    """A function that pads its items into one array, on runs of like size that fit the cache."""
+    """A function that pads its items into one array, on runs of one type and of like size."""
     if len(items) == 1:
         return list(function(list(items)))
-    sizes, kinds = list(map(size, items)), list(map(kind, items))
+    sizes = list(map(size, items))
     runs: list[list[int]] = []
-    for i in sorted(range(len(items)), key=lambda i: (id(kinds[i]), sizes[i])):
-        is_alike = (
-            runs and kinds[i] is kinds[runs[-1][0]] and sizes[i] <= 1.3 * sizes[runs[-1][0]] + 16
-        )
-        if not is_alike or sizes[i] * len(runs[-1]) > _CELLS_IN_A_RUN:
+    for i in sorted(range(len(items)), key=lambda i: (id(type(items[i])), sizes[i])):
+        first = runs[-1][0] if runs else i
+        is_alike = type(items[i]) is type(items[first]) and sizes[i] <= 1.3 * sizes[first] + 16
+        if not (runs and is_alike) or sizes[i] * len(runs[-1]) > _CELLS_IN_A_RUN:
             runs.append([])
         runs[-1].append(i)
     found: dict[int, U] = {}

@@ -14,11 +14,7 @@ _NEWTON_STEPS = 12  # a search that takes more is cycling, and bisects from then
 
 
 def falling_root(
-    function: Function,
-    start: Floats,
-    limits: tuple[Any, Any],
-    max_step: Any,
-    tolerance: Any,
+    function: Function, start: Floats, limits: tuple[Any, Any], max_step: Any, tolerance: float
 ) -> Floats:
     """Where each function falls through zero, near its start. NaN if the search did not converge.
 
@@ -28,7 +24,7 @@ def falling_root(
     """
     low, high = limits
     x = np.minimum(np.maximum(start, low), high)
-    if x.size == 1 and (root := _newton(function, x, max_step, tolerance, limits)) is not None:
+    if x.size <= 2 and (root := _newton(function, x, max_step, tolerance, limits)) is not None:
         return root
     left, right = low - 1.0, high + 1.0
     is_done = np.zeros(x.shape, dtype=bool)
@@ -54,14 +50,17 @@ def falling_root(
 def _newton(
     function: Function, x: Floats, max_step: Any, tolerance: float, limits: tuple[Any, Any]
 ) -> Floats | None:
-    """One root without the bracket, which costs more than a small fit's likelihood does.
+    """A root or two without brackets, which cost more than a small fit's likelihood does.
 
     None unless each step is under half the last, and within the limits.
     """
     while True:
-        value, slope = (own.item() for own in function(x))
-        if not abs(value) < -slope * max_step or not limits[0] < x[0] - value / slope < limits[1]:
+        value, slope = function(x)
+        if np.count_nonzero(abs(value) < -slope * max_step) < x.size:
             return None
-        x, max_step = x - value / slope, abs(value / slope) / 2
+        step = value / slope
+        x, max_step = x - step, max(map(abs, step.ravel().tolist())) / 2
+        if np.count_nonzero((limits[0] < x) & (x < limits[1])) < x.size:
+            return None
         if 2 * max_step <= tolerance:
             return x

@@ -23,7 +23,10 @@ class PickandsEstimate(Estimate):
 
 
 def moment(peaks: Peaks, settings: Settings) -> Estimate:
-    """The estimator of Dekkers, Einmahl and de Haan, with de Haan and Ferreira's scale."""
+    """The estimator of Dekkers, Einmahl and de Haan, with de Haan and Ferreira's scale.
+
+    With M1 and M2 the moments of the log excesses, xi = M1 + 1 - M2 / (2 (M2 - M1^2)).
+    """
     logs = peaks.expanded().log_excesses
     require_values(peaks, 3)
     if logs[0] == logs[-1]:
@@ -50,7 +53,7 @@ def _moment_cov(xi: float) -> Floats:
 
 
 def pickands(peaks: Peaks, settings: Settings) -> PickandsEstimate:
-    """From the k-th, 2k-th and 4k-th largest values; `peaks` holds the 4k largest."""
+    """log2((X_k - X_2k) / (X_2k - X_4k)), with X_i the i-th largest. `peaks` holds 4k values."""
     k = peaks.k // 4
     high, middle, low = peaks.top.expanded().values[[k - 1, 2 * k - 1, 4 * k - 1]]
     if high == middle or middle == low:

@@ -11,12 +11,11 @@ from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.maxima import local_maxima
 
-FEWEST_VALUES = 5
-MOST_VALUES = 2000
+FEWEST_VALUES, MOST_VALUES = 5, 2000  # the range over which coverage has been verified
 
 
 def fit(peaks: Peaks, bounds: tuple[float, float]) -> Estimate:
-    """Maximize the limit law's density of the k values, the lowest of which is untied.
+    """Maximize the limiting density of the k values, the lowest of which is untied.
 
     It is the generalized Pareto likelihood of their excesses over the lowest, with the m above
     them censored at the highest, times a Poisson factor that is free of xi.

@@ -9,7 +9,7 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 
-_MOST_CELLS = 200_000_000
+_MOST_CELLS = 200_000_000  # 1.6 GB of cosines
 
 
 def last_rank(nobs: int, settings: Settings) -> int:
@@ -19,7 +19,13 @@ def last_rank(nobs: int, settings: Settings) -> int:
 
 def weighted(peaks: Peaks, settings: Settings) -> Estimate:
     s = _shares(peaks, settings)
-    return _regress(peaks, s, s if settings.weight is None else _own_weights(s, settings), settings)
+    weights = s if settings.weight is None else np.asarray(settings.weight(s.copy()), dtype=float)
+    if weights.shape not in ((), s.shape) or not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise ValueError(
+            "weight must map an array of shares s to as many finite weights of zero or more, "
+            "as `lambda s: s` does."
+        )
+    return _regress(peaks, s, np.broadcast_to(weights, s.shape), settings)
 
 
 def ordinary(peaks: Peaks, settings: Settings) -> Estimate:
@@ -31,17 +37,6 @@ def _shares(peaks: Peaks, settings: Settings) -> Floats:
     """s = j / n for the ranks j in the window; `peaks` ends where the window does."""
     first = max(math.ceil(peaks.nobs * settings.window[0] - 1e-9), 1)
     return np.arange(first, peaks.k + 1) / peaks.nobs
-
-
-def _own_weights(s: Floats, settings: Settings) -> Floats:
-    assert settings.weight is not None
-    weights = np.asarray(settings.weight(s.copy()), dtype=float)
-    if weights.shape not in ((), s.shape) or not np.all(np.isfinite(weights) & (weights >= 0)):
-        raise ValueError(
-            "weight must map an array of shares s to as many finite weights of zero or more, "
-            "as `lambda s: s` does."
-        )
-    return np.broadcast_to(weights, s.shape)
 
 
 def _regress(peaks: Peaks, s: Floats, weights: Floats, settings: Settings) -> Estimate:

@@ -10,8 +10,8 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
 from tailreg._estimators.spacings import scaled_spacings, smallest_k
 
-_FEWEST_VALUES = 10
-_HALVES = 12
+_FEWEST_VALUES = 10  # third moments of fewer say nothing
+_HALVES = 12  # they give a standard error to about a fifth of itself
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def second_order_with_halves(logs: Floats) -> SecondOrder:
 
 
 def _rho(logs: Floats, ks: np.ndarray) -> np.float64:
-    """The estimate at the last of `ks`, in whichever of two forms is steadier over them."""
+    """The estimate at the last of `ks`, in whichever of two forms varies less over them."""
     m1, m2, m3 = _excess_moments(logs, ks)
     # Each of the three estimates xi, with a different multiple of the same bias.
     indices = np.array([m1, np.sqrt(m2 / 2), np.cbrt(m3 / 6)])
@@ -80,14 +80,17 @@ def _rho(logs: Floats, ks: np.ndarray) -> np.float64:
 def _excess_moments(logs: Floats, ks: np.ndarray) -> tuple[Floats, Floats, Floats]:
     """The first three moments of the top k log excesses, for each of `ks`."""
     # Measuring from a threshold nearby keeps the binomial expansions from cancelling.
-    heights = logs[: ks[-1] + 1] - logs[ks[-1]]
-    squares = heights * heights
-    s1, s2, s3 = (np.cumsum(power)[ks - 1] / ks for power in (heights, squares, squares * heights))
-    u = heights[ks]
+    excesses = logs[: ks[-1] + 1] - logs[ks[-1]]
+    squares = excesses * excesses
+    s1, s2, s3 = (
+        np.cumsum(power)[ks - 1] / ks for power in (excesses, squares, squares * excesses)
+    )
+    u = excesses[ks]
     return s1 - u, s2 - u * (2 * s1 - u), s3 - u * (3 * s2 - u * (3 * s1 - u))
 
 
 def _beta(logs: Floats, k: int, rho: np.float64) -> np.float64:
+    """(k/n)^rho (d D_0 - D_1) / (d D_1 - D_2). D_j is the mean of w^j Z, and d that of w."""
     spacings = scaled_spacings(logs[: k + 1])
     weights = (np.arange(1, k + 1) / k) ** -rho
     weighted = weights * spacings

@@ -1,7 +1,7 @@
 """All rows of a subsample in narrow bins, which add up over the partitions of a Dask frame.
 
 A bin is a row of a `Top`: its mean value, with the weight and the copies that give the same sums of
-weights and of their squares. So means are exact, and so are chances beyond the `cuts`.
+weights and of their squares. So means are exact, and so are probabilities beyond the `cuts`.
 """
 
 from collections.abc import Sequence

@@ -34,8 +34,8 @@ T = TypeVar("T")
 Key = tuple[int, tuple[Any, ...]]
 Reader = Callable[[pd.DataFrame], Rows]
 
-_MERGED_AT_ONCE = 8
-_ROW_BITS = 40
+_MERGED_AT_ONCE = 8  # partial results, which must fit in memory together
+_ROW_BITS = 40  # a row's number in its partition takes these, and the partition's the rest
 _NEEDS_ALL_ROWS = {
     "cluster": "clusters may span partitions",
     "survey_strata": "strata may span partitions",
@@ -59,13 +59,12 @@ class DaskRows:
         request, self._partitions = _prepare(request, frame)
         if request.options.censors_at_extreme:
             uncensored = replace(request, options=replace(request.options, censor_at=None))
-            highest = self._reduce(
-                partial(_census, partial(_read, uncensored)), _merge_censuses
-            ).highest
+            highest = self._take_census(partial(_read, uncensored)).highest
             cap = request.options.sign * highest if np.isfinite(highest) else None
             request = replace(request, options=replace(request.options, censor_at=cap))
-        self._request, self._read = request, partial(_read, request)
-        census = self._reduce(partial(_census, self._read), _merge_censuses)
+        self._request = request
+        self._read: Reader = partial(_read, request)
+        census = self._take_census(self._read)
         self.name: str = census.rows.name
         self.axis: Axis = census.rows.axis
         self.cap: float = census.rows.cap
@@ -99,13 +98,14 @@ class DaskRows:
 
     def tops(self, reaches: Sequence[Reach]) -> Iterator[Top]:
         by_key = dict(zip(self._keys, reaches, strict=True))
-        found = self._reduce(partial(_tops, self._read, by_key), partial(_merge_tops, by_key))
+        merge = partial(_merge, lambda key, top: top[top.values >= by_key[key].lowest(top.values)])
+        found = self._reduce(partial(_tops, self._read, by_key), merge)
         return (found[key].ordered() for key in self._keys)
 
     def pooled(self) -> "DaskRows":
-        whole = copy.copy(self)
-        whole._read = partial(_read_pooled, self._read)
-        whole._counts = self._reduce(partial(_census, whole._read), _merge_censuses).counts
+        whole, read = copy.copy(self), self._read
+        whole._read = lambda partition: read(partition).pooled()
+        whole._counts = self._take_census(whole._read).counts
         whole._keys, whole.labels, whole.terms = [(0, ())], [WHOLE_SAMPLE], [WHOLE_SAMPLE]
         return whole
 
@@ -113,28 +113,23 @@ class DaskRows:
         self, centres: Sequence[float | None], cuts: Sequence[float]
     ) -> Iterator[Top | None]:
         by_key = {key: c for key, c in zip(self._keys, centres, strict=True) if c is not None}
-        found = self._reduce(partial(_bins, self._read, by_key, cuts), _merge_bins)
+        merge = partial(_merge, lambda key, top: binned(top, 0.0, ()))
+        found = self._reduce(partial(_bins, self._read, by_key, cuts), merge)
         return (found[key].ordered() if key in by_key else None for key in self._keys)
+
+    def _take_census(self, read: Reader) -> _Census:
+        return self._reduce(partial(_census, read), _merge_censuses)
 
     def _reduce(self, read: Callable[[Any, int], T], merge: Callable[..., T]) -> T:
         """A tree of merges, so that only a few partial results are held at a time."""
-        reader, merger = dask.delayed(_Opaque(read)), dask.delayed(_Opaque(merge))
+        # Dask searches a partial's arguments for collections, but not a closure's.
+        reader, merger = dask.delayed(lambda *a: read(*a)), dask.delayed(lambda *a: merge(*a))
         level = [reader(partition, number) for number, partition in enumerate(self._partitions)]
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
             level = [merger(*level[start : start + _MERGED_AT_ONCE]) for start in starts]
         result: T = level[0].compute()
         return result
-
-
-class _Opaque:
-    """A function whose bound arguments Dask must not search for collections."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
 
 
 def _prepare(request: Request, frame: Any) -> tuple[Request, list[Any]]:
@@ -202,10 +197,6 @@ def _read(request: Request, partition: pd.DataFrame) -> Rows:
     return read_frame(request, partition)
 
 
-def _read_pooled(read: Reader, partition: pd.DataFrame) -> Rows:
-    return read(partition).pooled()
-
-
 def _keys(rows: Rows) -> list[Key]:
     return [(number, cell) for number, part in enumerate(rows.partitions) for cell in part.cells]
 
@@ -256,13 +247,9 @@ def _tops(
     }
 
 
-def _merge_tops(reaches: Mapping[Key, Reach], *found: dict[Key, Top]) -> dict[Key, Top]:
-    merged = {}
-    for key, reach in reaches.items():
-        if parts := [tops[key] for tops in found if key in tops]:
-            top = Top.joined(parts)
-            merged[key] = top[top.values >= reach.lowest(top.values)]
-    return merged
+def _merge(reduced: Callable[[Key, Top], Top], *found: dict[Key, Top]) -> dict[Key, Top]:
+    keys = {key for tops in found for key in tops}
+    return {key: reduced(key, Top.joined([t[key] for t in found if key in t])) for key in keys}
 
 
 def _bins(
@@ -273,8 +260,3 @@ def _bins(
     tops = rows.unordered_tops([Reach(len(rows.values))] * len(keys))
     pairs = zip(keys, tops, strict=True)
     return {key: binned(top, centres[key], cuts) for key, top in pairs if key in centres}
-
-
-def _merge_bins(*found: dict[Key, Top]) -> dict[Key, Top]:
-    keys = {key for bins in found for key in bins}
-    return {key: binned(Top.joined([b[key] for b in found if key in b]), 0.0, ()) for key in keys}

@@ -47,7 +47,7 @@ class Scope:
     """A frame with the caller's variables.
 
     One of those with a value for each row is a column, and a result in another order is put in
-    the frame's. Neither holds if the frame `is_a_part` of the data, where a match is chance.
+    the frame's. Neither holds if the frame `is_a_part` of the data, where a match is an accident.
     """
 
     frame: Frame

@@ -16,7 +16,7 @@ Term = tuple[Expression, ...]
 # What center(), bs() and their kin have learnt from the data.
 Transforms = Mapping[str, Mapping[str, Any]]
 
-_MOST_TERMS = 5000
+_MOST_TERMS = 5000  # patsy's time grows faster than their number
 
 
 def parse(formula: str) -> tuple[Expression, list[Term]]:

@@ -41,7 +41,7 @@ class Request:
     """What to read from a frame.
 
     `outside` holds the caller's variables that the code uses. One with a value for each row is a
-    column, unless the frame `is_a_part` of the data and any match in length is chance.
+    column, unless the frame `is_a_part` of the data and any match in length is an accident.
     """
 
     formula: str

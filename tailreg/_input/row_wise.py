@@ -70,9 +70,8 @@ class _Checker:
     def _allows_call(self, call: ast.Call) -> bool:
         name, function = called_name(call) or "", call.func
         if isinstance(function, ast.Name):
-            return name in _FUNCTIONS or isinstance(
-                self._outside.get(name, getattr(np, name, None)), np.ufunc
-            )
+            found = self._outside.get(name, getattr(np, name, None))
+            return name in _FUNCTIONS or isinstance(found, np.ufunc)
         if not isinstance(function, ast.Attribute):
             return False
         if _is_accessor(function.value):
@@ -104,11 +103,8 @@ class _Checker:
         )
         if isinstance(bins, ast.Name):
             return np.iterable(self._outside.get(bins.id))
-        return isinstance(bins, ast.List | ast.Tuple) or called_name(bins or call) in (
-            "range",
-            "arange",
-            "linspace",
-        )
+        makes_edges = called_name(bins or call) in ("range", "arange", "linspace")
+        return makes_edges or isinstance(bins, ast.List | ast.Tuple)
 
 
 def _is_accessor(node: ast.AST) -> bool:

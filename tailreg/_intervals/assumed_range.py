@@ -1,8 +1,8 @@
 """The range of xi that a fixed-k result assumes, and what the data say against it.
 
-Bounds that the user gave are kept. On an open side a fixed-k fit keeps the papers' bound, and is in
-doubt unless the data rule out the xi beyond it. After a generalized Pareto fit the papers' bound
-stands only if they do, and the widest one takes its place otherwise.
+Bounds that the user gave are kept. On an open side a fixed-k fit keeps the papers' bound, and warns
+unless the data rule out the xi beyond it. After a generalized Pareto fit the papers' bound stands
+only if they do, and the widest one takes its place otherwise.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from tailreg._intervals.interval import joined
 # all of alpha on one side, so that choosing between two sets there would add up their misses.
 CLEAR_FOR_INDEX, CLEAR_FOR_LEVEL = 3.5, 2.5
 _WIDEST = {-1: MIN_XI, 1: MAX_XI}
-_WIDEST_FOR_MEAN = 0.99
+_WIDEST_FOR_MEAN = 0.99  # the mean is infinite at 1
 _USE_PROFILE = "use fit('gpd') with method='profile'"
 
 
@@ -56,10 +56,11 @@ def for_interval(
     """`sides` are those on which a wrong bound would make the interval miss."""
     if isinstance(estimate, LikelihoodEstimate):
         widest = _WIDEST | {1: _WIDEST_FOR_MEAN} if mean else _WIDEST
-        return _following(estimate, settings, clear, widest)
+        return _bounds_from_data(estimate, settings, clear, widest)
     needed = normal_critical(2 * min(alpha, 0.05))
     found = _clearances(estimate.peaks, settings)
-    return _doubting(estimate, settings, [s for s in sides if found.get(s, np.inf) < needed])
+    unclear = [side for side in sides if found.get(side, np.inf) < needed]
+    return _usual_bounds(estimate, settings, unclear)
 
 
 def given_ends(
@@ -69,14 +70,15 @@ def given_ends(
     if assumed.warning or isinstance(estimate, LikelihoodEstimate):
         return assumed
     ends, usual = {-1: lower, 1: upper}, _usual(settings)
-    return _doubting(estimate, settings, [s for s in open_sides(settings) if ends[s] == usual[s]])
+    reached = [side for side in open_sides(settings) if ends[side] == usual[side]]
+    return _usual_bounds(estimate, settings, reached)
 
 
 def for_test(estimate: Estimate, settings: Settings, value: float) -> Assumed:
     """A test has its size wherever else xi may lie, so the bounds need only hold its value."""
     if not isinstance(estimate, LikelihoodEstimate):
         return Assumed(estimate.peaks, settings.fixed_k_bounds)
-    return _following(estimate, settings, CLEAR_FOR_INDEX, _WIDEST, value)
+    return _bounds_from_data(estimate, settings, CLEAR_FOR_INDEX, _WIDEST, value)
 
 
 def mean_may_be_infinite(estimate: Estimate, settings: Settings, alpha: float) -> bool:
@@ -93,7 +95,7 @@ def open_sides(settings: Settings) -> list[int]:
     return [side for side, bound in zip((-1, 1), given, strict=True) if np.isinf(bound)]
 
 
-def _doubting(estimate: Estimate, settings: Settings, sides: list[int]) -> Assumed:
+def _usual_bounds(estimate: Estimate, settings: Settings, sides: list[int]) -> Assumed:
     """The usual bounds, with a warning if the data allow xi beyond them on any of these sides."""
     if not sides:
         return Assumed(estimate.peaks, settings.fixed_k_bounds)
@@ -105,7 +107,7 @@ def _doubting(estimate: Estimate, settings: Settings, sides: list[int]) -> Assum
     return Assumed(estimate.peaks, settings.fixed_k_bounds, note=note, warning=FitWarning)
 
 
-def _following(
+def _bounds_from_data(
     estimate: LikelihoodEstimate,
     settings: Settings,
     clear: float,
@@ -124,10 +126,10 @@ def _following(
     if len(found) == 2 and min(found.values()) >= clear:
         return Assumed(peaks, bounds, widened, chosen)
     refit = _fit_within(peaks, bounds)
-    doubt = refit.note if refit.warning else ""
-    if not doubt and refit.xi == MAX_XI and 1 in found:
-        doubt = f"xi may well exceed {MAX_XI:g}, the limit of fixed-k intervals: {_USE_PROFILE}"
-    return Assumed(peaks, bounds, widened, joined(chosen, doubt), FitWarning if doubt else None)
+    warning = refit.note if refit.warning else ""
+    if not warning and refit.xi == MAX_XI and 1 in found:
+        warning = f"xi may well exceed {MAX_XI:g}, the limit of fixed-k intervals: {_USE_PROFILE}"
+    return Assumed(peaks, bounds, widened, joined(chosen, warning), FitWarning if warning else None)
 
 
 def _fit_within(peaks: Peaks, bounds: Bounds) -> Estimate:

@@ -18,19 +18,14 @@ from tailreg._core.estimate import Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._estimators.pareto import ParetoEstimate, hill_within
-from tailreg._intervals.interval import (
-    MEAN_MAY_BE_INFINITE,
-    Interval,
-    IntervalMethod,
-    joined,
-)
+from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, IntervalMethod, joined
 from tailreg._intervals.snooping_critical import critical_value, exit_probability
 from tailreg._intervals.targets.level import Level, Quantile
 from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
 
 _EMPTY = "the intervals over k share no point, so this is the honest interval at k alone"
-_RAREST_LOG_D = 600.0
+_RAREST_LOG_D = 600.0  # a rarer level's probability nearly underflows
 
 
 @dataclass(frozen=True)
@@ -68,12 +63,10 @@ class _Fits:
             return t_critical(alpha, self.estimate.df)
         return critical_value(self.k_ratio, alpha)
 
-    def chance_of(self, z: float) -> float:
-        return (
-            t_pvalue(z, self.estimate.df)
-            if self.k_ratio == 1
-            else exit_probability(z, self.k_ratio)
-        )
+    def pvalue(self, z: float) -> float:
+        if self.k_ratio == 1:
+            return t_pvalue(z, self.estimate.df)
+        return exit_probability(z, self.k_ratio)
 
     def stretch(self, alpha: float, side: int) -> Any:
         """Under a design the interval for xi is symmetric in logs, which moves its ends up.
@@ -126,7 +119,7 @@ class _Fits:
         return _mean_beyond(lower, low_xi), _mean_beyond(upper, high_xi)
 
     def probability_band(self, x: float, alpha: float) -> tuple[Floats, Floats]:
-        """The chances whose quantile intervals hold x."""
+        """The probabilities whose quantile intervals hold x."""
         lower = self.log_d_at(x, lambda log_d: self.log_margins(log_d, alpha, "log", -1), np.max)
         upper = self.log_d_at(x, lambda log_d: self.log_margins(log_d, alpha, "log", 1), np.min)
         return self.estimate.rate * np.exp([-lower]), self.estimate.rate * np.exp([-upper])
@@ -184,7 +177,7 @@ class _Band:
         if self.snoops and self.index(estimate, 0.05, settings).warning:
             note = "the 95% intervals over k share no point, so the p-value is the honest one at k"
             fits = _Fits.of(estimate, fits.bias, 1.0)
-        pvalue = fits.chance_of(fits.distance(value)) if value >= 0 else 0.0
+        pvalue = fits.pvalue(fits.distance(value)) if value >= 0 else 0.0
         return Interval(pvalue, note=note, warning=FitWarning if note else None)
 
     def level(self, target: Quantile, alpha: float, settings: Settings) -> Interval:
@@ -222,11 +215,8 @@ class _Band:
         with np.errstate(over="ignore"):
             ends = target.value(GPD(xi, xi / band.estimate))
         found = target.interval(target.fitted, float(ends.min()), float(ends.max()), alpha)
-        return replace(
-            found,
-            note=joined(band.note, found.note),
-            warning=band.warning or found.warning,
-        )
+        note = joined(band.note, found.note)
+        return replace(found, note=note, warning=band.warning or found.warning)
 
     def assumption(self, settings: Settings) -> str:
         if not self.allows_bias:

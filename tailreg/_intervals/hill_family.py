@@ -1,6 +1,6 @@
 """Intervals for xi from Hill's estimate H alone (Haeusler and Segers).
 
-Under a Pareto law kH / xi is Gamma(k). With weights or clusters, k is the effective number
+For Pareto values kH / xi is Gamma(k). With weights or clusters, k is the effective number
 (H / standard error) squared.
 """
 
@@ -25,6 +25,7 @@ def effective_k(estimate: Estimate) -> float:
 
 
 def _score_ends(k: float, alpha: float) -> tuple[float, float]:
+    """The solutions xi / H of sqrt(k) |H / xi - 1| = z."""
     r = normal_critical(alpha) / math.sqrt(k)
     return 1 / (1 + r), 1 / (1 - r) if r < 1 else np.inf
 
@@ -34,6 +35,7 @@ def _score_pvalue(k: float, ratio: float) -> float:
 
 
 def _lr_ends(k: float, alpha: float) -> tuple[float, float]:
+    """Those of 2k (H / xi - 1 - log(H / xi)) = z^2."""
     negative, positive = gamma_roots(normal_critical(alpha) ** 2 / (2 * k))
     return math.exp(-positive), math.exp(-negative)
 
@@ -56,7 +58,7 @@ def _exact_pvalue(k: float, ratio: float) -> float:
 
 
 def _exact_tail(estimate: Estimate, value: float, side: int, settings: Settings) -> Interval:
-    """The Gamma law's median is not its mean, so the estimate does not tell which tail is less."""
+    """The Gamma median is not the mean, so the estimate does not tell which tail is smaller."""
     total = estimate.k * estimate.xi / value if value > 0 else np.inf
     return Interval(float((gammaincc if side > 0 else gammainc)(estimate.k, total)))
 
@@ -85,7 +87,7 @@ def _method(
         return Interval(found)
 
     def assumption(settings: Settings) -> str:
-        return f"{how}, and hold if the values beyond the threshold follow a Pareto law"
+        return f"{how}, and hold if the values beyond the threshold follow a Pareto distribution"
 
     return IntervalMethod(assumption, one_by_one(index), one_by_one(pvalue), refuses=refuses)
 
@@ -98,10 +100,10 @@ BARTLETT = _method(
     lambda k, ratio: _lr_pvalue(_bartlett(k), ratio),
     _SURVEY,
 )
-# Unobserved values leave the Gamma law exact; a known cap does not.
+# Unobserved values leave the Gamma distribution exact; a known cap does not.
 EXACT = replace(
     _method(
-        "use the Gamma law of the estimate",
+        "use the Gamma distribution of the estimate",
         _exact_ends,
         _exact_pvalue,
         _SURVEY | {"censor_at", "censored"},

@@ -16,47 +16,34 @@ from tailreg._intervals.profile.method import PROFILE
 from tailreg._intervals.targets.level import Quantile
 from tailreg._intervals.wald import WALD
 
-_SWITCH = 250
+_SWITCH = 250  # the paper's
 # In a bounded tail whose top is seen, the estimate's bias makes Wald's interval for xi miss 7%.
 _SWITCH_IF_BOUNDED, _CENSORED_SHARE_IF_BOUNDED = 1000, 0.05
 # How far an end of Wald's interval may lie from that of the profile interval, in lengths of this.
 _AGREEMENT = 0.05
 
 
-def _two_sided(ask: Callable[..., Answers]) -> Callable[..., Interval]:
+def _switching(ask: Callable[..., Answers], other: IntervalMethod) -> Callable[..., Answers]:
+    """Fixed-k up to the switch, and past it where Wald's would fall short and it can answer.
+
+    The `other` is the profile interval for one side, since Wald's misses fall mostly on one side:
+    9% of samples even at k = 1,000.
+    """
+
     def answer(estimate: Estimate, *common: Any) -> Interval:
+        def by(method: IntervalMethod, name: str) -> Interval:
+            return replace(succeeded(ask(method, [estimate], *common)[0]), method=name)
+
+        if estimate.k <= _SWITCH:
+            return by(small_k.FIXED_K, "fixed-k")
         is_seen = estimate.peaks.m < _CENSORED_SHARE_IF_BOUNDED * estimate.k
-        is_biased = estimate.xi < 0 and is_seen and estimate.k <= _SWITCH_IF_BOUNDED
-        return _either(ask, estimate, common, is_biased, WALD, "wald")
+        if other is PROFILE or (estimate.xi < 0 and is_seen and estimate.k <= _SWITCH_IF_BOUNDED):
+            with suppress(ValueError):  # the sample or an option is outside the range of fixed-k
+                if not (found := by(small_k.FIXED_K, "fixed-k")).warning:
+                    return _for_wald(found)
+        return by(WALD, "wald") if other is WALD else _for_wald(by(PROFILE, "profile"))
 
-    return answer
-
-
-def _one_sided(ask: Callable[..., Answers]) -> Callable[..., Interval]:
-    """Wald's misses fall mostly on one side, 9% of samples even at k = 1,000."""
-    return lambda estimate, *common: _either(ask, estimate, common, True, PROFILE, "profile")
-
-
-def _either(
-    ask: Callable[..., Answers],
-    estimate: Estimate,
-    common: tuple[Any, ...],
-    prefers_fixed_k: bool,
-    other: IntervalMethod,
-    name: str,
-) -> Interval:
-    """Fixed-k up to the switch, and past it where it is preferred and can answer."""
-
-    def by(method: IntervalMethod, name: str) -> Interval:
-        return replace(succeeded(ask(method, [estimate], *common)[0]), method=name)
-
-    if estimate.k <= _SWITCH:
-        return by(small_k.FIXED_K, "fixed-k")
-    # The sample or an option may be outside the range of fixed-k.
-    with suppress(ValueError):
-        if prefers_fixed_k and not (found := by(small_k.FIXED_K, "fixed-k")).warning:
-            return _for_wald(found)
-    return by(other, name) if other is WALD else _for_wald(by(other, name))
+    return one_by_one(answer)
 
 
 def _levels(targets: Sequence[Quantile], alpha: float, settings: Settings) -> Answers:
@@ -64,15 +51,8 @@ def _levels(targets: Sequence[Quantile], alpha: float, settings: Settings) -> An
     small = [target for target in targets if target.estimate.k <= _SWITCH]
     large = [target for target in targets if target.estimate.k > _SWITCH]
     by_fixed_k = iter(small_k.FIXED_K.level(small, alpha, settings))
-    by_both = (
-        map(
-            _wald_if_sound,
-            WALD.level(large, alpha, settings),
-            PROFILE.level(large, alpha, settings),
-        )
-        if large
-        else iter(())
-    )
+    wald, profile = WALD.level(large, alpha, settings), PROFILE.level(large, alpha, settings)
+    by_both = map(_wald_if_sound, wald, profile)
     return [
         next(by_both) if target.estimate.k > _SWITCH else _named(next(by_fixed_k), "fixed-k")
         for target in targets
@@ -82,7 +62,7 @@ def _levels(targets: Sequence[Quantile], alpha: float, settings: Settings) -> An
 def _wald_if_sound(
     wald: Interval | SubsampleError, profile: Interval | SubsampleError
 ) -> Interval | SubsampleError:
-    """The law of a far quantile's estimate is skewed, which only the profile interval follows."""
+    """A far quantile's estimate is skewed, which only the profile interval follows."""
     if isinstance(wald, SubsampleError) or wald.upper == np.inf:
         return _named(wald, "wald")
     if isinstance(profile, SubsampleError):
@@ -111,10 +91,10 @@ def _assumption(settings: Settings) -> str:
 
 HYBRID = IntervalMethod(
     _assumption,
-    one_by_one(_two_sided(lambda method, *arguments: method.index(*arguments))),
-    one_by_one(_two_sided(lambda method, *arguments: method.pvalue(*arguments))),
+    _switching(lambda method, *arguments: method.index(*arguments), WALD),
+    _switching(lambda method, *arguments: method.pvalue(*arguments), WALD),
     _levels,
     refuses=small_k.FIXED_K.refuses,
-    bound=one_by_one(_one_sided(one_sided.intervals)),
-    one_sided_pvalue=one_by_one(_one_sided(one_sided.pvalues)),
+    bound=_switching(one_sided.intervals, PROFILE),
+    one_sided_pvalue=_switching(one_sided.pvalues, PROFILE),
 )

@@ -5,6 +5,7 @@ The side is 0 for both, 1 if the alternative is a larger xi, and -1 if it is a s
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,50 +13,36 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._intervals.interval import Answers, Interval, IntervalMethod
 
+Estimates = Sequence[Estimate]
+
 
 def intervals(
-    method: IntervalMethod,
-    estimates: Sequence[Estimate],
-    alpha: float,
-    side: int,
-    settings: Settings,
+    method: IntervalMethod, estimates: Estimates, alpha: float, side: int, settings: Settings
 ) -> Answers:
+    """One side is the interval at level 2 alpha, without its end towards the alternative."""
     assert method.index is not None
     if not side:
         return method.index(estimates, alpha, settings)
     if method.bound:
         return method.bound(estimates, alpha, side, settings)
+    opened: dict[str, Any] = {"upper" if side > 0 else "lower": side * np.inf}
     return [
-        found if isinstance(found, SubsampleError) else opened(found, side)
-        for found in method.index(estimates, 2 * alpha, settings)
+        one if isinstance(one, SubsampleError) or np.isnan(one.lower) else replace(one, **opened)
+        for one in method.index(estimates, 2 * alpha, settings)
     ]
 
 
-def opened(interval: Interval, side: int) -> Interval:
-    """Without the end that lies towards the alternative."""
-    if np.isnan(interval.lower):
-        return interval
-    return replace(interval, upper=np.inf) if side > 0 else replace(interval, lower=-np.inf)
-
-
 def pvalues(
-    method: IntervalMethod,
-    estimates: Sequence[Estimate],
-    value: float,
-    side: int,
-    settings: Settings,
+    method: IntervalMethod, estimates: Estimates, value: float, side: int, settings: Settings
 ) -> Answers:
     assert method.pvalue is not None
-    if not side:
-        return method.pvalue(estimates, value, settings)
-    if method.one_sided_pvalue:
+    if side and method.one_sided_pvalue:
         return method.one_sided_pvalue(estimates, value, side, settings)
-    return all_halved(method.pvalue(estimates, value, settings), estimates, value, side)
+    two_sided = method.pvalue(estimates, value, settings)
+    return all_halved(two_sided, estimates, value, side) if side else two_sided
 
 
-def all_halved(
-    two_sided: Answers, estimates: Sequence[Estimate], value: float, side: int
-) -> Answers:
+def all_halved(two_sided: Answers, estimates: Estimates, value: float, side: int) -> Answers:
     return [
         found if isinstance(found, SubsampleError) else halved(found, side * (estimate.xi - value))
         for estimate, found in zip(estimates, two_sided, strict=True)

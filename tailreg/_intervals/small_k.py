@@ -62,29 +62,23 @@ def level(
 def _interval(
     centre: float, found: fixed_k.ConfidenceSet, estimate: Estimate, assumed: Assumed
 ) -> Interval:
-    is_empty = not found.lower <= found.upper
+    warning = assumed.warning if found.lower <= found.upper else FitWarning
     is_outside = centre < found.lower or centre > found.upper
-    low, high = assumed.bounds
+    (low, high), cause = assumed.bounds, ""
     if not low <= estimate.xi <= high:
         cause = f"the estimate of xi is outside xi_bounds=({low:g}, {high:g})"
-    else:
-        cause = _why_outside(estimate, assumed) if is_outside else ""
+    elif is_outside and estimate.xi in assumed.bounds:
+        cause = f"the estimate takes xi to be {estimate.xi:g}, where a bound stopped the fit"
+    elif is_outside:
+        cause = "the interval is not built around the estimate, which is only the likeliest value"
     note = joined(assumed.note, cause, found.note)
-    return Interval(
-        centre, found.lower, found.upper, note, FitWarning if is_empty else assumed.warning
-    )
-
-
-def _why_outside(estimate: Estimate, assumed: Assumed) -> str:
-    if estimate.xi in assumed.bounds:
-        return f"the estimate takes xi to be {estimate.xi:g}, where a bound stopped the fit"
-    return "the interval is not built around the estimate, which is only the likeliest value"
+    return Interval(centre, found.lower, found.upper, note, warning)
 
 
 def validity(settings: Settings) -> str:
     low, high = settings.fixed_k_bounds
     unless = " unless a note gives other bounds" if assumed_range.open_sides(settings) else ""
-    of_cap = "; they use the number censored, and not the cap" if settings.is_censored else ""
+    of_cap = "; they use the number censored, and not the top code" if settings.is_censored else ""
     return (
         "hold at any k if the k most extreme values follow the extreme-value limit, "
         f"with xi from {low:g} to {high:g}{unless}{of_cap}"

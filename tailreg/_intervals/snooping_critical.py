@@ -1,7 +1,7 @@
 """The critical value that allows for having looked at every k from k_ratio * k to k.
 
-In log k the standardized Hill process is a stationary Ornstein-Uhlenbeck process. Its chance of
-staying within (-c, c) is a sum over the eigenpairs of -f''/2 + (x^2/8 - 1/4) f with zero ends,
+In log k the standardized Hill process is a stationary Ornstein-Uhlenbeck process. Its probability
+of staying within (-c, c) is a sum over the eigenpairs of -f''/2 + (x^2/8 - 1/4) f with zero ends,
 which a few Legendre polynomials resolve.
 """
 
@@ -14,12 +14,12 @@ from numpy.polynomial import legendre
 
 from tailreg._core.math import normal_critical, normal_pvalue
 
-_BASIS_SIZE = 40
-_CERTAIN = 8.0  # beyond it the chance of leaving is lost in rounding
+_BASIS_SIZE = 40  # degree 80, which resolves the normal density out to _CERTAIN
+_CERTAIN = 8.0  # beyond it the probability of leaving is lost in rounding
 
 
 def exit_probability(c: float, k_ratio: float) -> float:
-    """The chance that the process leaves (-c, c)."""
+    """The probability that the process leaves (-c, c)."""
     at_one_k = normal_pvalue(c)
     if k_ratio == 1 or c < 1e-3:
         return at_one_k

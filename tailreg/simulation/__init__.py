@@ -1,4 +1,4 @@
-"""Laws whose tails are known, and a Monte Carlo runner to try methods on them.
+"""Distributions whose tails are known, and a Monte Carlo runner to try methods on them.
 
 Examples
 --------
@@ -10,7 +10,7 @@ Examples
 ['wald', 'honest']
 """
 
-from tailreg.simulation._classical_laws import (
+from tailreg.simulation._classical import (
     f,
     lognormal,
     normal,
@@ -18,8 +18,8 @@ from tailreg.simulation._classical_laws import (
     student_t,
     triangular,
 )
-from tailreg.simulation._law import Law
-from tailreg.simulation._pareto_laws import (
+from tailreg.simulation._distribution import Law
+from tailreg.simulation._pareto_family import (
     burr,
     double_pareto_lognormal,
     exponentiated_pareto,

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailreg._core.checks import check_alpha, check_count, check_number
+from tailreg._core.checks import check_alpha, check_count, check_number, several
 from tailreg._core.errors import quietly
 from tailreg._core.math import Floats
 from tailreg._core.progress import progress
-from tailreg.simulation._law import Law
+from tailreg.simulation._distribution import Law
 from tailreg.simulation._procedures import Outcomes, PackageFit, UserFunction
 from tailreg.simulation._summary import summarize
 
-_BATCHES = 64
-_FEWEST_DRAWS_IN_BATCH = 20
-_MOST_VALUES_IN_BATCH = 1_000_000
+_BATCHES = 64  # enough to keep many workers busy
+_FEWEST_DRAWS_IN_BATCH = 20  # a batch is fitted in one array, which fewer would not repay
+_MOST_VALUES_IN_BATCH = 1_000_000  # bounds the memory
 
 
 def monte_carlo(
@@ -34,12 +34,12 @@ def monte_carlo(
     workers: int | None = None,
     **fit_options: Any,
 ) -> pd.DataFrame:
-    """Measure the bias, MSE, coverage and length of a method on samples from a law.
+    """Measure the bias, MSE, coverage and length of a method on samples from a distribution.
 
     Parameters
     ----------
     law : Law
-        The law to draw from. `Law.from_scipy` makes one of a scipy distribution.
+        The distribution to draw from. `Law.from_scipy` wraps one of scipy's.
     n : int
         The size of each sample.
     method : str or callable
@@ -59,7 +59,7 @@ def monte_carlo(
     draws : int
         The number of samples.
     seed : int
-        Each sample depends only on the law, n, the seed and its place in the run, so calls
+        Each sample depends only on `law`, n, the seed and its place in the run, so calls
         with one seed compare methods on the same samples.
     workers : int, optional
         The number of processes, by default one for each core. It does not change the result.
@@ -124,8 +124,7 @@ def monte_carlo(
     target, level, truth = _target(law, quantile, tail_mean)
     cap = None
     if censor_quantile is not None:
-        check_number("censor_quantile", censor_quantile, 0, 1)
-        cap = law.quantile(censor_quantile)
+        cap = law.quantile(check_number("censor_quantile", censor_quantile, 0, 1))
 
     procedure: Callable[[Floats], Outcomes]
     if callable(method):
@@ -133,9 +132,9 @@ def monte_carlo(
         procedure = UserFunction(method)
     else:
         alpha = 0.05 if alpha is None else check_alpha(alpha)
-        procedure = PackageFit(
-            method, fit_options, _interval_names(intervals), target, level, alpha, cap
-        )
+        if not (names := [] if intervals is None else several(intervals)) and intervals is not None:
+            raise ValueError(f"intervals={intervals!r} is empty: name a method, or leave it out.")
+        procedure = PackageFit(method, fit_options, names, target, level, alpha, cap)
 
     batches = _batches(draws, n)
     # loky spawns its workers, sends them lambdas, and keeps them for the next call.
@@ -154,27 +153,16 @@ def _target(
             "each call. The same seed gives both calls the same samples."
         )
     if quantile is not None:
-        check_number("quantile", quantile, 0, 1)
-        return "quantile", quantile, law.quantile(quantile)
+        return "quantile", quantile, law.quantile(check_number("quantile", quantile, 0, 1))
     if tail_mean is not None:
         check_number("tail_mean", tail_mean, 0, 1)
         if law.xi >= 1:
             raise ValueError(
                 f"tail_mean={tail_mean!r} is infinite under {law.name}, whose xi is {law.xi:g}: "
-                "study a quantile, or a law with xi below 1."
+                "study a quantile, or a distribution with xi below 1."
             )
         return "tail_mean", tail_mean, law.tail_mean(tail_mean)
     return "index", None, float(law.xi)
-
-
-def _interval_names(intervals: str | Sequence[str] | None) -> list[str]:
-    if intervals is None:
-        return []
-    if isinstance(intervals, str):
-        return [intervals]
-    if not len(intervals):
-        raise ValueError(f"intervals={intervals!r} is empty: name a method, or leave it out.")
-    return list(intervals)
 
 
 def _refuse_options(**options: Any) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailreg._analysis.cautions.caution import Caution, Fitted, where
+from tailreg._analysis.cautions.caution import WHERE, Caution, Finding, Fitted, in_each_subsample
 from tailreg._core.codes import looks_like_code
 from tailreg._core.tail import Tail
 from tailreg._input.sample import Sample
@@ -69,27 +69,19 @@ def blame_pile(tail: Tail) -> str | None:
     return f"{pile.copies:,} values sit at the {pile.extreme}, {pile.value}. {pile.advice}"
 
 
-def pile_at_extreme(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    # At a declared cap a pile is expected, unless the cap itself is a code.
-    found = [
-        (Pile.of(one.tail), one)
-        for one in fitted
-        if not one.tail.counts.censored or looks_like_code(one.tail.top.values[0])
-    ]
-    piles = [
-        (pile, one.label)
-        for pile, one in found
-        if pile and (pile.is_code or (pile.is_heavy and not one.tail.counts.censored))
-    ]
-    if not piles:
+@in_each_subsample
+def pile_at_extreme(one: Fitted, sample: Sample) -> Finding | None:
+    is_declared = one.tail.counts.censored > 0  # a pile is then expected, unless it is a code
+    if is_declared and not looks_like_code(one.tail.top.values[0]):
         return None
-    pile, label = max(piles, key=lambda pair: (pair[0].is_code, pair[0].copies))
+    if not (pile := Pile.of(one.tail)) or not (pile.is_code or (pile.is_heavy and not is_declared)):
+        return None
     harm = "" if pile.is_apart else ": ignoring it makes the tail look too thin"
-    return Caution(
-        [label for _, label in piles],
+    return Finding(
+        (pile.is_code, pile.copies),
         f"Values pile up at the {pile.extreme}, which may be a cap or a code that the fit ignores",
-        f"{pile.copies} values sit at the {pile.extreme}, {pile.value}, "
-        f"{where(label, len(piles), len(fitted))}. {pile.advice}{harm}.",
+        f"{pile.copies} values sit at the {pile.extreme}, {pile.value}, {WHERE}. "
+        f"{pile.advice}{harm}.",
     )
 
 
@@ -116,47 +108,39 @@ def cap_beyond_every_value(fitted: Sequence[Fitted], sample: Sample) -> Caution 
     )
 
 
-def threshold_below_data(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
+@in_each_subsample
+def threshold_below_data(one: Fitted, sample: Sample) -> Finding | None:
     """The top values of a larger sample may start at the threshold, but not well beyond it."""
-    gaps = []
-    for label, tail, peaks, *_ in fitted if "nobs" in sample.description.features else ():
-        n_given = tail.counts.rows + tail.n_unobserved
-        if peaks.size != n_given or n_given >= tail.nobs:
-            continue
-        lowest = np.unique(peaks.top.values)[:21]
-        if len(lowest) > 1:
-            spacing = np.ptp(lowest) / (len(lowest) - 1)
-            if lowest[0] - peaks.threshold > 10 * spacing:
-                gaps.append((label, peaks))
-    if not gaps:
+    tail, peaks, show = one.tail, one.peaks, one.peaks.axis.show
+    if not peaks.size == tail.counts.rows + tail.n_unobserved < tail.nobs:
         return None
-    label, peaks = gaps[0]
-    threshold, first = peaks.axis.show(peaks.threshold), peaks.axis.show(peaks.top.values[-1])
-    return Caution(
-        [label for label, _ in gaps],
+    # An exponential spacing is ten times the mean of the next twenty once in 3,000 samples.
+    lowest = np.unique(peaks.top.values)[:21]
+    if len(lowest) < 2 or lowest[0] - peaks.threshold <= 10 * np.diff(lowest).mean():
+        return None
+    return Finding(
+        0,
         "The data seem to lack the values just beyond the threshold, which would bias the fit",
-        f"The data start at {first} {where(label, len(gaps), len(fitted))}, well beyond "
-        f"threshold={threshold}. If nobs counts absent values between the two, the fit is wrong: "
-        "set the threshold where the data start.",
+        f"The data start at {show(lowest[0])} {WHERE}, well beyond "
+        f"threshold={show(peaks.threshold)}. If nobs counts absent values between the two, the "
+        "fit is wrong: set the threshold where the data start.",
     )
 
 
-def gaps_between_brackets(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    """Tables print "5 to 9, 10 to 19", but the chance of a bracket runs up to the next one."""
-    gapped = []
-    for one in fitted if "bracket_end" in sample.description.features else ():
-        top = one.peaks.top[one.peaks.top.is_first()]
-        ends = np.asarray(top.ends)[1:]
-        gaps, widths = top.values[:-1] - ends, ends - top.values[1:]
-        if (gaps > 0).all() and (widths > 0).any() and (gaps > 0.005 * widths)[widths > 0].any():
-            gapped.append((one.label, float(ends[-1]), float(top.values[-2])))
-    if not gapped:
+@in_each_subsample
+def gaps_between_brackets(one: Fitted, sample: Sample) -> Finding | None:
+    """Tables print "5 to 9, 10 to 19", but a bracket's probability runs up to the next one."""
+    if one.peaks.top.ends is None:
         return None
-    label, end, start = gapped[0]
-    return Caution(
-        [label for label, *_ in gapped],
+    top = one.peaks.top[one.peaks.top.is_first()]
+    ends = np.asarray(top.ends)[1:]
+    gaps, widths = top.values[:-1] - ends, ends - top.values[1:]
+    if not ((gaps > 0).all() and (gaps > 0.005 * widths)[widths > 0].any()):
+        return None
+    return Finding(
+        0,
         "The brackets leave gaps, which the fit takes to be empty",
-        f"One bracket ends at {end:.10g} and the next starts at {start:.10g} "
-        f"{where(label, len(gapped), len(fitted))}, and the fit takes the gap to be empty. "
-        "Unless it is, end each bracket where the next one starts.",
+        f"One bracket ends at {ends[-1]:.10g} and the next starts at "
+        f"{top.values[-2]:.10g} {WHERE}, and the fit takes the gap to be empty. Unless it is, end "
+        "each bracket where the next one starts.",
     )

@@ -1,13 +1,16 @@
 """What a check looks at, and what it finds."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import DataWarning, WarningKind
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
+from tailreg._input.sample import Sample
+
+WHERE = "<where>"
 
 
 class Fitted(NamedTuple):
@@ -28,6 +31,35 @@ class Caution:
     remark: str
     warning: str = ""
     kind: WarningKind = DataWarning
+
+
+class Finding(NamedTuple):
+    """Trouble in one subsample. Only that of the greatest `severity` is told, with its place for
+    `WHERE`, and with any `remedy` that is costly to find."""
+
+    severity: Any
+    remark: str
+    warning: str
+    kind: WarningKind = DataWarning
+    remedy: Callable[[], str] = str
+
+
+Check = Callable[[Sequence[Fitted], Sample], Caution | None]
+
+
+def in_each_subsample(check: Callable[[Fitted, Sample], Finding | None]) -> Check:
+    """A check of one subsample as a check of all."""
+    return lambda fitted, sample: worst({one.label: check(one, sample) for one in fitted})
+
+
+def worst(findings: Mapping[Hashable, Finding | None]) -> Caution | None:
+    found = {label: finding for label, finding in findings.items() if finding}
+    if not found:
+        return None
+    label = max(found, key=lambda label: found[label].severity)
+    _, remark, warning, kind, remedy = found[label]
+    place = where(label, len(found), len(findings))
+    return Caution(list(found), remark, warning.replace(WHERE, place) + remedy(), kind)
 
 
 def where(label: Hashable, n_affected: int, n_fitted: int) -> str:

@@ -14,8 +14,9 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_pvalue
 from tailreg._estimators.pareto import ParetoEstimate
 
+# A tail less widened cannot show a shift, and one more widened is no longer a tail.
 _LEAST_WIDENING, _MOST_WIDENING = 1.25, 10
-_FALSE_ALARMS = 0.005
+_FALSE_ALARMS = 0.005  # the level of the test, over all subsamples
 
 
 def warn_of_depth(

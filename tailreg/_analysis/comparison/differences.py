@@ -179,10 +179,8 @@ class _Term:
         if i not in self._estimates or self._base not in self._estimates:
             return np.nan, np.nan, np.nan, np.nan, np.nan
         pair = one, base = self._estimates[i], self._estimates[self._base]
-        gap, variance = (
-            one.xi - base.xi,
-            one.se**2 + base.se**2 - 2 * correlation * one.se * base.se,
-        )
+        gap = one.xi - base.xi
+        variance = one.se**2 + base.se**2 - 2 * correlation * one.se * base.se
         if variance <= 1e-10 * one.se**2 or correlation > 1 - 1e-10:  # the same rows twice
             return gap, np.nan, np.nan, np.nan, np.nan
         error = math.sqrt(variance)
@@ -201,7 +199,7 @@ def _by_likelihood(pair: Sequence[Evidence], correlation: float, alpha: float) -
     widths = [
         np.diff(one.xi_at(s * np.array([1, -1])))[0] for one, s in zip(pair, spreads, strict=True)
     ]
-    df = _welch(np.square(widths), np.array([2 / (one.doubt + 1e-300) for one in pair]))
+    df = _welch(np.square(widths), np.array([2 / (one.cv2 + 1e-300) for one in pair]))
     turns = _CIRCLE, _CIRCLE - math.acos(correlation)
 
     def ends(z: float) -> tuple[float, float]:
@@ -220,6 +218,6 @@ def _by_likelihood(pair: Sequence[Evidence], correlation: float, alpha: float) -
 
 
 def _welch(variances: Floats, df: Floats) -> float:
-    """The degrees of freedom of a sum of two estimated variances."""
+    """Welch and Satterthwaite's degrees of freedom for a sum of estimated variances."""
     spread = float((variances**2 / df).sum())
     return float(variances.sum() ** 2) / spread if spread > 1e-200 else np.inf

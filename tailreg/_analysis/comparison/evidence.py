@@ -12,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from tailreg._core.batch import in_arrays
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats, box_cox, off_zero
 from tailreg._core.peaks import Peaks
@@ -19,23 +20,24 @@ from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.maxima import quick_maxima
 from tailreg._estimators.sandwich import Influence, sum_by_unit
-from tailreg._intervals.profile.method import least_drops, together
+from tailreg._intervals.profile.method import array_size, least_drops
 
+# Standard errors from the estimate at which the score is tabulated: out to 13, closest at 0.
 _STEPS = np.sinh(np.linspace(-3.3, 3.3, 23))
-# A larger tail is simulated by this many of its weights, and its faults are scaled down.
+# A larger tail is simulated by this many of its weights, and the corrections are scaled down.
 _MOST_SIMULATED = 200
-_DRAWS_IN_ALL, _FEWEST_DRAWS = 500, 30
+_DRAWS_IN_ALL, _FEWEST_DRAWS = 500, 30  # a mean's simulation error is then under 0.2
 
 
 @dataclass(frozen=True)
 class Evidence:
     """`scores` falls as `xi` rises. At the true xi it has the `variance`, which is itself
-    estimated, with relative variance `doubt`."""
+    estimated, with squared coefficient of variation `cv2`."""
 
     xi: Floats
     scores: Floats
     variance: float = 1.0
-    doubt: float = 0.0
+    cv2: float = 0.0
 
     def score_at(self, xi: Floats) -> Floats:
         """Beyond the table it goes on straight."""
@@ -69,15 +71,15 @@ def evidence_of(estimates: Sequence[Estimate], settings: Settings) -> list[Evide
     simulate = _gpd_null if is_gpd else _pareto_null
     found = []
     for estimate, own in zip(estimates, raw, strict=True):
-        hazards, weights, shrink = _like(estimate.peaks, draws, rng)
+        hazards, weights, size_ratio = _simulated_tails(estimate.peaks, draws, rng)
         roots, influences = simulate(hazards, weights, max(xi, -0.9))
         roots = roots / math.sqrt(float((weights[0, :, 1] ** 2).mean()))
         # Standardized by a few draws, a root would have Student's variance and not 1.
         variance = roots.var(ddof=3) * (1 + 1 / draws)
-        spread = math.sqrt(1 + shrink * (variance - 1))
-        own = replace(own, scores=(own.scores - math.sqrt(shrink) * roots.mean()) / spread)
+        spread = math.sqrt(1 + size_ratio * (variance - 1))
+        own = replace(own, scores=(own.scores - math.sqrt(size_ratio) * roots.mean()) / spread)
         if estimate.peaks.is_survey:
-            own = _with_design_effect(own, estimate, influences, weights[..., 1], shrink)
+            own = _with_design_effect(own, estimate, influences, weights[..., 1], size_ratio)
         found.append(own)
     return _with_borrowed_effects(found, estimates)
 
@@ -103,29 +105,29 @@ def _gpd_roots(estimates: Sequence[Estimate], settings: Settings) -> list[Eviden
         own = cast(list[LikelihoodEstimate], [estimate for estimate, _ in run])
         return list(least_drops(own, np.array([xi for _, xi in run]), settings))
 
-    drops, found = iter(together(drops_of, pairs, lambda pair: pair[0])), []
+    drops, found = iter(in_arrays(drops_of, pairs, lambda pair: array_size(pair[0]))), []
     for one, xi in zip(estimates, grids, strict=True):
         sizes = np.sqrt(2 * np.array([next(drops) for _ in xi]) / one.peaks.kish)
         roots, xi = (np.sign(one.xi - xi) * sizes)[~np.isnan(sizes)], xi[~np.isnan(sizes)]
-        # A second summit makes the values between it and the estimate no less likely than itself.
+        # The values between a second local maximum and the estimate count as no less likely.
         below, above = np.minimum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1]
         found.append(Evidence(xi, np.where(xi < one.xi, below, above)))
     return found
 
 
-def _like(peaks: Peaks, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats, float]:
+def _simulated_tails(
+    peaks: Peaks, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, float]:
     """Hazards and weights of tails like this one, and their size over its size."""
     size = min(peaks.size, _MOST_SIMULATED)
     own = np.sort(peaks.weights)[((np.arange(size) + 0.5) * len(peaks.top) / size).astype(int)]
     own = own if peaks.is_survey else np.ones(size)
     own = rng.permuted(np.tile(own / own.mean(), (draws, 1)), axis=1)
     hazards = -np.sort(-rng.exponential(size=(draws, size)), axis=1)
-    hidden = min(math.ceil(peaks.m * size / peaks.size), size - 5)
-    if hidden > 0:
-        hazards[:, :hidden] = (
-            hazards[:, hidden - 1 : hidden] + hazards[:, hidden : hidden + 1]
-        ) / 2
-    return hazards, np.stack([own * (np.arange(size) >= hidden), own], -1), size / peaks.size
+    censored = min(math.ceil(peaks.m * size / peaks.size), size - 5)
+    if censored > 0:
+        hazards[:, :censored] = hazards[:, censored - 1 : censored + 1].mean(axis=1, keepdims=True)
+    return hazards, np.stack([own * (np.arange(size) >= censored), own], -1), size / peaks.size
 
 
 def _pareto_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, Floats]:
@@ -139,8 +141,8 @@ def _pareto_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, F
 def _gpd_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, Floats]:
     x = box_cox(hazards, xi)
     likelihood = ClosedForm(x / x[:, :1], weights, x[:, 0])
-    height, fitted, scale = quick_maxima(likelihood, off_zero(xi) * x[:, 0])
-    drops = height - likelihood.at_xi(np.full(len(x), xi), 1 / x[:, 0])[1]
+    llf, fitted, scale = quick_maxima(likelihood, off_zero(xi) * x[:, 0])
+    drops = llf - likelihood.at_xi(np.full(len(x), xi), 1 / x[:, 0])[1]
     is_regular = fitted > -0.5
     scores, information = likelihood.scores_and_information(fitted * is_regular, scale)
     slope = information[:, :1, 1] / information[:, 1:, 1]
@@ -149,7 +151,7 @@ def _gpd_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, Floa
 
 
 def _with_design_effect(
-    evidence: Evidence, estimate: Estimate, simulated: Floats, weights: Floats, shrink: float
+    evidence: Evidence, estimate: Estimate, simulated: Floats, weights: Floats, size_ratio: float
 ) -> Evidence:
     """Clusters, and weights that go with the values, change the variance beyond Kish's effect."""
     peaks = estimate.peaks
@@ -160,25 +162,23 @@ def _with_design_effect(
         return replace(evidence, variance=np.nan)
     rows = estimate.influence[:, 0]
     shares = peaks.weights / len(rows)
-    sums, squares, held = sum_by_unit(peaks.top.units, np.column_stack([rows, rows**2, shares]))[
-        1
-    ].T
+    by_row = np.column_stack([rows, rows**2, shares])
+    sums, squares, held = sum_by_unit(peaks.top.units, by_row)[1].T
     # The fit bends towards a cluster more than towards a row, so each is taken as if left out.
     by_clusters = float(((sums / (1 - held)) ** 2).sum() / ((rows / (1 - shares)) ** 2).sum())
     design = peaks.counts.design
     if design.is_published:
-        by_clusters = Influence.of(peaks.top, design, rows[:, None]).covariance().item() / float(
-            rows @ rows
-        )
+        variance = Influence.of(peaks.top, design, rows[:, None]).covariance().item()
+        by_clusters = variance / float(rows @ rows)
     seen = by_clusters * float(rows @ rows) / float(rows**2 @ (1 / peaks.weights)) / peaks.kish
-    doubt = shrink * effects.var() / effects.mean() ** 2
-    doubt += float(((sums**2 - squares) ** 2).sum()) / float(sums @ sums) ** 2
-    doubt += 0 if design.replicate_factors is None else 2 / len(design.replicate_factors)
-    return replace(evidence, variance=seen / (1 + shrink * (effects.mean() - 1)), doubt=doubt)
+    cv2 = size_ratio * effects.var() / effects.mean() ** 2
+    cv2 += float(((sums**2 - squares) ** 2).sum()) / float(sums @ sums) ** 2
+    cv2 += 0 if design.replicate_factors is None else 2 / len(design.replicate_factors)
+    return replace(evidence, variance=seen / (1 + size_ratio * (effects.mean() - 1)), cv2=cv2)
 
 
 def _with_borrowed_effects(found: list[Evidence], estimates: Sequence[Estimate]) -> list[Evidence]:
-    """A fit without standard errors takes the others' likeness within clusters, if any."""
+    """A fit without standard errors takes the others' intracluster correlation, if any."""
     variances = np.array([one.variance for one in found])
     if not (lacks := np.isnan(variances)).any():
         return found
@@ -189,8 +189,6 @@ def _with_borrowed_effects(found: list[Evidence], estimates: Sequence[Estimate])
 
     most = np.array([most_excess(estimate.peaks) for estimate in estimates])
     known = most[~lacks].sum()
-    intracluster_correlation = (
-        np.clip((variances[~lacks] - 1).sum() / known, 0, 1) if known > 0.1 else 1.0
-    )
-    variances = np.where(lacks, 1 + intracluster_correlation * most, variances)
+    correlation = np.clip((variances[~lacks] - 1).sum() / known, 0, 1) if known > 0.1 else 1.0
+    variances = np.where(lacks, 1 + correlation * most, variances)
     return [replace(one, variance=v) for one, v in zip(found, variances.tolist(), strict=True)]

@@ -38,6 +38,7 @@ def errors_if_equal(xi: Floats, se: Floats) -> Floats:
 
 
 def wald(xi: Floats, se: Floats, correlations: Floats | None, df: float) -> Joint:
+    """Wald's statistic (xi - mean)' V^-1 (xi - mean), at the generalized least squares mean."""
     scores, ones = xi / se, 1 / se
     if correlations is not None:
         variances, directions = np.linalg.eigh(correlations)
@@ -54,32 +55,30 @@ def wald(xi: Floats, se: Floats, correlations: Floats | None, df: float) -> Join
 def likelihood_ratio(
     evidence: Sequence[Evidence], correlations: Floats | None, noise: Floats | None
 ) -> Joint:
-    """The squared scores are summed as if independent, and referred to the scaled F law with
-    that sum's mean and variance (Rao and Scott's second-order correction).
+    """The squared scores are summed as if independent, and referred to the scaled F distribution
+    with that sum's mean and variance (Rao and Scott's second-order correction).
 
     No one subsample's noisy variance divides anything, so their errors do not add up.
     """
     xi, statistic = pooled_xi(evidence)
     slopes = np.array([np.diff(one.score_at(xi + np.array([-1e-2, 1e-2])))[0] for one in evidence])
-    pull = slopes / (np.linalg.norm(slopes) or 1.0)
-    variances, doubts = np.array([(one.variance, one.doubt) for one in evidence]).T
-    parts, freedom = variances * (1 - pull**2), len(evidence) - 1
+    direction = slopes / (np.linalg.norm(slopes) or 1.0)
+    variances, cv2 = np.array([(one.variance, one.cv2) for one in evidence]).T
+    parts, freedom = variances * (1 - direction**2), len(evidence) - 1
     if correlations is None or noise is None:
         mean = parts.sum()
-        squares = variances**2 @ (1 - 2 * pull**2) + (variances @ pull**2) ** 2
+        squares = variances**2 @ (1 - 2 * direction**2) + (variances @ direction**2) ** 2
     else:
-        left = np.eye(len(pull)) - np.outer(pull, pull)
-        spread = left @ (correlations * np.sqrt(np.outer(variances, variances))) @ left
+        projection = np.eye(len(direction)) - np.outer(direction, direction)
+        spread = projection @ (correlations * np.sqrt(np.outer(variances, variances))) @ projection
         freedom = int((np.linalg.eigvalsh(spread) > _LEAST_EIGENVALUE * variances.mean()).sum())
         mean, squares = spread.trace(), (spread**2).sum() - parts @ noise @ parts
     if not freedom:
         return Joint()
-    unsteadiness = float(parts**2 @ doubts) / parts.sum() ** 2
-    squares -= parts**2 @ (doubts / (1 + doubts))
+    cv2_of_mean = float(parts**2 @ cv2) / parts.sum() ** 2
+    squares -= parts**2 @ (cv2 / (1 + cv2))
     numerator = min(mean**2 / squares, freedom) if squares > 0 else freedom
-    pvalue = _pvalue(
-        statistic / mean, numerator, 2 / unsteadiness if unsteadiness > 1e-9 else np.inf
-    )
+    pvalue = _pvalue(statistic / mean, numerator, 2 / cv2_of_mean if cv2_of_mean > 1e-9 else np.inf)
     return Joint(statistic * freedom / mean, freedom, pvalue)
 
 

@@ -21,7 +21,7 @@ class Overlap:
         rows, units, values = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
         for row, estimate in enumerate(estimates):
             if estimate is not None:
-                own, sums, signs = _moves(estimate)
+                own, sums, signs = _by_unit(estimate)
                 is_row = own >= 0  # unobserved values belong to no row
                 rows.append(np.full(is_row.sum(), row))
                 units.append(own[is_row])
@@ -29,11 +29,11 @@ class Overlap:
         distinct, columns = np.unique(np.concatenate(units), return_inverse=True)
         entries = np.concatenate(values), (np.concatenate(rows), columns)
         self._signs = scipy.sparse.diags_array(Influence(distinct, np.empty(0)).signs)
-        self._moves = scipy.sparse.csr_array(entries, shape=(len(estimates), len(distinct)))
+        self._influences = scipy.sparse.csr_array(entries, shape=(len(estimates), len(distinct)))
 
     def correlations(self, first: list[int], second: list[int]) -> "scipy.sparse.coo_array":
         """Between different subsamples; that of a subsample with itself is left out."""
-        product = (self._moves[first, :] @ self._signs @ self._moves[second, :].T).tocoo()
+        product = (self._influences[first, :] @ self._signs @ self._influences[second, :].T).tocoo()
         left, right = np.array(first, int)[product.row], np.array(second, int)[product.col]
         shared = np.flatnonzero(left != right)
         if shared.size and not METHODS[self._fit.method].has_influences:
@@ -49,15 +49,15 @@ class Overlap:
 
     def noise(self, members: list[int]) -> Floats:
         """The sampling variance of those correlations, were they all zero."""
-        squares = self._moves[members, :].power(2)
+        squares = self._influences[members, :].power(2)
         found = (squares @ squares.T).toarray()
         np.fill_diagonal(found, 0)
         return np.asarray(found)
 
 
-def _moves(estimate: Estimate) -> tuple[Ints, Floats, Floats]:
+def _by_unit(estimate: Estimate) -> tuple[Ints, Floats, Floats]:
     """Without influences, the weights stand in: they show how far tails overlap."""
     peaks = estimate.peaks
     influence = peaks.weights[:, None] if estimate.influence is None else estimate.influence[:, :1]
-    moves = Influence.of(peaks.top, peaks.counts.design, influence)
-    return moves.pieces, moves.values[:, 0], moves.signs
+    found = Influence.of(peaks.top, peaks.counts.design, influence)
+    return found.pieces, found.values[:, 0], found.signs

@@ -1,4 +1,4 @@
-"""The local maxima of the generalized Pareto likelihood. A small or odd sample can have several."""
+"""The local maxima of the generalized Pareto likelihood. A small sample can have several."""
 
 import math
 from functools import lru_cache

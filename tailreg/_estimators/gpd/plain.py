@@ -23,7 +23,7 @@ Attempts = list[LikelihoodEstimate | SubsampleError]
 def fit(tails: Sequence[Peaks], settings: Settings) -> Attempts:
     checked = [attempt(require_values, peaks, FEWEST_VALUES) for peaks in tails]
     return unless_failed(
-        lambda sound: in_arrays(partial(_fit, settings), sound, lambda p: len(p.top), type), checked
+        lambda sound: in_arrays(partial(_fit, settings), sound, lambda p: len(p.top)), checked
     )
 
 

@@ -85,7 +85,7 @@ def _spacing_of_heaps(values: Floats, copies: Floats) -> float | None:
         if np.count_nonzero(weights * multiples) < max(5, len(largest) / 2):
             return None
         step = float(weights * multiples @ values[near] / (weights @ multiples**2))
-    # A few small heaps lie near a multiple by chance, and would cost the last digits.
+    # A few small heaps lie near a multiple by accident, and would cost the last digits.
     for _ in range(3):
         misses = np.abs(values[near] - step * multiples)
         typical = np.median(np.repeat(misses, np.ceil(30 * weights / weights.max()).astype(int)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailreg._core.math import Floats
 
-_HEAPS_LOOKED_AT = 30
+_HEAPS_LOOKED_AT = 30  # the work grows with the square of their number
 
 
 def harmless_copies(size: float) -> float:

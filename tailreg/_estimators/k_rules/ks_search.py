@@ -13,7 +13,7 @@ from tailreg._core.math import Floats, Ints
 from tailreg._estimators.spacings import scaled_spacings
 
 _BATCH = 2**15  # tails at a time, so that the work stays in the cache
-_FIRST_LOOK = 200
+_FIRST_LOOK = 200  # a good tail found among so many lets most batches be dismissed at once
 # The search stops after computing this many gaps for each value, so that no input makes it slow.
 _GAPS_PER_VALUE = 200
 _GAPS_ALWAYS_ALLOWED = 10**8
@@ -24,7 +24,6 @@ def closest_pareto_size(logs: Floats) -> int:
     last_copies = np.flatnonzero(np.append(logs[:-1] > logs[1:], True))
     sizes = last_copies[1:] + 1
     search = _Search(logs)
-    # A good tail found early lets most batches be dismissed at a glance.
     search.consider(sizes[np.unique(np.geomspace(1, len(sizes), _FIRST_LOOK).astype(int)) - 1])
     for stop in range(len(sizes), 0, -_BATCH):
         search.consider(sizes[max(stop - _BATCH, 0) : stop])

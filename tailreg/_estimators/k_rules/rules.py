@@ -15,9 +15,9 @@ from tailreg._estimators.k_rules.ks_search import closest_pareto_size
 from tailreg._estimators.second_order import second_order
 from tailreg._estimators.spacings import scaled_spacings, smallest_k
 
-_GUILLOU_HALL_CRITICAL = 1.25
-_FEWEST_TO_BOOTSTRAP = 50
-_LOWEST_BOOTSTRAP_K = 10  # below this, a few close values make the error small by chance
+_GUILLOU_HALL_CRITICAL = 1.25  # the value that Guillou and Hall use
+_FEWEST_TO_BOOTSTRAP = 50  # a resample of half must reach well past the lowest k
+_LOWEST_BOOTSTRAP_K = 10  # below this, a few close values make the error small by accident
 
 
 def guillou_hall(logs: Floats) -> int:

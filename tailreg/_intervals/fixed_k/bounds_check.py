@@ -12,9 +12,9 @@ from tailreg._intervals.fixed_k.grid import FixedKDesign
 from tailreg._intervals.fixed_k.quadrature import grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 
-_STANDARD_ERRORS_OUT = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6])
+_STANDARD_ERRORS_OUT = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6])  # where xi is tried
 _HALF_CHI_SQUARE_95 = 1.920729410347062
-_MESH = np.linspace(-1, 2, 31)
+_MESH = np.linspace(-1, 2, 31)  # the widest bounds, in tenths
 
 
 def rejects_bound(values: Floats, design: FixedKDesign, bound: float) -> bool:

@@ -1,10 +1,10 @@
 """Densities and likelihoods of the normalised sample x and the normalised target y.
 
-In the limit the i-th largest value is box(-log Gamma_i, xi), with Gamma_i a sum of i unit
-exponentials. Write G = Gamma_(m+k), v = log(G / Gamma_(m+1)), w = xi v and s = box(v, xi).
+In the limit the i-th largest value is box_cox(-log Gamma_i, xi), with Gamma_i a sum of i unit
+exponentials. Write G = Gamma_(m+k), v = log(G / Gamma_(m+1)), w = xi v and s = box_cox(v, xi).
 G is a Gamma(m + k) variable independent of x and s, and
 
-    p(x, s | xi) = C s^(k-2) exp(-m v - (1 + 1/xi) A(w)),    y = box(log(G/h), xi) / s.
+    p(x, s | xi) = C s^(k-2) exp(-m v - (1 + 1/xi) A(w)),    y = box_cox(log(G/h), xi) / s.
 
 Every density is an integral over s, and leaves out the constant C = Gamma(m + k) / m!.
 The functions take equally long vectors: sample `which[i]` is evaluated at `xi[i]` and `y[i]`.
@@ -30,7 +30,7 @@ from tailreg._intervals.fixed_k.samples import Samples
 
 # In widths of a peak: how closely it is located to centre a quadrature, and for its own sake.
 _TO_CENTRE, _TO_MEASURE = 0.5, 0.02
-_FEWEST_TO_GUESS = 30
+_FEWEST_TO_GUESS = 30  # with fewer values, a peak is too far from normal
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def likely_targets(
     shift = np.sign(excess) * deviations[:, None] * np.minimum(peak.width, 2)
     # A wide peak has exponential tails, which reach further than normal ones.
     t = peak.location - shift * (1 + np.abs(shift) / 4)
-    return peak.height + np.log(peak.width), excess * (np.exp(-t) + kernel.limit)
+    return peak.log_value + np.log(peak.width), excess * (np.exp(-t) + kernel.limit)
 
 
 class _Kernel:
@@ -156,7 +156,7 @@ class _Kernel:
             value -= (self.power + self.integrand) * squeeze
         return value
 
-    def _box(self, depth: Floats | float) -> Floats:
+    def _box_cox(self, depth: Floats | float) -> Floats:
         """`box_cox` in a third of its time, since xi is off zero."""
         return np.expm1(self.xi * depth) / self.xi
 
@@ -167,8 +167,8 @@ class _Kernel:
         """Guesses at the peak: the scales that fit the largest value, and the middle one."""
         k, m = self.samples.k, self.samples.m
         median, depth = self.samples.median(self.which)
-        by_largest = self._box(np.log((m + k) / (m + 1)))
-        return [self._t_at(by_largest), self._t_at(self._box(depth) / median)]
+        by_largest = self._box_cox(np.log((m + k) / (m + 1)))
+        return [self._t_at(by_largest), self._t_at(self._box_cox(depth) / median)]
 
     def peak(self, tolerance: float) -> Peak:
         starts = np.array(self._starts())
@@ -182,7 +182,7 @@ class _Kernel:
             peak = find_peak(self, guess.location, self.samples.k**-0.5, _TO_MEASURE)
         if guess is not None:
             guess.correct(slice(None), peak)
-        return peak.height
+        return peak.log_value
 
     def log_integral(self, guess: Guess | None) -> Floats:
         if guess is None or self.samples.k < _FEWEST_TO_GUESS:
@@ -191,25 +191,18 @@ class _Kernel:
             guess.correct(slice(None), self.peak(_TO_CENTRE))
         found, is_sound = nearly_normal_integral(self, guess)
         guess.correct(slice(None), found)
-        if len(odd := np.flatnonzero(~is_sound)):
-            part = self.only(odd)
-            guess.correct(odd, peak := part.peak(_TO_CENTRE))
-            found.height[odd] = log_integral(part, peak)
-        return found.height
+        if len(skewed := np.flatnonzero(~is_sound)):
+            part = self.only(skewed)
+            guess.correct(skewed, peak := part.peak(_TO_CENTRE))
+            found.log_value[skewed] = log_integral(part, peak)
+        return found.log_value
 
 
 class _TargetKernel(_Kernel):
     """The kernel times (G/n)^n exp(n - G), n = m + k, at the G that puts the target at y."""
 
     def __init__(
-        self,
-        samples: Samples,
-        which: Ints,
-        xi: Floats,
-        y: Floats,
-        target: Target,
-        *,
-        integrand: bool,
+        self, samples: Samples, which: Ints, xi: Floats, y: Floats, target: Target, integrand: bool
     ) -> None:
         super().__init__(samples, which, xi, samples.k, integrand=integrand)
         self.y = y
@@ -237,5 +230,5 @@ class _TargetKernel(_Kernel):
 
     def _starts(self) -> list[Floats]:
         """Also the scale that puts G at its mean, which is the narrower factor for small h."""
-        by_target = np.abs(self._box(self.depth)) / np.maximum(np.abs(self.y), 1e-100)
+        by_target = np.abs(self._box_cox(self.depth)) / np.maximum(np.abs(self.y), 1e-100)
         return [*super()._starts(), self._t_at(np.maximum(by_target, 1e-30))]

@@ -16,15 +16,13 @@ from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import log_density
 from tailreg._intervals.fixed_k.draws import SAFETY, simulate
 from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
-from tailreg._intervals.fixed_k.index import LOG_ODDS, log_odds_among, subdivide
+from tailreg._intervals.fixed_k.index import KNOTS, LOG_ODDS, log_odds_among, subdivide
 from tailreg._intervals.fixed_k.samples import Samples
-from tailreg._intervals.fixed_k.scan import upper_quantiles
+from tailreg._intervals.fixed_k.scan import BLOCK, upper_quantiles
 from tailreg._intervals.fixed_k.threads import over_blocks
 from tailreg._intervals.interval import ENDS_ON_BOUND
 
-_KNOTS = 18
-_LONGEST_STEP = 0.5
-_BLOCK = 5000
+_LONGEST_STEP = 0.5  # at a tiny k, one standard error would span the bounds
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class DirectedTest:
 
 @lru_cache(maxsize=512)
 def calibrate(design: FixedKDesign, seed: int) -> DirectedTest:
-    """The law of the statistic changes slowly with xi, so a draw serves the nodes near its own."""
+    """The statistic's distribution changes slowly with xi, so a draw serves nodes near its own."""
     draws, grid = simulate(design, seed), Grid.resolving(design)
     errors = 1 / design.resolution(grid.nodes)
 
@@ -64,8 +62,8 @@ def calibrate(design: FixedKDesign, seed: int) -> DirectedTest:
         xi, which = draws.xi[block], np.arange(block.start, block.stop)
         return _slopes(draws.samples, which, xi, np.interp(xi, grid.nodes, errors))
 
-    slopes = np.concatenate(over_blocks(at_own_xi, len(draws.xi), _BLOCK))
-    hats = grid.hats(_KNOTS)
+    slopes = np.concatenate(over_blocks(at_own_xi, len(draws.xi), BLOCK))
+    hats = grid.hats(KNOTS)
 
     def critical_under(hat: Floats, side: int) -> Floats:
         shares = np.interp(draws.xi, grid.nodes, hat)

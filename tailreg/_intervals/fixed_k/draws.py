@@ -1,4 +1,4 @@
-"""The draws from the limit law on which everything is calibrated.
+"""The draws from the limit distribution on which everything is calibrated.
 
 Three things make about 25,000 of them enough, at a cost that hardly depends on k.
 
@@ -26,9 +26,9 @@ SEED = 2017
 SAFETY = 0.96
 # Wide bounds and a large k leave more values of xi to tell apart, and each needs its draws.
 _DRAWS_PER_NODE, _MAX_DRAWS = 1400, 42_000
-_FEW_DRAWS = 28_000
-_SHARE_ON_EACH_BOUND = 0.14
-_OVERDISPERSION = 1.4
+_FEW_DRAWS = 28_000  # up to this size, several sets are kept in memory
+_SHARE_ON_EACH_BOUND = 0.14  # coverage is usually lowest there
+_OVERDISPERSION = 1.4  # a miss at 1.96 standard errors is then three times as common
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
 # Powers of the real root of x^4 = x + 1: their multiples fill a cube evenly.
 _KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)

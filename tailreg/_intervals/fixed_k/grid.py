@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailreg._core.math import Floats, box_cox
+from tailreg._core.math import Floats, box_cox, jacobian
 from tailreg._intervals.fixed_k.density import Target
 
 Bounds = tuple[float, float]
 
-_END_STEPS = 2.0
-_END_SHRINK = 0.7
-_NARROW_HATS = 8
+# Within about this many steps of a bound the nodes close up, by at most this share of a step.
+_END_STEPS, _END_SHRINK = 2.0, 0.7
+_NARROW_HATS = 8  # about how many nodes from a bound the hats start to widen
 
 
 @dataclass(frozen=True)
 class FixedKDesign:
-    """What fixes the law of a normalised sample, apart from xi."""
+    """What fixes the distribution of a normalised sample, apart from xi."""
 
     k: int
     m: int
@@ -47,9 +47,9 @@ class FixedKDesign:
         _, slope, on_xi = self.information(xi)
         if target is None:
             return np.sqrt(on_xi)
-        log_g, step = np.log(self.m + self.k), 1e-6
-        excess = target.excess(log_g, xi)
-        drift = (excess - target.excess(log_g, xi - step)) / step - slope * excess
+        log_g = np.log(self.m + self.k)
+        by_xi = jacobian(lambda step: target.excess(log_g, xi + step), np.zeros(1))[:, 0]
+        drift = by_xi - slope * target.excess(log_g, xi)
         return np.sqrt(on_xi + (drift / self.target_error(xi, target)) ** 2)
 
 

@@ -19,9 +19,9 @@ from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import NEGLIGIBLE, scan, upper_quantiles
 from tailreg._intervals.interval import ENDS_ON_BOUND, joined
 
-LOG_ODDS = np.linspace(5, -7, 49)
-_KNOTS = 18
-_SUBDIVISIONS = 4
+LOG_ODDS = np.linspace(5, -7, 49)  # of the simulated p-values, from 0.993 to 0.0009
+KNOTS = 18  # critical values are linear between them, so that each pools over 1,000 draws
+_SUBDIVISIONS = 4  # nodes are a standard error apart, too far to interpolate a p-value
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,13 @@ class IndexTest:
 
 @lru_cache(maxsize=512)
 def calibrate(design: FixedKDesign, seed: int) -> IndexTest:
-    """The law of the statistic at every node, by importance sampling."""
+    """The distribution of the statistic at every node, by importance sampling."""
     draws, grid = simulate(design, seed), Grid.resolving(design)
     densities = scan(partial(log_density, draws.samples), draws, grid, depth=9)
     shares = draws.shares(grid)
     average, proposal = densities.log_total(grid.weights), densities.log_total(shares)
 
-    # In standard errors, the statistic has nearly one law at nodes far from both bounds.
+    # In standard errors, the statistic has nearly one distribution far from both bounds.
     log_error = -np.log(design.resolution(grid.nodes))
     node, statistic, weight = [], [], []
     for band in densities.bands:
@@ -68,7 +68,7 @@ def calibrate(design: FixedKDesign, seed: int) -> IndexTest:
         weight.append(draws.weights[band.draws][row] * np.exp(found - proposal[band.draws][row]))
     nodes, statistics, weights = map(np.concatenate, (node, statistic, weight))
 
-    hats = grid.hats(_KNOTS)
+    hats = grid.hats(KNOTS)
     critical = []
     for hat in hats.T:
         near = hat[nodes] > 0

@@ -12,15 +12,14 @@ from tailreg._intervals.fixed_k.quadrature import not_found
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import NEGLIGIBLE
 
+# Standard deviations of the target given xi, at which it is first tried.
 _DEVIATIONS = np.array([-6.0, -3.0, -2.0, -1.2, -0.4, 0.4, 1.2, 2.0, 3.0, 6.0])
-_FIRST_TRIALS = 20
-_OUTER_TRIALS = 12
-_MAX_REFINEMENTS = 40
-_PARTS = 6
+_FIRST_TRIALS, _OUTER_TRIALS = 20, 12  # the fuzz tests check that these find every island
+_PARTS, _MAX_REFINEMENTS = 6, 40  # 6**-40 is far below the precision of a float
 _SHARES = np.arange(1, _PARTS) / _PARTS
 # Interpolation within a bracket leaves an error below this share of the length.
 _BRACKET_TOLERANCE = 0.01
-_HOPELESS = -10.0
+_HOPELESS = -10.0  # a lower margin, in logs, says nothing about where the set ends
 
 
 def invert(
@@ -73,7 +72,7 @@ def _refined(
 ) -> tuple[Floats, Floats]:
     """Try the `extra` values, and subdivide cells until none could move an end of the set."""
     for _ in range(_MAX_REFINEMENTS):
-        cells = _summit_cells(y, margins)
+        cells = _maximum_cells(y, margins)
         starts, widths = np.hstack([_end_cells(y, margins), (y[cells], y[cells + 1] - y[cells])])
         more = (starts[:, None] + widths[:, None] * _SHARES)[widths > 1e-11 * abs(starts)]
         more, extra = np.append(more, extra), extra[:0]
@@ -108,17 +107,17 @@ def _end_cells(y: Floats, margins: Floats) -> Floats:
     return np.reshape(cells, (-1, 2)).T
 
 
-def _summit_cells(y: Floats, margins: Floats) -> Ints:
-    """The cells beside each rejected summit outside the ends, while it might reach zero."""
+def _maximum_cells(y: Floats, margins: Floats) -> Ints:
+    """The cells beside each rejected local maximum outside the ends, while it might reach zero."""
     first, last = _outermost(margins)
     widths, rises = y[1:] - y[:-1], margins[1:] - margins[:-1]
     slopes = rises / widths
-    # A concave margin stays below the lines through the summit and either neighbour.
+    # A concave margin stays below the lines through the local maximum and either neighbour.
     gain = np.maximum(slopes[:-1] * widths[1:], -slopes[1:] * widths[:-1])
-    at, height = np.arange(1, len(y) - 1), margins[1:-1]
-    is_summit = (rises[:-1] > 0) & (rises[1:] <= 0) & ((at <= first) | (at >= last))
-    summits = at[is_summit & (height < 0) & (height + gain >= 0)]
-    return np.concatenate([summits - 1, summits])
+    at, margin = np.arange(1, len(y) - 1), margins[1:-1]
+    is_maximum = (rises[:-1] > 0) & (rises[1:] <= 0) & ((at <= first) | (at >= last))
+    maxima = at[is_maximum & (margin < 0) & (margin + gain >= 0)]
+    return np.concatenate([maxima - 1, maxima])
 
 
 def _outer_trials(y: Floats, margins: Floats, pool: Floats, on_bounds: Floats) -> Floats:

@@ -15,11 +15,11 @@ from tailreg._intervals.fixed_k.quadrature import Guess, grid_maximum
 from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import scan, upper_quantiles
 
-_GROUPS_BETWEEN_BOUNDS = 10
-_DRAWS_AT_WORST_XI = 20_000
+_GROUPS_BETWEEN_BOUNDS = 10  # each then has some 2,000 draws
+_DRAWS_AT_WORST_XI = 20_000  # 1,000 of them lie beyond a 5% critical value
 # Near the end of a bounded tail, the constrained likelihood is sharper in xi than is typical.
 _SPACING = 0.5
-# With few values the likelihood is flat in the target, so an end shows any error in its height.
+# With few values the likelihood is flat in the target, so an end shows any error in its maximum.
 _STEPS_PER_UNIT = 14
 
 
@@ -39,14 +39,9 @@ class LikelihoodRatioSet:
             top = grid_maximum(nodes, profile[None])[0]
             low, high = nodes.take(profile.argmax() + np.array([-1, 1]), mode="clip")
             nodes = np.linspace(low, high, 13)
+        margin = partial(grid_maximum, self.nodes)
         floor = top - self.critical
-        return invert(
-            sample,
-            self.nodes,
-            self.target,
-            target_profile,
-            lambda values: grid_maximum(self.nodes, values) - floor,
-        )
+        return invert(sample, self.nodes, self.target, target_profile, lambda f: margin(f) - floor)
 
 
 @lru_cache(maxsize=2048)

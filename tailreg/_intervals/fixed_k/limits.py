@@ -1,10 +1,8 @@
 """The range over which coverage has been verified, and the errors outside it."""
 
-import numpy as np
-
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
-from tailreg._estimators.fixed_k import FEWEST_VALUES, MOST_VALUES
+from tailreg._estimators.fixed_k import MOST_VALUES
 from tailreg._intervals.fixed_k.density import Target
 from tailreg._intervals.fixed_k.grid import Bounds, FixedKDesign
 
@@ -27,10 +25,6 @@ def checked_design(values: Floats, m: int, bounds: Bounds) -> FixedKDesign:
             f"bounds between {MIN_XI:g} and {MAX_XI:g}, at least {MIN_BOUNDS_WIDTH:g} apart"
         )
     k = len(values)
-    if k < FEWEST_VALUES:
-        raise SubsampleError(
-            f"k={k} is too small for fixed-k inference; use k of {FEWEST_VALUES} or more"
-        )
     if k > MOST_VALUES:
         raise SubsampleError(
             f"k={k} is too large for fixed-k inference; use k of at most {MOST_VALUES}, "
@@ -40,10 +34,6 @@ def checked_design(values: Floats, m: int, bounds: Bounds) -> FixedKDesign:
         raise SubsampleError(
             f"m={m} censored values are too many for fixed-k inference, which takes at most "
             f"{MAX_M}; use a profile or Wald interval"
-        )
-    if not (np.isfinite(values).all() and values[-2] > values[-1]):
-        raise SubsampleError(
-            f"the k={k} values must be finite, with the lowest untied; choose another k"
         )
     return FixedKDesign(k, int(m), (low, high))
 

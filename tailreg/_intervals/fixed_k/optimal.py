@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, Ints
 from tailreg._intervals.fixed_k.confidence_set import ConfidenceSet
 from tailreg._intervals.fixed_k.density import Target, log_joint_density, log_range_density
 from tailreg._intervals.fixed_k.draws import Draws, simulate
@@ -17,17 +17,15 @@ from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid
 from tailreg._intervals.fixed_k.inversion import invert
 from tailreg._intervals.fixed_k.quadrature import Guess, log_sum_exp
 from tailreg._intervals.fixed_k.samples import Samples
-from tailreg._intervals.fixed_k.scan import Scan, scan, upper_quantiles
+from tailreg._intervals.fixed_k.scan import BLOCK, Scan, scan, upper_quantiles
 from tailreg._intervals.fixed_k.threads import over_blocks
 
-_BLOCK = 12_800
-_PIECES = 14
-_ITERATIONS = 200
+_PIECES, _ITERATIONS = 14, 200  # more pieces would each answer for too few misses
 # Neighbouring pieces nearly stand in for each other, and plain steps would part them too slowly.
 _MOMENTUM = 0.85
 # While Lambda is tuned, a draw this close (in logs) to the edge of the set is a partial miss.
 _SOFT_EDGE = 0.2
-_LEEWAY = 1.0  # in logs
+_LEEWAY = 1.0  # in logs: how far Lambda may fall before the draws near the edge are found anew
 # The final check is finer than Lambda and therefore noisier, so it gets some slack.
 _CHECKS, _CHECK_SLACK = 40, 1.04
 # Lengthens the set by about the 1% that Müller and Wang allow, to absorb simulation error.
@@ -104,14 +102,11 @@ def _range_densities(design: FixedKDesign, seed: int) -> Scan:
 def _joint_densities(design: FixedKDesign, target: Target, seed: int) -> Scan:
     draws = simulate(design, seed)
     y = draws.targets(target)
-    return scan(
-        lambda which, xi, guess: log_joint_density(
-            draws.samples, which, xi, y[which], target, guess
-        ),
-        draws,
-        Grid.resolving(design, target),
-        depth=7,
-    )
+
+    def density(which: Ints, xi: Floats, guess: Guess) -> Floats:
+        return log_joint_density(draws.samples, which, xi, y[which], target, guess)
+
+    return scan(density, draws, Grid.resolving(design, target), depth=7)
 
 
 def _with_bounds(hats: Floats) -> Floats:
@@ -131,13 +126,10 @@ def _known_xi_log_lengths(draws: Draws, target: Target, alpha: float) -> tuple[F
     def log_prices(block: slice) -> Floats:
         which, xi = np.arange(block.start, block.stop), draws.xi[block]
         ranges = log_range_density(draws.samples, which, xi, Guess.blank(len(xi)))
-        return ranges - log_joint_density(
-            draws.samples, which, xi, y[block], target, Guess.blank(len(xi))
-        )
+        joint = log_joint_density(draws.samples, which, xi, y[block], target, Guess.blank(len(xi)))
+        return ranges - joint - np.interp(xi, mesh, rough)
 
-    prices = np.concatenate(over_blocks(log_prices, len(y), _BLOCK)) - np.interp(
-        draws.xi, mesh, rough
-    )
+    prices = np.concatenate(over_blocks(log_prices, len(y), 2 * BLOCK))
     centres, corrections = [], []
     for which in np.array_split(np.arange(len(y)), 9):
         log_price, weights = prices[which], draws.weights[which] / draws.weights[which].sum()

@@ -8,16 +8,15 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Bools, Floats, Ints
 
-_MAX_NEWTON_STEPS = 80
-_FIRST_REACH = 2.0
-# For so few functions, the first steps cost less than keeping track of which have settled.
+_MAX_NEWTON_STEPS = 80  # the second half of them bisect
+_FIRST_STEP, _MAX_WIDTH = 2.0, 4.0  # in log scale, for where the curvature is nearly 0
+# For so few functions, the first steps cost less than keeping track of which have converged.
 _FEW, _PLAIN_STEPS = 1000, 4
-_MAX_WIDTH = 4.0
-_PROBE = 0.2
+_PROBE = 0.2  # in widths: the step of the finite differences
 _STENCIL = _PROBE * np.array([[-1.0], [0.0], [1.0]])
 # A sum over every other node is off by about the root of the whole sum's relative error.
 _HALF_RULE_TOLERANCE = 0.03
-_END_TOLERANCE = 1e-3
+_END_TOLERANCE = 1e-3  # the share of the sum that its two end terms may hold
 
 
 class LogFunctions(Protocol):
@@ -32,7 +31,7 @@ class Peak(NamedTuple):
     """Where functions are highest, their logs there, and the widths their curvatures imply."""
 
     location: Floats
-    height: Floats
+    log_value: Floats
     width: Floats
 
 
@@ -50,30 +49,22 @@ class Guess(NamedTuple):
         self.location[which], self.width[which] = peak.location, peak.width
 
 
-class _Rule(NamedTuple):
+def _rule(size: int, reach: float) -> tuple[Floats, Floats]:
     """The trapezoid rule after a sinh map, which reaches the exponential tails of a small k.
 
-    The rows of `weights` give the integral, the error of half the nodes, and the two end terms.
+    The rows of its weights give the integral, the error of half the nodes, and the two end terms.
     """
-
-    nodes: Floats
-    weights: Floats
-
-    @classmethod
-    def of(cls, size: int, reach: float) -> "_Rule":
-        steps = np.linspace(-reach, reach, size)
-        weights = 1.9 * np.cosh(steps) * (steps[1] - steps[0])
-        parts = [np.ones(size), (-1.0) ** np.arange(size), np.abs(steps) == reach]
-        return cls(1.9 * np.sinh(steps)[:, None], weights * np.array(parts))
+    steps = np.linspace(-reach, reach, size)
+    weights = 1.9 * np.cosh(steps) * (steps[1] - steps[0])
+    parts = [np.ones(size), (-1.0) ** np.arange(size), np.abs(steps) == reach]
+    return 1.9 * np.sinh(steps)[:, None], weights * np.array(parts)
 
 
-_RULES = [_Rule.of(17, 2.4), _Rule.of(97, 4.0), _Rule.of(1025, 8.0)]
+_RULES = [_rule(17, 2.4), _rule(97, 4.0), _rule(1025, 8.0)]
 
 _NORMAL_NODES, _NORMAL_WEIGHTS = hermegauss(7)
-# From a function's values over a normal law's: its integrals times some of Hermite's polynomials.
-_HERMITE_RULE = (hermevander(_NORMAL_NODES, 6).T * _NORMAL_WEIGHTS)[[0, 1, 2, 5, 6]].astype(
-    np.float32
-)
+# From a function's ratio to a normal density: its integrals times some of Hermite's polynomials.
+_HERMITE_RULE = np.float32((hermevander(_NORMAL_NODES, 6).T * _NORMAL_WEIGHTS)[[0, 1, 2, 5, 6]])
 # While the last two stay below this, the integral is seldom off by 1e-4, and never by 0.01.
 _HERMITE_TOLERANCE = 0.5
 
@@ -85,19 +76,19 @@ def not_found(what: str) -> SubsampleError:
 
 
 def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float) -> Peak:
-    """Climb from `start` until Newton's step is below `tolerance` widths.
+    """Maximize from `start` until Newton's step is below `tolerance` widths.
 
     The slopes seen so far bracket each peak, and a step that would leave the bracket halves it.
     """
     found = np.empty((3, len(start)))
-    climbing, location, widths = np.arange(len(start)), start, np.full(len(start), width)
+    active, location, widths = np.arange(len(start)), start, np.full(len(start), width)
     left, right = np.full(len(start), -np.inf), np.full(len(start), np.inf)
     for count in range(_MAX_NEWTON_STEPS):
         before, here, after = log_f(location + _STENCIL * widths)
         spacing = _PROBE * widths
         slope = (after - before) / (2 * spacing)
         curvature = np.minimum(np.maximum((2 * here - before - after) / spacing**2, 1e-6), 1e8)
-        reach = _FIRST_REACH * max(1, count - 3)
+        reach = _FIRST_STEP * max(1, count - 3)
         step = np.minimum(np.maximum(slope / curvature, -reach), reach)
         widths = np.minimum(1 / np.sqrt(curvature), _MAX_WIDTH)
         gain, moved = slope * step, location + step
@@ -106,15 +97,15 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float
                 return Peak(moved, here + gain / 2, widths)
             location = moved
             continue
-        found[:, climbing] = moved, here + gain / 2, widths
+        found[:, active] = moved, here + gain / 2, widths
 
         # The gain, unlike the step, also shrinks where the supremum is a limit, as at xi = -1.
-        settled = (gain < tolerance**2) | (right - left < tolerance * widths)
-        (going,) = (~settled).nonzero()
+        converged = (gain < tolerance**2) | (right - left < tolerance * widths)
+        (going,) = (~converged).nonzero()
         if not going.size:
             return Peak(*found)
         left, right = np.where(step > 0, location, left), np.where(step < 0, location, right)
-        climbing, widths, left, right = climbing[going], widths[going], left[going], right[going]
+        active, widths, left, right = active[going], widths[going], left[going], right[going]
         location, log_f = moved[going], log_f.only(going)
         overshot = (location <= left) | (location >= right)
         if count > _MAX_NEWTON_STEPS // 2:  # the steps can swing between the bracket's ends
@@ -127,13 +118,17 @@ def find_peak(log_f: LogFunctions, start: Floats, width: float, tolerance: float
 def log_integral(log_f: LogFunctions, peak: Peak) -> Floats:
     """The log of each function's integral over the line, by the first rule that is fine enough."""
     result, pending = np.empty(len(peak.location)), np.arange(len(peak.location))
-    for rule in _RULES:
-        result[pending], is_sound = _by_rule(
-            log_f, rule, peak.location[pending], peak.width[pending]
-        )
-        if is_sound.all():
+    for nodes, weights in _RULES:
+        width = peak.width[pending]
+        values = log_f(peak.location[pending] + nodes * width)
+        top = values.max(axis=0)
+        values -= top
+        # Nothing magnifies these terms' rounding, and single precision is five times as fast.
+        total, error, ends = weights @ np.exp(values.clip(-60, 0, out=values).astype(np.float32))
+        result[pending] = top + np.log(width * total)
+        is_sound = (np.abs(error) < _HALF_RULE_TOLERANCE * total) & (ends < _END_TOLERANCE * total)
+        if not len(unsound := np.flatnonzero(~is_sound)):
             return result
-        unsound = np.flatnonzero(~is_sound)
         pending, log_f = pending[unsound], log_f.only(unsound)
     raise not_found("the integral of the likelihood")
 
@@ -149,23 +144,9 @@ def nearly_normal_integral(log_f: LogFunctions, guess: Guess) -> tuple[Peak, Boo
     moments = np.einsum("ij,jn->in", _HERMITE_RULE, np.exp(values.astype(np.float32)))
     mean, square, fifth, sixth = moments[1:] / moments[0]
     spread = guess.width * np.sqrt(np.maximum(1 + square - mean * mean, 0.1))
-    found = Peak(
-        guess.location + guess.width * mean, top + np.log(guess.width * moments[0]), spread
-    )
+    log_total = top + np.log(guess.width * moments[0])
+    found = Peak(guess.location + guess.width * mean, log_total, spread)
     return found, np.abs(fifth) + 0.4 * np.abs(sixth) < _HERMITE_TOLERANCE
-
-
-def _by_rule(
-    log_f: LogFunctions, rule: _Rule, centre: Floats, width: Floats
-) -> tuple[Floats, Bools]:
-    values = log_f(centre + rule.nodes * width)
-    top = values.max(axis=0)
-    values -= top
-    # Nothing magnifies the rounding of these terms, and single precision is five times as fast.
-    terms = np.exp(values.clip(-60, 0, out=values).astype(np.float32))
-    total, half_error, ends = rule.weights @ terms
-    is_sound = (np.abs(half_error) < _HALF_RULE_TOLERANCE * total) & (ends < _END_TOLERANCE * total)
-    return top + np.log(width * total), is_sound
 
 
 def log_sum_exp(values: Floats) -> Floats:

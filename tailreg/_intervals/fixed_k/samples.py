@@ -10,12 +10,11 @@ from tailreg._core.math import Floats, Ints
 from tailreg._intervals.fixed_k.threads import over_blocks
 
 # A is analytic within pi of the real line, so short polynomials on such panels are very accurate.
-_PANEL_WIDTH = 2.0
-_ORDER = 7
+_PANEL_WIDTH, _ORDER = 2.0, 7
 _PANEL_NODES = (1 + np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)) / 2
 _VALUES_TO_POWERS = np.linalg.inv(np.vander(_PANEL_NODES))
-_BLOCK_SIZE = 100_000
-_LARGEST_LOG = 600
+_BLOCK_SIZE = 100_000  # cells at a time, which bounds the memory
+_LARGEST_LOG = 600  # a larger product could overflow
 
 
 def normalise(values: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Likelihoods of every draw on a grid of xi, computed only where they are not negligible."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from tailreg._intervals.fixed_k.threads import over_blocks
 # Stands for the log of zero, and keeps differences finite.
 NEGLIGIBLE = -1e30
 
-_BLOCK, _CELLS_IN_A_BLOCK = 6400, 500_000
+BLOCK, _CELLS_IN_A_BLOCK = 6400, 500_000  # draws at a time, which bounds the memory
 # How fast, in logs, a weight that is applied later may grow with xi.
 _MAX_TILT = 10.0
 
@@ -50,11 +50,9 @@ class Scan:
 
     def totals(self, weights: Floats, log_unit: Floats) -> Floats:
         """Each draw's sum under each column of `weights`, in its own unit."""
-        return np.concatenate([part @ weights[b.nodes] for b, part in self._scaled(log_unit)])
-
-    def _scaled(self, log_unit: Floats) -> Iterator[tuple[Band, Floats]]:
-        for band in self.bands:
-            yield band, np.exp(np.clip(band.values - log_unit[band.draws, None], -200, 200))
+        logs = (np.clip(band.values - log_unit[band.draws, None], -200, 200) for band in self.bands)
+        pairs = zip(logs, self.bands, strict=True)
+        return np.concatenate([np.exp(own) @ weights[band.nodes] for own, band in pairs])
 
 
 def scan(log_f: LogLikelihood, draws: Draws, grid: Grid, *, depth: float) -> Scan:
@@ -67,7 +65,7 @@ def scan(log_f: LogLikelihood, draws: Draws, grid: Grid, *, depth: float) -> Sca
         nodes = slice(reached[0], reached[-1] + 1)
         return Band(block, nodes, values[:, nodes].copy())
 
-    size = min(_BLOCK, _CELLS_IN_A_BLOCK // len(grid.nodes))
+    size = min(BLOCK, _CELLS_IN_A_BLOCK // len(grid.nodes))
     return Scan(grid, over_blocks(band, len(starts), size))
 
 
@@ -84,12 +82,8 @@ def _walk(log_f: LogLikelihood, first: int, starts: Ints, nodes: Floats, depth: 
     # The location and the log width of each walker's last peak, and their slopes in xi.
     going, last, slopes = column >= 0, None, np.zeros((2, len(row)))
     while going.any():
-        row, column, direction, slopes = (
-            row[going],
-            column[going],
-            direction[going],
-            slopes[:, going],
-        )
+        row, column, direction = row[going], column[going], direction[going]
+        slopes = slopes[:, going]
         xi = nodes[column]
         if last is None:
             guess = Guess.blank(len(row))

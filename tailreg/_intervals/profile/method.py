@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -28,8 +28,6 @@ from tailreg._intervals.profile.cell_region import CellRegion
 from tailreg._intervals.profile.plain_region import PlainRegion
 from tailreg._intervals.targets.target import Target
 
-T = TypeVar("T")
-
 _FARTHEST_XI = 1e3  # an interval that reaches this is reported as unbounded
 _NOT_CONVERGED = (
     "the search for the profile interval did not converge: use another k or method='wald'"
@@ -52,24 +50,13 @@ def _region(estimates: Sequence[Any], settings: Settings) -> Region:
     return kind(estimates, settings.likelihood_bounds)
 
 
-def together(
-    function: Callable[[list[Any]], Sequence[T]],
-    items: Sequence[Any],
-    estimate_of: Callable[[Any], Any],
-) -> list[T]:
-    """A function that needs items and likelihoods of one kind and of like size, on any."""
-
-    def size(item: Any) -> int:
-        estimate = estimate_of(item)
-        return 10**9 if isinstance(estimate, CellEstimate) else 2 * len(estimate.peaks.top)
-
-    return in_arrays(function, items, size, type)
+def array_size(estimate: Estimate) -> int:
+    """Its cells in an array of regions. A likelihood of cells has a run to itself."""
+    return 10**9 if isinstance(estimate, CellEstimate) else 2 * len(estimate.peaks.top)
 
 
 def _of_estimates(function: Callable[[list[Any], float, Settings], Answers]) -> Many:
-    return lambda items, *common: together(
-        lambda run: function(run, *common), items, lambda one: one
-    )
+    return lambda items, *common: in_arrays(lambda run: function(run, *common), items, array_size)
 
 
 def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings) -> Answers:
@@ -95,9 +82,8 @@ def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings
         drop, slope = region.drops(xi)
         drop = np.clip(drop, 1e-20, 1e20)
         # On xi = -1 the support binds, so the slope says nothing and the search must bisect.
-        return np.log(z * z / 2 / drop + 1e-300), np.where(
-            xi > -1, -side * slope * distance / drop, 0.0
-        )
+        slope = np.where(xi > -1, -side * slope * distance / drop, 0.0)
+        return np.log(z * z / 2 / drop + 1e-300), slope
 
     room = np.log(np.maximum(np.abs(outer - inner), 1e-15))
     found = falling_root(shortfall, np.log(step), (-36.0, room), 1.0, 1e-4)
@@ -109,7 +95,7 @@ def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings
         if upper == _FARTHEST_XI:
             return Interval(estimate.xi, lower, np.inf, "the data set no upper bound on xi")
         note = ENDS_ON_BOUND if lower == low or upper == high else ""
-        return Interval(estimate.xi, lower, upper, joined(note, _irregularity(estimate)))
+        return Interval(estimate.xi, lower, upper, joined(note, _IRREGULAR * (estimate.xi <= -0.5)))
 
     return [attempt(interval, e, *pair) for e, pair in zip(estimates, ends, strict=True)]
 
@@ -155,15 +141,16 @@ def _ranges(targets: list[Target], alpha: float, settings: Settings) -> Answers:
         lower, upper = allowed[i].widened(centre, ends[i], critical[i])
         # The estimate lies in the region, also where rounding at an endpoint says otherwise.
         found = target.interval(centre, min(lower, centre), max(upper, centre), alpha)
-        note = _irregularity(target.estimate)
-        return replace(found, note=joined(found.note, note)) if note else found
+        return replace(found, note=joined(found.note, _IRREGULAR * (target.estimate.xi <= -0.5)))
 
     return [attempt(interval, i, target) for i, target in enumerate(targets)]
 
 
 def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Answers:
     def ranges(sound: list[Target]) -> Answers:
-        return together(lambda run: _ranges(run, alpha, settings), sound, lambda one: one.estimate)
+        return in_arrays(
+            lambda run: _ranges(run, alpha, settings), sound, lambda one: array_size(one.estimate)
+        )
 
     return unless_failed(ranges, [attempt(_in_tail, target) for target in targets])
 
@@ -171,10 +158,6 @@ def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Ans
 def _in_tail(target: Target) -> Target:
     target.require_in_tail()
     return target
-
-
-def _irregularity(estimate: Estimate) -> str:
-    return _IRREGULAR if estimate.xi <= -0.5 else ""
 
 
 def _assumption(settings: Settings) -> str:

@@ -85,14 +85,14 @@ class PlainRegion:
         boundary = _Boundary(self._likelihood, constants, self._bounds)[rows]
         seed = np.log(np.maximum(1 + xi / scale, np.exp(LOWEST_W)))
         span = seed + np.array([-extent, extent])
-        if len(odd := (extent == 0).nonzero()[0]):
-            span[:, odd] = boundary[odd].span(seed[odd], drops[rows[odd]])
+        if len(irregular := (extent == 0).nonzero()[0]):
+            span[:, irregular] = boundary[irregular].span(seed[irregular], drops[rows[irregular]])
         (low, high), home = np.arcsinh(span), np.arcsinh(seed)
         is_split = high - low > _WIDEST
         each = np.concatenate([np.arange(len(rows)), is_split.nonzero()[0]])
         low = np.concatenate([low, home[is_split]])
         high = np.concatenate([np.where(is_split, home, high), high[is_split]])
-        window = np.array(
+        first_grid = np.array(
             [(low + high) / 2, angle[each], (high - low) / 2, half_angle[each], home[each]]
         ).T
         best = np.array([xi, scale / self._scale[rows], 0 * xi]).T
@@ -101,7 +101,7 @@ class PlainRegion:
         both, sides = np.concatenate([each, each]), np.array([-1.0, 1.0]).repeat(len(each))
         own = [targets[row] for row in rows[both].tolist()]
         found, converged = _search(
-            boundary[both], own, sides, np.concatenate([window, window]), best[both]
+            boundary[both], own, sides, np.concatenate([first_grid, first_grid]), best[both]
         )
         ends = np.full((2, len(targets), 2), -np.inf)
         np.maximum.at(ends, (converged, rows[both], (sides > 0).astype(int)), sides * found)
@@ -182,17 +182,17 @@ class _Boundary:
 
 
 def _search(
-    boundary: _Boundary, targets: Sequence[Target], sides: Floats, window: Floats, best: Floats
+    boundary: _Boundary, targets: Sequence[Target], sides: Floats, first_grid: Floats, best: Floats
 ) -> tuple[Floats, Ints]:
     """Each target's extreme value, and 1 where its search converged.
 
-    `window` holds the centres of asinh(w) and of the angle, their half-widths, and the local
+    `first_grid` holds the centres of asinh(w) and of the angle, their half-widths, and the local
     maximum's asinh(w). `best` holds that maximum's distribution.
     """
     stacked = targets[0].stacked
     target = of_all = stacked(targets, 3)
     each = active = np.arange(len(targets))
-    centre, half, home = window[:, :2], window[:, 2:4], window[:, 4]
+    centre, half, home = first_grid[:, :2], first_grid[:, 2:4], first_grid[:, 4]
     start = sides * np.arcsinh(target.rank(GPD(*best.T[:, :, None, None]))[:, 0, 0])
     record = np.full(len(active), -np.inf)
     converged = np.ones(len(active), dtype=int)

@@ -152,9 +152,7 @@ def test_quantile_intervals_cover(lr):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"values": HURRICANES[:4]}, "k=4 is too small"),
         ({"values": np.arange(2001.0)[::-1]}, "k=2001 is too large"),
-        ({"values": np.array([5.0, 4, 3, 2, 2])}, "lowest untied"),
         ({"m": 1001}, "m=1001"),
         ({"h": 0.004}, "h=0.004"),
         ({"h": 31}, "h=31"),

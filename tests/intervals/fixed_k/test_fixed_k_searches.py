@@ -79,7 +79,7 @@ class Curves:
 def test_a_far_and_lopsided_peak_is_found():
     log_gamma = Curves(lambda t: 0.3 * (t - 90) - np.exp(t - 90))
     peak = quadrature.find_peak(log_gamma, np.zeros(1), 0.1, 0.02)
-    assert peak.height == pytest.approx(0.3 * np.log(0.3) - 0.3, abs=2e-3)
+    assert peak.log_value == pytest.approx(0.3 * np.log(0.3) - 0.3, abs=2e-3)
     assert np.exp(quadrature.log_integral(log_gamma, peak)) == pytest.approx(2.991569, rel=1e-3)
 
 

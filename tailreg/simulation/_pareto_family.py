@@ -1,24 +1,20 @@
-"""The Pareto law and its relatives, each given by its tail index."""
+"""The Pareto distribution and its relatives, each given by its tail index."""
 
 import numpy as np
 from scipy.special import gammainccinv, log_ndtr, ndtr
 
 from tailreg._core.checks import check_number
 from tailreg._core.math import Floats, box_cox
-from tailreg.simulation._law import Law, check_positive, invert_survival
+from tailreg.simulation._distribution import Law, check_positive, invert_survival
 
 
 def pareto(xi: float) -> Law:
-    """The Pareto law: P(Y > y) = y**(-1/xi) for y >= 1.
+    """The Pareto distribution: P(Y > y) = y**(-1/xi) for y >= 1.
 
     Parameters
     ----------
     xi : float
         The tail index, positive.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -31,16 +27,12 @@ def pareto(xi: float) -> Law:
 
 
 def gpd(xi: float) -> Law:
-    """The generalized Pareto law: P(Y > y) = (1 + xi y)**(-1/xi) for y >= 0.
+    """The generalized Pareto distribution: P(Y > y) = (1 + xi y)**(-1/xi) for y >= 0.
 
     Parameters
     ----------
     xi : float
-        The tail index, of any sign. Zero gives the exponential law.
-
-    Returns
-    -------
-    Law
+        The tail index, of any sign. Zero gives the exponential distribution.
 
     Examples
     --------
@@ -53,16 +45,12 @@ def gpd(xi: float) -> Law:
 
 
 def frechet(xi: float) -> Law:
-    """The Fréchet law: P(Y <= y) = exp(-y**(-1/xi)).
+    """The Fréchet distribution: P(Y <= y) = exp(-y**(-1/xi)).
 
     Parameters
     ----------
     xi : float
         The tail index, positive.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -75,7 +63,7 @@ def frechet(xi: float) -> Law:
 
 
 def burr(xi: float, rho: float) -> Law:
-    """The Burr law: P(Y > y) = (1 + y**(-rho/xi))**(1/rho).
+    """The Burr distribution: P(Y > y) = (1 + y**(-rho/xi))**(1/rho).
 
     Parameters
     ----------
@@ -83,10 +71,6 @@ def burr(xi: float, rho: float) -> Law:
         The tail index, positive.
     rho : float
         The second-order parameter, negative. The nearer to 0, the larger Hill's bias.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -100,18 +84,14 @@ def burr(xi: float, rho: float) -> Law:
 
 
 def log_gamma(xi: float, shape: float) -> Law:
-    """The law whose logarithm is gamma with scale xi; its tail nears Pareto very slowly.
+    """The distribution whose logarithm is gamma with scale xi; its tail nears Pareto very slowly.
 
     Parameters
     ----------
     xi : float
         The tail index, positive.
     shape : float
-        The shape of the gamma law, positive. One gives the Pareto law.
-
-    Returns
-    -------
-    Law
+        The shape of the gamma distribution, positive. One gives the Pareto distribution.
 
     Examples
     --------
@@ -129,7 +109,7 @@ def log_gamma(xi: float, shape: float) -> Law:
 
 
 def exponentiated_pareto(xi: float, delta: float) -> Law:
-    """Haeusler and Segers' law: P(Y <= y) = (1 - y**(-1/xi))**delta for y >= 1.
+    """Haeusler and Segers' distribution: P(Y <= y) = (1 - y**(-1/xi))**delta for y >= 1.
 
     Parameters
     ----------
@@ -137,10 +117,6 @@ def exponentiated_pareto(xi: float, delta: float) -> Law:
         The tail index, positive.
     delta : float
         Positive. Hill's estimator is biased up if it is above 1, and down if below.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -157,18 +133,14 @@ def exponentiated_pareto(xi: float, delta: float) -> Law:
 
 
 def perturbed_pareto(xi: float, deviation: float) -> Law:
-    """Sasaki and Wang's law: isf(s) = s**-xi exp(c (1 - s**(2 xi)) / (2 xi)).
+    """Sasaki and Wang's distribution: isf(s) = s**-xi exp(c (1 - s**(2 xi)) / (2 xi)).
 
     Parameters
     ----------
     xi : float
         The tail index, positive.
     deviation : float
-        Their c0, above -1: c = deviation xi / (1 + 2 xi). Zero gives the Pareto law.
-
-    Returns
-    -------
-    Law
+        Their c0, above -1: c = deviation xi / (1 + 2 xi). Zero gives the Pareto distribution.
 
     Examples
     --------
@@ -197,10 +169,6 @@ def hall(xi: float, *, d1: float = 0.4, d2: float = 1.0, beta: float = 0.01) -> 
         The scale, and the size and rate of the departure from Pareto. The defaults are
         AL-Najafi and Viharos'.
 
-    Returns
-    -------
-    Law
-
     Examples
     --------
     >>> from tailreg.simulation import hall
@@ -218,7 +186,7 @@ def hall(xi: float, *, d1: float = 0.4, d2: float = 1.0, beta: float = 0.01) -> 
 
 
 def double_pareto_lognormal(xi: float, *, sigma: float = 0.5, left_xi: float = 1.0) -> Law:
-    """The law of exp(sigma Z + xi E1 - left_xi E2), with Z normal and E1, E2 exponential.
+    """The distribution of exp(sigma Z + xi E1 - left_xi E2), with Z normal and E1, E2 exponential.
 
     Parameters
     ----------
@@ -226,10 +194,6 @@ def double_pareto_lognormal(xi: float, *, sigma: float = 0.5, left_xi: float = 1
         The tail index, positive.
     sigma, left_xi : float
         The spread of the body and the tail index of 1/Y. The defaults are Wang and Xiao's.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------

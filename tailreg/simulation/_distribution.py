@@ -1,4 +1,4 @@
-"""A probability law with its true index, quantiles and tail means."""
+"""A probability distribution with its true index, quantiles and tail means."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,12 +12,12 @@ from tailreg._core.math import Floats
 
 @dataclass(frozen=True)
 class Law:
-    """A continuous law to draw from, whose right tail is known.
+    """A continuous distribution to draw from, whose right tail is known.
 
     Parameters
     ----------
     name : str
-        A label for the law.
+        A label for the distribution.
     xi : float
         Its tail index: positive for a Pareto-type tail, negative for a bounded one.
     isf : callable
@@ -30,8 +30,8 @@ class Law:
     Examples
     --------
     >>> from tailreg.simulation import Law
-    >>> law = Law("Pareto above 3", xi=0.5, isf=lambda s: 3 / s**0.5)
-    >>> round(law.quantile(0.99), 6), round(law.tail_mean(0.99), 6)
+    >>> pareto = Law("Pareto above 3", xi=0.5, isf=lambda s: 3 / s**0.5)
+    >>> round(pareto.quantile(0.99), 6), round(pareto.tail_mean(0.99), 6)
     (30.0, 60.0)
     """
 
@@ -50,7 +50,7 @@ class Law:
 
     @classmethod
     def from_scipy(cls, distribution: Any, xi: float) -> "Law":
-        """The law of a frozen `scipy.stats` distribution.
+        """The distribution of a frozen `scipy.stats` distribution.
 
         Parameters
         ----------
@@ -58,10 +58,6 @@ class Law:
             For example ``scipy.stats.invgamma(4)``.
         xi : float
             Its tail index, which scipy does not know.
-
-        Returns
-        -------
-        Law
 
         Examples
         --------
@@ -95,10 +91,6 @@ class Law:
         seed : int or numpy.random.Generator, optional
             The same integer gives the same values.
 
-        Returns
-        -------
-        ndarray
-
         Examples
         --------
         >>> from tailreg.simulation import pareto
@@ -111,7 +103,7 @@ class Law:
         values = np.asarray(drawn, dtype=float)
         if values.shape != (n,) or np.isnan(values).any():
             raise ValueError(
-                f"The law {self.name!r} gave an array of shape {values.shape} with "
+                f"The distribution {self.name!r} gave an array of shape {values.shape} with "
                 f"{np.isnan(values).sum()} NaN for n={n}: its isf or sampler must give n numbers."
             )
         return values
@@ -123,10 +115,6 @@ class Law:
         ----------
         q : float
             Its level, between 0 and 1.
-
-        Returns
-        -------
-        float
 
         Examples
         --------
@@ -145,10 +133,6 @@ class Law:
         q : float
             The level of the quantile, between 0 and 1.
 
-        Returns
-        -------
-        float
-
         Examples
         --------
         >>> from tailreg.simulation import normal
@@ -159,16 +143,12 @@ class Law:
         return _mean_of_top(self.isf, 1.0 - q, max(self.xi, 0)) if self.xi < 1 else np.inf
 
     def shifted(self, by: float) -> "Law":
-        """This law plus a constant, which keeps xi but biases log-based estimators.
+        """This distribution plus a constant, which keeps xi but biases log-based estimators.
 
         Parameters
         ----------
         by : float
             The constant.
-
-        Returns
-        -------
-        Law
 
         Examples
         --------
@@ -186,7 +166,7 @@ class Law:
 
 
 def check_positive(**parameters: object) -> None:
-    """Refuse the first of a law's `parameters` that is not a positive number."""
+    """Refuse the first of a distribution's `parameters` that is not a positive number."""
     for name, value in parameters.items():
         check_number(name, value, low=0)
 

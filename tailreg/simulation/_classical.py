@@ -1,19 +1,15 @@
-"""Textbook laws, whose tail index follows from their usual parameters."""
+"""Textbook distributions, whose tail index follows from their usual parameters."""
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtr
 
 from tailreg._core.checks import check_number
 from tailreg._core.math import Floats
-from tailreg.simulation._law import Law, check_positive, invert_survival
+from tailreg.simulation._distribution import Law, check_positive, invert_survival
 
 
 def normal() -> Law:
-    """The standard normal law; xi = 0.
-
-    Returns
-    -------
-    Law
+    """The standard normal distribution; xi = 0.
 
     Examples
     --------
@@ -25,16 +21,12 @@ def normal() -> Law:
 
 
 def lognormal(sigma: float = 1.0) -> Law:
-    """The log-normal law; xi = 0, though its tail looks heavier in any sample.
+    """The log-normal distribution; xi = 0, though its tail looks heavier in any sample.
 
     Parameters
     ----------
     sigma : float
         The standard deviation of its logarithm, whose mean is 0.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -47,7 +39,7 @@ def lognormal(sigma: float = 1.0) -> Law:
 
 
 def student_t(df: float, *, absolute: bool = False) -> Law:
-    """Student's t law; xi = 1/df.
+    """Student's t distribution; xi = 1/df.
 
     Parameters
     ----------
@@ -55,10 +47,6 @@ def student_t(df: float, *, absolute: bool = False) -> Law:
         The degrees of freedom.
     absolute : bool
         Whether to take absolute values.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -83,16 +71,12 @@ def student_t(df: float, *, absolute: bool = False) -> Law:
 
 
 def f(dfn: float, dfd: float) -> Law:
-    """Fisher's F law; xi = 2/dfd.
+    """Fisher's F distribution; xi = 2/dfd.
 
     Parameters
     ----------
     dfn, dfd : float
         The degrees of freedom of the numerator and the denominator.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -110,17 +94,13 @@ def f(dfn: float, dfd: float) -> Law:
 
 
 def normal_t_mixture(df: float = 3.0, *, share: float = 0.2) -> Law:
-    """A standard normal law that hides a share of Student's t; xi = 1/df.
+    """A standard normal distribution that hides a share of Student's t; xi = 1/df.
 
     Parameters
     ----------
     df, share : float
-        The degrees of freedom and the probability of the t law. The defaults are Müller
+        The degrees of freedom and the probability of the t distribution. The defaults are Müller
         and Wang's.
-
-    Returns
-    -------
-    Law
 
     Examples
     --------
@@ -146,11 +126,7 @@ def normal_t_mixture(df: float = 3.0, *, share: float = 0.2) -> Law:
 
 
 def triangular() -> Law:
-    """The symmetric triangular law on [-1, 1]; xi = -1/2.
-
-    Returns
-    -------
-    Law
+    """The symmetric triangular distribution on [-1, 1]; xi = -1/2.
 
     Examples
     --------
@@ -166,7 +142,7 @@ def triangular() -> Law:
 
 
 def _f_isf(dfn: float, dfd: float, s: Floats) -> Floats:
-    """The F law's inverse survival function, accurate for s far below 1e-16."""
+    """The F distribution's inverse survival function, accurate for s far below 1e-16."""
     beta = betaincinv(dfd / 2, dfn / 2, s)
     # An underflow comes back as the smallest float, which would pass for a real value.
     return np.where(beta > 1e-300, dfd / dfn * (1 / np.maximum(beta, 1e-300) - 1), np.inf)
