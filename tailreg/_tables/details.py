@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
+from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._core.top import SIMPLE, SurveyDesign
+from tailreg._estimators.pooling.fit import PooledEstimate
 from tailreg._tables.footnotes import sentence
 from tailreg._tables.notes import cap_name, percent
 from tailreg._tables.parameters import Asked, Parameter
@@ -17,7 +19,8 @@ from tailreg._tables.table import one_line, own_words
 
 def on_fit(fit: Fit, asked: Asked, found: Sequence[Parameter], alpha: float) -> list[str]:
     methods = list(dict.fromkeys(parameter.method for parameter in found))
-    ours = [*_on_method(fit), *_on_intervals(fit, methods, alpha), *_on_results(fit, asked, found)]
+    ours = [*_on_method(fit), *_on_pooling(fit), *_on_intervals(fit, methods, alpha)]
+    ours += _on_results(fit, asked, found)
     design = fit.estimates[0].peaks.counts.design if fit.estimates else SIMPLE
     return [
         *map(own_words, filter(None, ours)),
@@ -39,6 +42,10 @@ def _on_method(fit: Fit) -> list[str]:
     if "censor_at" in data.features and any(estimate.peaks.m for estimate in fit.estimates):
         name = cap_name(data)
         lines.append(f"xi describes the values short of the {name}, and not those beyond it.")
+    if step := max((estimate.peaks.grid for estimate in fit.estimates), default=0):
+        lines.append(
+            f"Values lie on a grid of step {step:,.10g}, and results are for those values."
+        )
     if not all(outcome.knows_nobs for outcome in fit.outcomes):
         lines.append("n is unknown where the data hold only the k most extreme values.")
     return lines
@@ -57,13 +64,32 @@ def _what_k_counts(fit: Fit) -> str:
     return "; values tied with the threshold are left out" * is_tied
 
 
+def _on_pooling(fit: Fit) -> list[str]:
+    lines = [
+        f"The {spread.n_subsamples:,} subsamples of {one_line(term)!r} share a distribution of xi, "
+        f"with standard deviation {spread.deviation:.2f} (95% "
+        f"interval {spread.lower:.2f} to {spread.upper:.2f})."
+        for term, spread in spreads(fit).items()
+    ]
+    is_capped = any(estimate.peaks.m for estimate in fit.estimates)
+    jump = f" The scale may jump at the {cap_name(fit.data)}." * is_capped
+    how = (
+        "Pooled estimates are posterior medians. Each subsample keeps its own level, and the "
+        f"others give it a prior for the shape of its tail, which every interval uses.{jump}"
+    )
+    return [*lines, how] if lines else []
+
+
 def _on_intervals(fit: Fit, methods: Sequence[str], alpha: float) -> list[str]:
     intervals, settings = METHODS[fit.method].intervals, fit.settings
     if not any(map(settings.drifts, fit.estimates)):
         settings = replace(settings, drift=0.0)
+    is_pooled = [isinstance(estimate, PooledEstimate) for estimate in fit.estimates]
+    start = "The other rows are fitted alone. Their" if any(is_pooled) else "The"
     lines = [
-        f'The {percent(alpha)} "{name}" intervals {intervals[name].assumption(settings)}.'
+        f'{start} {percent(alpha)} "{name}" intervals {intervals[name].assumption(settings)}.'
         for name in methods
+        if not all(is_pooled)
     ]
     if any(estimate.df < float("inf") for estimate in fit.estimates):
         units = "the effective number of sampling units"

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
+from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._estimators.gpd.shrinkage import CENTRE
 from tailreg._intervals.assumed_range import open_sides
@@ -77,6 +78,12 @@ def on_method(fit: Fit) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
+    if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
+        size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
+        return own_words(
+            "Partially pooled generalized Pareto tails are fitted; their true xi differ by about "
+            f"{size} (standard deviation)."
+        )
     how = "by maximum likelihood"
     priors = [estimate.prior for estimate in fit.estimates]
     if any(used := [prior is not None for prior in priors]):
@@ -139,7 +146,8 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
         kinds.append(kind)
     kinds[-1] = "and " * (len(kinds) > 1) + kinds[-1]
     square = "Square brackets" if "bracket_end" in fit.data.features else "Brackets"
-    return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.")
+    pooled = " Coverage is an average over subsamples." * bool(spreads(fit))
+    return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.{pooled}")
 
 
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:

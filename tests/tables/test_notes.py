@@ -71,6 +71,26 @@ def test_only_intervals_that_are_widened_are_said_to_be():
     assert "beyond the most extreme value" in note_of(uncapped)
 
 
+def test_a_pooled_table_says_how_much_subsamples_differ():
+    data = DATA.assign(g=np.arange(4000) % 4)
+    model = TailIndexModel.from_formula("y ~ g", data, censor_at=8050, weights="w")
+    res = model.fit("auto", pool=True)
+    table = res.summary(quantiles=0.999, means_beyond="cap")
+    deviation = f"{res._fit.estimates[1].spread.deviation:.2f}"
+    for phrase in (
+        "Partially pooled",
+        f"differ by about {deviation}",
+        "average over",
+        "code of 8,050",
+    ):
+        assert phrase in note_of(table)
+    full = flat(res.summary(details=True))
+    assert f"standard deviation {deviation} (95%" in full and 'fit("auto", pool=True)' in full
+    assert "other rows are fitted alone" in full
+    assert "fitted alone" not in flat(res["g=1"].summary(details=True))
+    assert "pooled" not in note_of(res["all"].summary())
+
+
 def test_every_interval_method_is_described():
     assert {name for method in METHODS.values() for name in method.intervals} == set(INTERVALS)
 
