@@ -75,8 +75,12 @@ class TailIndexModel:
         Instead, the mean within each bracket, as in tax tables. It may be missing for some.
     survey_strata : column, optional
         The sampling strata, within which the clusters, or else the rows, were drawn.
+    lonely_psu : {"fail", "adjust", "average", "certainty"}
+        What a stratum with only one cluster adds to a variance, as in R's survey package. "fail"
+        is an error. "adjust" measures the cluster's deviation from the overall mean, "average"
+        adds the average of the other strata, and "certainty" adds nothing.
     replicate_weights : list of columns, DataFrame or array, optional
-        The survey's replicate weights, on the scale of `weights`.
+        The survey's replicate weights. They are whole weights, not multipliers of `weights`.
     replicate_factor : float or list of float, optional
         The variance is this, for all replicates or for each, times their summed squared
         differences from the full sample's estimate: 4/160 for the CPS, and 4/80 for the ACS.
@@ -121,6 +125,7 @@ class TailIndexModel:
         known_mean: Any = None,
         bracket_mean: Any = None,
         survey_strata: Any = None,
+        lonely_psu: str = "fail",
         replicate_weights: Any = None,
         replicate_factor: Any = None,
         implicate: Any = None,
@@ -155,6 +160,7 @@ class TailIndexModel:
         known_mean: Any = None,
         bracket_mean: Any = None,
         survey_strata: Any = None,
+        lonely_psu: str = "fail",
         replicate_weights: Any = None,
         replicate_factor: Any = None,
         implicate: Any = None,

@@ -84,6 +84,7 @@ class TailRegression:
         known_mean: Any = None,
         bracket_mean: Any = None,
         survey_strata: Any = None,
+        lonely_psu: str = "fail",
         replicate_weights: Any = None,
         replicate_factor: Any = None,
         implicate: Any = None,

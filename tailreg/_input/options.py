@@ -76,6 +76,7 @@ class DataOptions:
     known_mean: Any = field(default=None, metadata=_COLUMN)
     bracket_mean: Any = field(default=None, metadata=_COLUMN)
     survey_strata: Any = field(default=None, metadata=_COLUMN)
+    lonely_psu: str = "fail"
     implicate: Any = field(default=None, metadata=_COLUMN)
     replicate_weights: Any = field(default=None, metadata=_OTHER_FEATURE)
     replicate_factor: Any = None
@@ -85,6 +86,7 @@ class DataOptions:
     def __post_init__(self) -> None:
         check_choice("tail", self.tail, ("right", "left"))
         check_choice("missing", self.missing, ("drop", "raise"))
+        check_choice("lonely_psu", self.lonely_psu, ("fail", "adjust", "average", "certainty"))
         check_number("origin", self.origin)
         check_range("support", self.support)
         for name in _NUMBER_OR_COLUMN:
@@ -102,6 +104,11 @@ class DataOptions:
             raise ValueError("decluster needs time: give the column of dates as time.")
         if (means := given & {"known_mean", "bracket_mean"}) and "bracket_end" not in given:
             raise ValueError(f"{min(means)} is for values in brackets: give bracket_end too.")
+        if self.lonely_psu != "fail" and "survey_strata" not in given:
+            raise ValueError(
+                "lonely_psu is for strata with only one cluster: give survey_strata too, or leave "
+                "lonely_psu out."
+            )
         if "replicate_weights" in given and "weights" not in given:
             raise ValueError(
                 "replicate_weights needs weights, the column of the full sample's own."
