@@ -19,12 +19,13 @@ from tailreg._analysis.plans import Plan, estimate_all
 from tailreg._core.batch import attempt
 from tailreg._core.errors import FitWarning, SubsampleError
 from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.prior import Anchor
 from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.goodness import Goodness, goodness_of_fit
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope, tempering_power
-from tailreg._intervals.honest.top_code import beyond_top_code
+from tailreg._intervals.honest.top_code import beyond_top_codes
 from tailreg._intervals.interval import joined
 
 # One clean sample in 200 is rejected, so a table of many seldom has a false alarm.
@@ -73,26 +74,31 @@ def revised(
         tried = f" even after narrowing it from k={first.k:,}" * (best is not first)
         return _warned(best, _REJECTED.format(tried))
 
-    def revise(first: Attempt, tail: Tail) -> Attempt:
-        if isinstance(first, Estimate):
-            return attempt(checked, first, tail, True)
-        wider = widened(first, tail)
-        wider = attempt(checked, wider, tail, False) if isinstance(wider, Estimate) else wider
-        return _noted(wider, "k was doubled for ties") if isinstance(wider, Estimate) else wider
-
-    def checked(estimate: Estimate, tail: Tail, may_narrow: bool) -> Estimate:
-        estimate = _on_grid(estimate, settings)
+    def checked(estimate: Estimate, tail: Tail, was_widened: bool) -> Estimate:
+        estimate = _noted(estimate, "k was doubled for ties") if was_widened else estimate
         if estimate.peaks.m:
             return _under_top_code(estimate, tail, settings)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
             doubt = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
-        if may_narrow and _is_rejected(estimate, settings):
+        if not was_widened and _is_rejected(estimate, settings):
             return _on_grid(narrowed(estimate, tail), settings)
         return estimate
 
-    pairs = list(zip(found, tails, strict=True))
-    return [revise(*pair) for pair in progress(pairs, "Checking the fits")]
+    pairs = zip(found, tails, strict=True)
+    fits = [one if isinstance(one, Estimate) else widened(one, tail) for one, tail in pairs]
+    fits = [_on_grid(one, settings) if isinstance(one, Estimate) else one for one in fits]
+    capped = {
+        i: one
+        for i, one in enumerate(fits)
+        if isinstance(one, LikelihoodEstimate) and settings.tempers(one.peaks)
+    }
+    for i, one in zip(capped, beyond_top_codes([*capped.values()], settings), strict=True):
+        fits[i] = one
+    return [
+        checked(one, tail, isinstance(first, SubsampleError)) if isinstance(one, Estimate) else one
+        for one, tail, first in zip(progress(fits, "Checking the fits"), tails, found, strict=True)
+    ]
 
 
 def _on_grid(estimate: Estimate, settings: Settings) -> Estimate:
@@ -120,21 +126,19 @@ def _is_rejected(estimate: Estimate, settings: Settings) -> bool:
 
 
 def _under_top_code(estimate: Estimate, tail: Tail, settings: Settings) -> Estimate:
-    if settings.tempers(estimate.peaks):
-        estimate = _against_power_law(beyond_top_code(cast(LikelihoodEstimate, estimate), settings))
+    if estimate.prior and estimate.prior.anchor:
+        estimate = _against_power_law(estimate, estimate.prior.anchor)
     if _is_rejected(estimate, settings):
         estimate = _warned(estimate, _REJECTED.format(""))
     return _with_low_cap(estimate, tail) if settings.drift is None else estimate
 
 
-def _against_power_law(estimate: Estimate) -> Estimate:
+def _against_power_law(estimate: Estimate, anchor: Anchor) -> Estimate:
     """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
     peaks, maximum = estimate.peaks, estimate.without_prior
-    assert estimate.prior and estimate.prior.anchor
-    point, hazard, error, _ = estimate.prior.anchor
-    slope = power_law_slope(peaks.threshold, point, hazard, peaks.axis)
+    slope = power_law_slope(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
     # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
-    if slope * math.exp(-2 * error) > _STEEPEST and maximum.xi + 2 * estimate.se > slope:
+    if slope * math.exp(-2 * anchor.log_error) > _STEEPEST and maximum.xi + 2 * estimate.se > slope:
         said = f"as a power law the tail sample has xi = {slope:.1f}, which the prior may hide"
         return _warned(estimate, f"{said}: compare with shrink=False")
     return estimate

@@ -8,30 +8,30 @@ from tailreg._core.math import Floats
 
 
 class Anchor(NamedTuple):
-    """The cumulative hazard from the threshold to a `point`, which is log-normal.
+    """What the data say at a top code.
 
-    The data count how many values pass a top code, so that needs neither a prior nor tempering.
-    With xi it fixes the scale.
-    Beyond the data the log scale jumps by a normal amount, with the standard deviation `jump`.
+    They count how many values pass it, so the cumulative `hazard` from the threshold to that
+    `point` needs neither a prior nor tempering. It is log-normal, and with xi it fixes the scale.
+    `drops` is the fall of the profile log likelihood at the ascending `xi`.
     """
 
     point: float
     hazard: float
     log_error: float
-    jump: float
+    xi: Floats
+    drops: Floats
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior, with the `power` to which the likelihood is raised.
+    """A prior on xi, with the `power` to which the likelihood is raised.
 
-    `log_density` takes arrays of xi and of the scale at the threshold, in the data's units. It is
-    a density in xi and log scale, up to a constant, and must survive a pickle. Unless the prior
-    `serves_index`, the interval and the test for xi come from the likelihood alone. `drifts` are
-    the least and the greatest change in xi beyond the data, unless the user gives others.
+    `log_density` must survive a pickle. Unless the prior `serves_index`, the interval and the test
+    for xi come from the likelihood alone. `drifts` are the least and the greatest change in xi
+    beyond the data, unless the user gives others.
     """
 
-    log_density: Callable[[Floats, Floats], Floats]
+    log_density: Callable[[Floats], Floats]
     power: float = 1.0
     anchor: Anchor | None = None
     serves_index: bool = False

@@ -13,7 +13,6 @@ from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.hill_family import effective_k
 from tailreg._intervals.honest.method import posterior_of
-from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.grid import first_censored, nearest
 from tailreg._intervals.targets.mean_beyond import mean_beyond
@@ -89,7 +88,7 @@ class Completion:
         if not isinstance(estimate, LikelihoodEstimate):
             ratio = effective_k(estimate) / rng.standard_gamma(effective_k(estimate), count)
             return GPD(estimate.xi * ratio, ratio)
-        posterior = Posterior.of(estimate, self.settings, estimate.design_effect())
+        posterior = posterior_of(estimate, self.settings, estimate.design_effect())
         picks = rng.choice(len(posterior.weights), count, p=posterior.weights)
         least, greatest = self.settings.drifts(estimate) or (0, 0)
         drifts = rng.uniform(least, greatest, count)

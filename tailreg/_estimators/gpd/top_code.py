@@ -41,8 +41,8 @@ class StudentPrior:
     centre: float
     spread: float
 
-    def __call__(self, xi: Any, scale: Any = None) -> Any:
-        """The log density, up to a constant. It is flat in the log scale."""
+    def __call__(self, xi: Any) -> Any:
+        """The log density, up to a constant."""
         return -(_DEGREES + 1) / 2 * np.log1p(((xi - self.centre) / self.spread) ** 2 / _DEGREES)
 
 

@@ -10,67 +10,65 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Floats, box_cox, off_zero
+from tailreg._core.math import Floats, off_zero
 from tailreg._core.prior import Anchor, Prior
-from tailreg._estimators.gpd.fit import cells_of
+from tailreg._estimators.gpd.top_code import SCALE_JUMP
+from tailreg._intervals.honest.posterior import Posterior
+from tailreg._intervals.honest.surfaces import Surface
 from tailreg._intervals.targets.drift import DriftingGPD
 
 _POINTS = 2048
+_SHARES = (np.arange(_POINTS) + 0.5) / _POINTS
 # From xi = -1 to about 20, and closest together around 0.3.
-_NODES, _GRID = (0.3 + 0.5 * np.sinh(np.linspace(-math.log(5.385), 4.4, n)) for n in (80, 600))
-_HAZARD_NODES = ndtri((np.arange(5) + 0.5) / 5)[:, None]
+_NODES, _GRID = (0.3 + 0.5 * np.sinh(np.linspace(-math.asinh(2.6), 4.4, n)) for n in (80, 600))
+# Times the highest node, a larger hazard would overflow.
+_MOST_HAZARD = 15.0
 
 
-def anchored_points(
-    estimate: Estimate, prior: Prior, anchor: Anchor, settings: Settings, effect: float
-) -> tuple[DriftingGPD, Floats]:
-    """Distributions and their weights. `effect` is the design effect of xi."""
-    peaks, maximum, noise = estimate.peaks, estimate.without_prior, _noise()
-
-    def scale_at(xi: Floats, z: Floats) -> Floats:
-        hazard = anchor.hazard * np.exp(anchor.log_error * z)
-        with np.errstate(over="ignore"):
-            return np.maximum((anchor.point - peaks.threshold) / box_cox(hazard, xi), 1e-300)
-
-    # A prior may bear on the scale too. The points follow its average, and weights do the rest.
-    logs = prior.log_density(_GRID + 0 * _HAZARD_NODES, scale_at(_GRID, _HAZARD_NODES))
-    average = np.logaddexp.reduce(logs)
-    heights = average - _profile_drops(maximum, anchor, settings) / prior.divisor(effect)
-    density = np.exp(heights - heights.max())
-    below = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(_GRID)))
-    xi = np.interp((np.arange(_POINTS) + 0.5) / _POINTS * below[-1], below, _GRID)
-    scale = scale_at(xi, noise[0])
-    logs = prior.log_density(xi, scale) - np.interp(xi, _GRID, average)
-    weights = np.exp(logs - logs.max())
-
-    variance = effect * peaks.rate_variance
-    if peaks.is_survey and maximum.cov is not None:
-        variance = maximum.cov[2, 2]
-    shift = np.minimum(math.sqrt(variance) * noise[1], -math.log(estimate.rate))
+def anchored_posterior(
+    estimate: Estimate, prior: Prior, anchor: Anchor, effect: float
+) -> Posterior:
+    """`effect` is the design effect of xi. The other two parts have their own."""
+    peaks, cov, (of_hazard, of_rate, jump) = estimate.peaks, estimate.cov, _noise()
+    xi = off_zero(quantiles_of_xi(prior, anchor, effect, _SHARES))
+    hazard = anchor.hazard * np.exp(anchor.log_error * of_hazard)
+    width = (anchor.point - peaks.threshold) / estimate.scale
+    scale = width * xi / np.expm1(np.minimum(xi * hazard, 600))
+    variance = cov[2, 2] if peaks.is_survey and cov is not None else effect * peaks.rate_variance
+    shift = np.minimum(math.sqrt(variance) * of_rate, -math.log(estimate.rate))
     edge = (peaks.top.values[0] - peaks.threshold) / estimate.scale
-    jump = np.exp(anchor.jump * noise[2])
-    return DriftingGPD(xi, scale / estimate.scale, shift, edge, 0.0, jump), weights / weights.sum()
+    gpds = DriftingGPD(xi, scale, shift, edge, 0.0, jump)
+    return Posterior(gpds, np.full(_POINTS, 1 / _POINTS), are_equal=True)
 
 
-def _profile_drops(maximum: Estimate, anchor: Anchor, settings: Settings) -> Floats:
-    """The fall of the log likelihood at each xi of the grid.
+def quantiles_of_xi(prior: Prior, anchor: Anchor, effect: float, shares: Floats) -> Floats:
+    drops = np.interp(_GRID, anchor.xi, anchor.drops, left=np.inf, right=np.inf)
+    logs = prior.log_density(_GRID) - drops / prior.divisor(effect)
+    density = np.exp(logs - logs.max())
+    below = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(_GRID)))
+    return np.asarray(np.interp(shares * below[-1], below, _GRID))
+
+
+def profiles(surface: Surface, excesses: Floats) -> tuple[Floats, Floats]:
+    """For each row, ascending values of xi and the fall of the log likelihood there.
 
     It is maximized at fixed t = xi / scale, which has a closed form. The t are those that keep the
-    hazard at the top code, so the xi that they give lie near the nodes.
+    hazard at the top code, which has one of these `excesses`, so their xi lie near the nodes.
     """
-    likelihood, theta = cells_of(maximum, settings)
-    point = likelihood.threshold + (anchor.point - maximum.peaks.threshold) / likelihood.length
-    hazard = min(float(GPD(theta[0], math.exp(theta[1])).cumulative_hazard(point)), 15.0)
-    t = off_zero(np.maximum(np.expm1((_NODES - 0.05) * hazard) / point, 1e-12 - 1))
-    log_scale = likelihood.likely_log_scales(t, theta)
-    drops = likelihood.drops(t, log_scale[:, None], theta)[:, 0]
-    xi = np.maximum.accumulate(t * np.exp(log_scale))
-    return np.interp(_GRID, xi, drops, left=np.inf, right=np.inf)
+    maxima = surface.maxima
+    point = maxima.threshold + excesses[:, None] / maxima.length
+    hazard = GPD(maxima.xi, np.exp(maxima.log_scale)).cumulative_hazard(point)
+    growth = np.expm1((_NODES - 0.05) * np.minimum(hazard, _MOST_HAZARD))  # to reach past -1
+    t = off_zero(np.maximum(growth / point, 1e-12 - 1))
+    log_scale = surface.best_log_scales(t)
+    drops = surface.drops(t, log_scale[..., None])[..., 0]
+    return np.maximum.accumulate(t * np.exp(log_scale), axis=1), drops
 
 
 @cache
 def _noise() -> Floats:
-    """Three rows of normal scores, spread evenly by the square roots of primes."""
-    return np.asarray(ndtri(np.arange(1, _POINTS + 1) * np.sqrt([[2], [3], [5]]) % 1))
+    """Two rows of normal scores and one of jumps, spread evenly by the square roots of primes."""
+    scores = ndtri(np.arange(1, _POINTS + 1) * np.sqrt([[2], [3], [5]]) % 1)
+    return np.vstack([scores[:2], np.exp(SCALE_JUMP * scores[2])])

@@ -4,13 +4,14 @@ Like Sasaki and Wang's, it bounds what cannot be estimated. It is the envelope o
 and of the one-sided ends at the two extreme drifts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
-from tailreg._core.batch import attempt, one_by_one
+from tailreg._core.batch import attempt, succeeded, unless_failed
+from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import USUAL_DRIFT, Settings
 from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
@@ -18,7 +19,10 @@ from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import DRIFTS
 from tailreg._estimators.pooling.fit import PooledEstimate
 from tailreg._intervals.design_effect import Allowance, allowance
+from tailreg._intervals.honest.anchored import anchored_posterior
+from tailreg._intervals.honest.flat import tables_of
 from tailreg._intervals.honest.posterior import Posterior
+from tailreg._intervals.honest.surfaces import on_surfaces
 from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod
 from tailreg._intervals.one_sided import halved
 from tailreg._intervals.pooling import pooled_posterior
@@ -27,7 +31,7 @@ from tailreg._intervals.targets.target import Target
 
 
 def _student(estimate: LikelihoodEstimate) -> float:
-    """About how much Student's law widens an interval. The lattice is spread by as much."""
+    """About how much Student's t widens an interval. The lattice is spread by as much."""
     return t_critical(0.05, estimate.df) / normal_critical(0.05)
 
 
@@ -36,70 +40,123 @@ def _tail_share(estimate: LikelihoodEstimate, alpha: float) -> float:
     return float(ndtr(-t_critical(alpha, estimate.df) / _student(estimate)))
 
 
+def inflated(estimate: LikelihoodEstimate, effect: float | None = None) -> float:
+    """A design effect, by default that of xi, enlarged for its own uncertainty."""
+    return (estimate.design_effect() if effect is None else effect) * _student(estimate) ** 2
+
+
+def posteriors(
+    estimates: Sequence[LikelihoodEstimate], effects: Sequence[float], settings: Settings
+) -> Iterator[Posterior | SubsampleError]:
+    """One at a time, since each is large. An estimate that is repeated shares its posterior."""
+    keys = list(zip(map(id, estimates), effects, strict=True))
+    flat = {key: one for key, one in zip(keys, estimates, strict=True) if not one.prior}
+    own, bounds = np.array([effect for _, effect in flat]), settings.likelihood_bounds
+    found = on_surfaces(
+        lambda on, rows: tables_of(on, own[rows], bounds), [*flat.values()], settings
+    )
+    tables = dict(zip(flat, found, strict=True))
+
+    def posterior(estimate: LikelihoodEstimate, key: tuple[int, float]) -> Posterior:
+        if isinstance(estimate, PooledEstimate):
+            return pooled_posterior(estimate)
+        if estimate.prior and estimate.prior.anchor:
+            return anchored_posterior(estimate, estimate.prior, estimate.prior.anchor, key[1])
+        return tables[key].posterior(estimate)
+
+    for i, estimate in enumerate(progress(estimates, "Intervals")):
+        if not i or keys[i] != keys[i - 1]:
+            latest = attempt(posterior, estimate, keys[i])
+        yield latest
+
+
 def posterior_of(
     estimate: LikelihoodEstimate, settings: Settings, effect: float | None = None
 ) -> Posterior:
-    """By default with the design effect of xi."""
-    if isinstance(estimate, PooledEstimate):
-        return pooled_posterior(estimate)
-    effect = estimate.design_effect() if effect is None else effect
-    return Posterior.of(estimate, settings, effect * _student(estimate) ** 2)
+    effect = inflated(estimate) if effect is None else effect
+    return succeeded(next(posteriors([estimate], [effect], settings)))
 
 
-def _index(estimate: LikelihoodEstimate, alpha: float, settings: Settings) -> Interval:
-    posterior, share = posterior_of(estimate, settings), _tail_share(estimate, alpha)
-    lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
-    # A maximum on a bound has all the weight to one side of it, and one of a few clusters may too.
-    note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
-    return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
+def _indices(estimates: Sequence[LikelihoodEstimate], alpha: float, settings: Settings) -> Answers:
+    def interval(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
+        share = _tail_share(estimate, alpha)
+        lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
+        # A maximum on a bound has all the weight to one side, and one of a few clusters may too.
+        note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
+        return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
+
+    return _on_each(interval, estimates, settings)
 
 
-def _pvalue(estimate: LikelihoodEstimate, value: float, side: int, settings: Settings) -> Interval:
-    posterior, (low, high) = posterior_of(estimate, settings), settings.likelihood_bounds
-    below, at_estimate = posterior.share_below(value), posterior.share_below(estimate.xi)
-    # The interval reaches out to such an estimate, so the test accepts all that lies on the way.
-    is_far = abs(at_estimate - 0.5) > 0.475 or estimate.xi in (low, high)
-    if is_far and low <= value <= high and (value - estimate.xi) * (below - 0.5) <= 0:
-        below = 0.5
-    both = t_pvalue(normal_critical(2 * min(below, 1 - below)) * _student(estimate), estimate.df)
-    return halved(Interval(both), side * (0.5 - below)) if side else Interval(both)
+def _pvalues(
+    estimates: Sequence[LikelihoodEstimate], value: float, side: int, settings: Settings
+) -> Answers:
+    low, high = settings.likelihood_bounds
+
+    def pvalue(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
+        below, at_estimate = posterior.share_below(value), posterior.share_below(estimate.xi)
+        # The interval reaches out to such an estimate, so the test accepts all that is on the way.
+        is_far = abs(at_estimate - 0.5) > 0.475 or estimate.xi in (low, high)
+        if is_far and low <= value <= high and (value - estimate.xi) * (below - 0.5) <= 0:
+            below = 0.5
+        z = normal_critical(2 * min(below, 1 - below))
+        both = Interval(t_pvalue(z * _student(estimate), estimate.df))
+        return halved(both, side * (0.5 - below)) if side else both
+
+    return _on_each(pvalue, estimates, settings)
+
+
+def _on_each(
+    function: Callable[[LikelihoodEstimate, Posterior], Interval],
+    estimates: Sequence[LikelihoodEstimate],
+    settings: Settings,
+) -> Answers:
+    found = posteriors(estimates, list(map(inflated, estimates)), settings)
+    return [
+        posterior if isinstance(posterior, SubsampleError) else function(estimate, posterior)
+        for estimate, posterior in zip(estimates, found, strict=True)
+    ]
 
 
 def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Answers:
-    known: dict[tuple[int, float], Posterior] = {}  # they serve a subsample's other levels
-
-    def posterior_at(estimate: LikelihoodEstimate, effect: float) -> Posterior:
-        if (key := (id(estimate), effect)) not in known:
-            if len(known) > 2:
-                known.clear()
-            known[key] = posterior_of(estimate, settings, effect)
-        return known[key]
-
-    def interval(target: Target) -> Interval:
+    def allowed_for(target: Target) -> tuple[Target, Allowance]:
         target.require_in_tail()
         estimate = cast(LikelihoodEstimate, target.estimate)
-        if estimate.prior and estimate.prior.anchor:  # its parts have their own design effects
-            allowed = Allowance(estimate.design_effect())
-        else:
-            allowed = allowance(estimate, target)
-        posterior, share = posterior_at(estimate, allowed.effect), _tail_share(estimate, alpha)
-        with np.errstate(over="ignore", invalid="ignore"):
-            ends = posterior.quantiles(target.value(posterior.gpds), [share, 1 - share])
-            share = _tail_share(estimate, min(2 * alpha, 1))
-            for drift in settings.drifts(estimate):
-                values = target.value(DriftingGPD.of(posterior.gpds, estimate, drift))
-                ends += posterior.quantiles(values, [share, 1 - share])
-            centre = target.fitted
-            if estimate.prior:  # one posterior gives all estimates, so that they agree
-                usual = posterior_at(estimate, estimate.design_effect())
-                centre = usual.median(target.value(usual.gpds))
-        # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
-        ends = [min(*ends, centre), max(*ends, centre)]
-        return target.interval(
-            centre, *allowed.widened(centre, ends, t_critical(alpha, estimate.df)), alpha
-        )
+        if estimate.prior:  # one posterior gives all results, and has the design within it
+            return target, Allowance(estimate.design_effect())
+        return target, allowance(estimate, target)
 
-    return [attempt(interval, target) for target in progress(targets, "Intervals")]
+    def intervals(sound: list[tuple[Target, Allowance]]) -> Answers:
+        estimates = [cast(LikelihoodEstimate, target.estimate) for target, _ in sound]
+        effects = [inflated(e, own.effect) for e, (_, own) in zip(estimates, sound, strict=True)]
+        return [
+            posterior
+            if isinstance(posterior, SubsampleError)
+            else attempt(_interval, *pair, posterior, alpha, settings)
+            for pair, posterior in zip(sound, posteriors(estimates, effects, settings), strict=True)
+        ]
+
+    return unless_failed(intervals, [attempt(allowed_for, target) for target in targets])
+
+
+def _interval(
+    target: Target, allowed: Allowance, posterior: Posterior, alpha: float, settings: Settings
+) -> Interval:
+    """With a prior the estimate is the posterior median, and without one the fitted value."""
+    estimate = cast(LikelihoodEstimate, target.estimate)
+    share = _tail_share(estimate, alpha)
+    with np.errstate(over="ignore", invalid="ignore"):
+        median, *ends = posterior.quantiles(target.value(posterior.gpds), [0.5, share, 1 - share])
+        for drift in settings.drifts(estimate):
+            share = _tail_share(estimate, min(2 * alpha, 1))
+            values = target.value(DriftingGPD.of(posterior.gpds, estimate, drift))
+            ends += posterior.quantiles(values, [share, 1 - share])
+    centre = median if estimate.prior else target.fitted
+    # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
+    ends = [min(*ends, centre), max(*ends, centre)]
+    return target.interval(
+        centre, *allowed.widened(centre, ends, t_critical(alpha, estimate.df)), alpha
+    )
 
 
 def _assumption(settings: Settings) -> str:
@@ -122,10 +179,10 @@ def _assumption(settings: Settings) -> str:
 
 HONEST = IntervalMethod(
     _assumption,
-    one_by_one(_index),
-    one_by_one(lambda estimate, value, settings: _pvalue(estimate, value, 0, settings)),
+    _indices,
+    lambda estimates, value, settings: _pvalues(estimates, value, 0, settings),
     _targets,
     _targets,
     _targets,
-    one_sided_pvalue=one_by_one(_pvalue),
+    one_sided_pvalue=_pvalues,
 )

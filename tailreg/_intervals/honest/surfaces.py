@@ -1,0 +1,134 @@
+"""The log likelihoods of some fits, over t = xi / scale and the log scale. Each fit has a row.
+
+Lengths are in units of the farthest point that the distribution must reach, so t > -1.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from tailreg._core.batch import in_arrays
+from tailreg._core.estimate import Estimate, Settings
+from tailreg._core.math import Floats, off_zero
+from tailreg._core.progress import progress
+from tailreg._estimators.gpd.cell_fit import CellEstimate
+from tailreg._estimators.gpd.closed_form import ClosedForm
+from tailreg._estimators.gpd.fit import cells_of
+
+T = TypeVar("T")
+
+
+class Maxima(NamedTuple):
+    """Columns, with a row for each fit.
+
+    `information` is the curvature in the direction (xi, 1) of xi and log scale, which keeps t,
+    and `least` is the least positive excess.
+    """
+
+    xi: Floats
+    log_scale: Floats
+    information: Floats
+    uncensored: Floats
+    size: Floats
+    least: Floats
+    threshold: Floats
+    length: Floats
+
+
+class Surface(Protocol):
+    maxima: Maxima
+
+    def best_log_scales(self, t: Floats) -> Floats: ...
+
+    def drops(self, t: Floats, log_scale: Floats) -> Floats:
+        """The fall from the maximum, without any penalty. `log_scale` has one more axis."""
+
+    def penalty(self, xi: Floats) -> Any: ...
+
+    def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
+        """The scale at the threshold in the data's units, and the true over the observed rate."""
+
+
+class _Exact:
+    """Many fits to exact and censored values, by log L = -K log(scale) - A(t) - S(t) / scale."""
+
+    def __init__(self, estimates: Sequence[Estimate]) -> None:
+        self._form = form = ClosedForm.of([estimate.peaks for estimate in estimates])
+        xi, scale = np.array([(estimate.xi, estimate.scale) for estimate in estimates]).T[..., None]
+        length, self._count = form.unit[:, None], form.count[:, None]
+        scale = scale / length
+        self._t, self._sums = np.empty(0), (np.empty(0), np.empty(0))
+        a, s = self._sums_at(xi / scale)
+        self._llf = -self._count * np.log(scale) - a - s / scale
+        # It is K, but on a bound of xi. Where the support ends at the largest value there is none.
+        information = (2 * s / scale - self._count) * (xi / scale > 1e-15 - 1)
+        least = np.where(form.x > 0, form.x, 1).min(axis=1, keepdims=True)
+        count = form.weights[:, :, 1].sum(axis=1, keepdims=True)
+        self.maxima = Maxima(
+            xi, np.log(scale), information, self._count, count, least, 0 * xi, length
+        )
+
+    def _sums_at(self, t: Floats) -> tuple[Floats, Floats]:
+        if t is not self._t:  # the best scales and the drops are asked for at the same t
+            self._t, self._sums = t, self._form.sums(off_zero(np.maximum(t, 1e-16 - 1)))
+        return self._sums
+
+    def best_log_scales(self, t: Floats) -> Floats:
+        return np.log(self._sums_at(t)[1] / self._count)
+
+    def drops(self, t: Floats, log_scale: Floats) -> Floats:
+        a, s = self._sums_at(t)
+        rest = self._count[..., None] * log_scale + s[..., None] * np.exp(-log_scale)
+        return np.asarray((self._llf + a)[..., None] + rest)
+
+    def penalty(self, xi: Floats) -> Any:
+        return 0.0
+
+    def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
+        return np.exp(log_scale) * self.maxima.length[row, 0], 1.0
+
+
+class _Cells:
+    """One fit to values of any kind."""
+
+    def __init__(self, estimate: Estimate, settings: Settings) -> None:
+        self._likelihood, self._theta = likelihood, theta = cells_of(estimate, settings)
+        along, marks = np.array([theta[0], 1.0]), likelihood.marks
+        information = -along @ likelihood.local(theta).hessian[:2, :2] @ along
+        counts = likelihood.counts @ ~likelihood.censored, likelihood.count
+        lengths = marks[marks > 0].min(), likelihood.threshold, likelihood.length
+        self.maxima = Maxima(*np.array([*theta[:2], information, *counts, *lengths])[:, None, None])
+
+    def best_log_scales(self, t: Floats) -> Floats:
+        return self._likelihood.likely_log_scales(t[0], self._theta)[None]
+
+    def drops(self, t: Floats, log_scale: Floats) -> Floats:
+        return self._likelihood.drops(t[0], log_scale[0], self._theta)[None]
+
+    def penalty(self, xi: Floats) -> Any:
+        return self._likelihood.penalty(xi)[0]
+
+    def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
+        scale, factor = self._likelihood.at_threshold(xi, log_scale, self._theta[2:])
+        return scale * self._likelihood.length, factor
+
+
+def on_surfaces(
+    function: Callable[[Surface, list[int]], Sequence[T]],
+    estimates: Sequence[Estimate],
+    settings: Settings,
+) -> list[T]:
+    """A function of a surface and of its rows' positions, for all the maximum likelihood fits."""
+    exact = [i for i, one in enumerate(estimates) if not isinstance(one, CellEstimate)]
+
+    def on_run(run: list[int]) -> Sequence[T]:
+        return function(_Exact([estimates[i] for i in run]), run)
+
+    found = dict(
+        zip(exact, in_arrays(on_run, exact, lambda i: len(estimates[i].peaks.top)), strict=True)
+    )
+    return [
+        found[i] if i in found else function(_Cells(one, settings), [i])[0]
+        for i, one in enumerate(progress(estimates, "Subsamples"))
+    ]
