@@ -87,7 +87,7 @@ def test_a_regressions_levels_stay_text_on_shared_axes():
 def test_errors(danish):
     with pytest.raises(ValueError, match="1 of the 2 matplotlib Axes"):
         danish.fit().plot_fit(ax=plt.subplots()[1])
-    with pytest.raises(ValueError, match="no law to plot"):
+    with pytest.raises(ValueError, match="no distribution to plot"):
         danish.fit("wls").plot_fit()
     with pytest.raises(ValueError, match="too many to read"):
         TailIndexModel(pareto(3000), groups=np.arange(3000) % 30).fit().plot_fit()
@@ -143,7 +143,7 @@ def test_shared_axes_keep_every_panel_in_view():
 
 
 @pytest.mark.parametrize("design", ["plain", "cap", "weights", "clusters", "heaps"])
-def test_the_band_holds_the_points_of_a_true_law(design):
+def test_the_band_holds_the_points_of_a_true_distribution(design):
     shares, rng = [], np.random.default_rng(1)
     for _ in range(12):
         y = rng.pareto(2.5, 1500) + 1
@@ -156,8 +156,8 @@ def test_the_band_holds_the_points_of_a_true_law(design):
         }[design]
         estimate = TailIndexModel(y, **options).fit(threshold=1.6)._fit.estimates[0]
         seen = Observed.of(estimate.peaks)
-        chances, lower, upper = band(estimate, seen, 0.05)
-        values = seen.values[seen.chances.searchsorted(chances)]
+        probabilities, lower, upper = band(estimate, seen, 0.05)
+        values = seen.values[seen.probabilities.searchsorted(probabilities)]
         shares.append(np.mean((lower <= values) & (values <= upper)))
     assert np.mean(shares) > 0.94
 
