@@ -1,6 +1,6 @@
 """The Lorenz curve: the share of the total that the lowest p hold."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 
 from tailreg._analysis.bodies import bodies
-from tailreg._analysis.fit import Fit
 from tailreg._analysis.mean_questions import ShareOfWhole
 from tailreg._analysis.questions import Question, Subject, check_probabilities
+from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt
 from tailreg._core.checks import is_number, several
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
 from tailreg._intervals.interval import Answers, Interval
 from tailreg._intervals.targets.lorenz import TopShares
-from tailreg._intervals.targets.target import Target
-
-Solver = Callable[[Sequence[Target]], Answers]
 
 
 @dataclass(frozen=True)
@@ -46,11 +43,7 @@ class LorenzOrdinate(ShareOfWhole):
 
 
 def curves_of_rows(
-    fit: Fit,
-    subjects: Mapping[Hashable, Subject],
-    questions: Sequence[Question],
-    solve: Solver,
-    alpha: float,
+    subjects: Mapping[Hashable, Subject], questions: Sequence[Question], solver: Solver
 ) -> dict[Hashable, list[Any]]:
     """For each subsample, the top share behind each Lorenz ordinate, and None for the rest."""
     tops = {i: one.top for i, one in enumerate(questions) if isinstance(one, LorenzOrdinate)}
@@ -59,16 +52,16 @@ def curves_of_rows(
     q, positions = np.unique(list(tops.values()), return_inverse=True)
     curves = {
         label: attempt(TopShares, subjects[label].estimate, body, q)
-        for label, body in bodies(fit, list(subjects), [], "lorenz")
+        for label, body in bodies(solver.fit, list(subjects), [], "lorenz")
     }
     sound = [curve for curve in curves.values() if isinstance(curve, TopShares)]
-    found = iter(solve([target for curve in sound for target in curve.targets]))
+    found = iter(solver([target for curve in sound for target in curve.targets]))
     rows: dict[Hashable, list[Any]] = {label: [None] * len(questions) for label in curves}
     for label, curve in curves.items():
         shares: Answers = (
             [curve] * len(q)
             if isinstance(curve, SubsampleError)
-            else curve.intervals(list(islice(found, len(curve.targets))), alpha)
+            else curve.intervals(list(islice(found, len(curve.targets))), solver.alpha)
         )
         for i, position in zip(tops, positions.tolist(), strict=True):
             rows[label][i] = shares[position]

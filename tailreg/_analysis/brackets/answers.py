@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from tailreg._analysis.brackets.tables import Batch, batches
-from tailreg._analysis.fit import Fit
-from tailreg._analysis.lorenz import LorenzOrdinate, Solver
+from tailreg._analysis.fit import Outcome
+from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._analysis.mean_questions import OfWhole
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import AtLevel, Question, Subject
 from tailreg._analysis.return_levels import ReturnLevel
+from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt
 from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.math import Floats
@@ -38,11 +39,7 @@ _AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bou
 
 
 def from_tables(
-    fit: Fit,
-    subjects: Mapping[Hashable, Subject],
-    questions: Sequence[Question],
-    solve: Solver,
-    alpha: float,
+    subjects: Mapping[Hashable, Subject], questions: Sequence[Question], solver: Solver
 ) -> dict[Hashable, list[Any]]:
     """For each subsample, its answers. None stands for one that the fitted tail gives."""
     by_name: dict[str, list[int]] = {}
@@ -57,12 +54,26 @@ def from_tables(
         ]
         for label, subject in subjects.items()
     }
-    waiting = [subjects[label].outcome for label, row in cells.items() if tuple in map(type, row)]
-    for batch in batches(waiting, fit.data, solve):
-        rows = [cells[outcome.label] for outcome in batch.outcomes]
-        for name, columns in by_name.items():
-            _fill(rows, columns, batch, name, alpha)
+    by_need: dict[bool, list[Outcome]] = {}
+    for label, row in cells.items():
+        outcome = subjects[label].outcome
+        asked = [(q.name, one) for q, one in zip(questions, row, strict=True) if type(one) is tuple]
+        if asked and outcome.table:
+            uses_top = any(_may_use_top(*one, outcome.table) for one in asked)
+            by_need.setdefault(uses_top, []).append(outcome)
+    for uses_top, outcomes in by_need.items():
+        for batch in batches(outcomes, solver, uses_top=uses_top):
+            rows = [cells[outcome.label] for outcome in batch.outcomes]
+            for name, columns in by_name.items():
+                _fill(rows, columns, batch, name, solver.alpha)
     return cells
+
+
+def _may_use_top(name: str, levels: tuple[float, ...], table: Table) -> bool:
+    """Whether the result or its interval can reach into the top bracket."""
+    if _STATISTICS[name] is statistics.Quantile:
+        return bool(levels[0] < 2 * table.masses[-1] + 20 / table.nobs)
+    return bool(name not in ("tail_probability", "layer") or levels[-1] > table.lower[-1])
 
 
 def _fill(rows: list[list[Any]], columns: list[int], batch: Batch, name: str, alpha: float) -> None:

@@ -1,7 +1,6 @@
 """A value for each row, within its bracket."""
 
 from collections.abc import Hashable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from tailreg._analysis.brackets.tables import Batch, batches
 from tailreg._analysis.failures import report_failures
 from tailreg._analysis.fit import Fit, Outcome
 from tailreg._analysis.methods import METHODS
+from tailreg._analysis.solver import Solver
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints, normal_critical
 from tailreg._estimators.brackets.distribution import Distribution
@@ -40,9 +40,7 @@ def within_brackets(
         waiting[chosen[outcome.label]] = outcome.estimate is None
     failures = [(o.label, o.note) for o in outcomes if o.estimate is None]
     method = METHODS[fit.method].intervals[fit.interval_method(None, "derived")]
-    assert method.derived is not None
-    solve = partial(lambda derived, targets: derived(targets, _ALPHA, fit.settings), method.derived)
-    for batch in batches([o for o in outcomes if o.estimate], fit.data, solve):
+    for batch in batches([o for o in outcomes if o.estimate], Solver(fit, method, _ALPHA)):
         for outcome, d in _distributions(batch, draws, rng):
             own = chosen[outcome.label]
             if isinstance(d, SubsampleError):

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tailreg._analysis.fit import Outcome
-from tailreg._analysis.lorenz import Solver
+from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
 from tailreg._core.description import Description
 from tailreg._core.errors import DataWarning, SubsampleError
+from tailreg._core.estimate import Estimate
 from tailreg._core.tail import Tail
 from tailreg._estimators.brackets.stack import Stack
 from tailreg._estimators.brackets.table import Table
 from tailreg._intervals.brackets.top import Tops, excess_targets
 from tailreg._intervals.interval import Answers, Interval, joined
-from tailreg._intervals.targets.target import Target
 
 # With 17 knots each, this many brackets make arrays that fit the cache.
 _BRACKETS_AT_ONCE = 4096
@@ -51,7 +51,10 @@ class Batch(NamedTuple):
     of_top: list[Interval | SubsampleError]
 
 
-def batches(outcomes: Sequence[Outcome], data: Description, solve: Solver) -> Iterator[Batch]:
+def batches(
+    outcomes: Sequence[Outcome], solver: Solver, *, uses_top: bool = True
+) -> Iterator[Batch]:
+    """Unless the results may draw on the fitted tails, their intervals are spared."""
     kinds: dict[tuple[int, ...], list[Outcome]] = {}
     for outcome in outcomes:
         assert outcome.table is not None
@@ -59,24 +62,39 @@ def batches(outcomes: Sequence[Outcome], data: Description, solve: Solver) -> It
     for (count, *_), alike in kinds.items():
         step = max(_BRACKETS_AT_ONCE // count, 1)
         for start in range(0, len(alike), step):
-            yield _batch(alike[start : start + step], data, solve)
+            yield _batch(alike[start : start + step], solver, uses_top)
 
 
-def _batch(outcomes: list[Outcome], data: Description, solve: Solver) -> Batch:
-    stack = Stack.of([o.table for o in outcomes if o.table], data.axis.origin)
-    estimates, edges = [o.estimate for o in outcomes if o.estimate], stack.edge[:, 0]
-    first = stack.tables[0]
-    if not first.is_open:
+def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:
+    stack = Stack.of([o.table for o in outcomes if o.table], solver.fit.data.axis.origin)
+    if not stack.tables[0].is_open:
         return Batch(outcomes, stack, None, [Interval()] * len(outcomes))
-    targets = [t for pair in zip(estimates, edges, strict=True) for t in excess_targets(*pair)]
-    found = (_estimates_alone if first.sets_top else solve)(targets)
-    pairs = zip(found[::2], found[1::2], strict=True)
-    of_top = [near if isinstance(near, SubsampleError) else far for near, far in pairs]
-    sound = [one if isinstance(one, Interval) else Interval() for one in found]
+    pairs = list(zip([o.estimate for o in outcomes if o.estimate], stack.tables, strict=True))
+    # Where a published mean will set the tail, the fit is only a start.
+    is_solved = uses_top and not stack.tables[0].sets_top
+    found = _solved(pairs, solver) if is_solved else [_estimated(*pair) for pair in pairs]
+    of_top = [near if isinstance(near, SubsampleError) else far for near, far in found]
+    sound = [[one if isinstance(one, Interval) else Interval() for one in own] for own in found]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return Batch(outcomes, stack, Tops.through(sound[::2], sound[1::2]), of_top)
+        return Batch(outcomes, stack, Tops.through(*zip(*sound, strict=True)), of_top)
 
 
-def _estimates_alone(targets: Sequence[Target]) -> Answers:
-    """Where a published mean will set the tail, the fit is only a start."""
+def _solved(pairs: list[tuple[Estimate, Table]], solver: Solver) -> list[Answers]:
+    """Each table's two quantiles beyond its top edge. A table remembers them for later results."""
+    keys = [(solver.name, solver.alpha, estimate.xi, estimate.scale) for estimate, _ in pairs]
+    new = [
+        (*pair, key)
+        for pair, key in zip(pairs, keys, strict=True)
+        if key not in pair[1].said_of_top
+    ]
+    found = solver(
+        [t for estimate, table, _ in new for t in excess_targets(estimate, table.lower[-1])]
+    )
+    for i, (_, table, key) in enumerate(new):
+        table.said_of_top[key] = found[2 * i : 2 * i + 2]
+    return [table.said_of_top[key] for (_, table), key in zip(pairs, keys, strict=True)]
+
+
+def _estimated(estimate: Estimate, table: Table) -> Answers:
+    targets = excess_targets(estimate, table.lower[-1])
     return [Interval(x, x, x) for x in (target.restore(target.fitted) for target in targets)]

@@ -47,7 +47,23 @@ def interpolated(lower: Floats, upper: Floats, masses: Floats) -> tuple[Floats, 
     # sinh(a + w t) - sinh(a), as a product that keeps its digits in a narrow bracket.
     half = widths[..., None] * t / 2
     distances = np.cosh(start[..., None] + half) * np.sinh(half)
-    return logit(np.clip(distances / distances[..., -1:], _INSIDE, 1 - _INSIDE)), shares
+    positions = distances / distances[..., -1:]
+    if lower.shape[1] > 1:
+        power = _bottom_power(upper[:, :2] - lower[:, :2], masses[:, :2], touches[:, 0])
+        positions[:, 0] = np.where(power > 1, t ** (1 / power), positions[:, 0])
+        shares[:, 0] = np.where(power > 1, t, shares[:, 0])
+    return logit(np.clip(positions, _INSIDE, 1 - _INSIDE)), shares
+
+
+def _bottom_power(widths: Floats, masses: Floats, touches: Any) -> Floats:
+    """The a of F = position ** a in the lowest bracket, if the density rises through it.
+
+    That bracket often starts far below its values, and no cubic is so skewed. The density at its
+    upper edge is that of the parabola through the first three edges.
+    """
+    own, next_ = np.where(touches, widths.T, 1)
+    ratio = masses[:, 1] / next_ / (masses[:, 0] / own)
+    return np.where(touches, np.maximum((next_ + own * ratio) / (own + next_), 1), 1)[:, None]
 
 
 def _end_slopes(secants: Floats, widths: Floats, touches: Any) -> tuple[Floats, Floats]:

@@ -1,7 +1,8 @@
 """One subsample's rows as brackets that do not overlap, each with its probability."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Table:
     absent: float = 0.0
     body: Body | None = None
     spans: tuple[Ints, Ints] | None = None
+    # What each interval method has said of the top bracket, which all results share.
+    said_of_top: dict[Any, Any] = field(default_factory=dict, compare=False)
 
     @property
     def is_open(self) -> bool:

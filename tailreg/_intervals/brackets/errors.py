@@ -15,12 +15,20 @@ from tailreg._core.gpd import GPD
 from tailreg._core.math import Bools, Floats, box_cox, normal_critical, t_critical
 from tailreg._estimators.brackets.distribution import Distribution
 from tailreg._estimators.brackets.stack import Stack
-from tailreg._intervals.brackets.statistics import OrderStatistic, Probability, Smooth, Statistic
+from tailreg._intervals.brackets.statistics import (
+    OrderStatistic,
+    Probability,
+    Quantile,
+    Smooth,
+    Statistic,
+)
 from tailreg._intervals.brackets.top import Tops
 
 # Standard deviations of what a table hides, in the terms of `Stack.distribution`. A shift of 0.3
 # moves a bracket's mean by 5% of its width, as heaps on round edges do in real incomes.
 SHIFT, SPREAD, BEND, CHANGE = 0.3, 0.15, 0.15, 0.15
+# A quantile may be a round edge itself, on which this many lie for each value inside the bracket.
+HEAP = 1.0
 
 
 class Found(NamedTuple):
@@ -58,6 +66,8 @@ def intervals(stack: Stack, tops: Tops | None, statistic: Statistic, alpha: floa
         ]
         uses_top = ~np.isclose(ends[-1], ends[-2], rtol=1e-9, atol=0) | np.isinf(centre)
         uses_top = (uses_top | (np.isinf(mean) & (centre == 1))) & (tops is not None)
+        if isinstance(statistic, Quantile):
+            ends += [d.level(_with_heap(stack, statistic.p)), centre]
         ends += _sampling(stack, d, statistic, alpha)
         pairs = np.reshape(ends, (-1, 2, *centre.shape))
         lows, highs = np.minimum(pairs.min(axis=1), centre), np.maximum(pairs.max(axis=1), centre)
@@ -69,6 +79,20 @@ def intervals(stack: Stack, tops: Tops | None, statistic: Statistic, alpha: floa
     lower = np.maximum(np.where(is_infinite, lows.min(axis=0), lower), least)
     upper = np.minimum(np.where(is_infinite, np.inf, upper), greatest)
     return Found(centre, np.minimum(lower, centre), np.maximum(upper, centre), uses_top, mean)
+
+
+def _with_heap(stack: Stack, p: Floats) -> Floats:
+    """The share from the top at which a quantile lies if values heap on its bracket's lower edge."""
+    closed = slice(stack.lower.shape[1])
+    masses, parts = stack.masses[:, None, closed], _parts_within(stack, p)[..., closed]
+    return np.asarray(p + (masses * np.minimum(HEAP * parts, 1 - parts)).sum(axis=-1) * (1 - 1e-9))
+
+
+def _parts_within(stack: Stack, p: Floats) -> Floats:
+    """By table, level and bracket, the part of the bracket that lies in the top `p`."""
+    masses = stack.masses[:, None]
+    after = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1] - masses
+    return np.clip((p[..., None] - after) / masses, 0, 1)
 
 
 def _sampling(stack: Stack, d: Distribution, statistic: Statistic, alpha: float) -> list[Floats]:
@@ -129,9 +153,7 @@ def _effective_sizes(stack: Stack, p: Floats, alpha: float) -> Floats:
     nobs = np.array([[table.nobs] for table in stack.tables], dtype=float)
     if stack.tables[0].body is None:
         return nobs
-    masses = stack.masses[:, None]
-    after = np.cumsum(masses[..., ::-1], axis=-1)[..., ::-1] - masses
-    scores = np.clip((p[..., None] - after) / masses, 0, 1)
+    masses, scores = stack.masses[:, None], _parts_within(stack, p)
     spread = (scores**2 * masses).sum(axis=-1) - p**2
     variances, critical = _variances(stack, scores, alpha)
     sizes = spread / variances * (normal_critical(alpha) / critical) ** 2
@@ -150,11 +172,13 @@ def _binomial(p: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
 def _with_top_mean(d: Distribution, top: GPD, count: Any, alpha: float) -> Iterator[Distribution]:
     """A published mean is that of a sample, in which the top bracket holds `count` values.
 
-    Their variance may be infinite, so they are cut where one sample in twenty has a value.
+    Their variance may be infinite, so they are cut where one sample in twenty has a value. A
+    sample whose mean fell short has understated xi too, so the upper end takes a larger one.
     """
-    xi, hazard = np.maximum(top.xi, 0.01), np.log(20 * np.maximum(count, 1))
-    square = 2 * (1 - xi) ** 2 / xi * (box_cox(hazard, 2 * xi - 1) - box_cox(hazard, xi - 1))
-    error = np.sqrt(np.maximum(square - 1, 1) / np.maximum(count, 1))
-    for side in (-1, 1):
+    count = np.maximum(count, 1)
+    for side, xi in ((-1, np.maximum(top.xi, 0.01)), (1, np.clip(top.xi + CHANGE, 0.01, 0.99))):
+        hazard = np.log(20 * count)
+        square = 2 / xi * (box_cox(hazard, 2 * xi - 1) - box_cox(hazard, xi - 1))
+        error = np.sqrt(np.maximum(square / box_cox(hazard, xi - 1) ** 2 - 1, 1) / count)
         factor = np.exp(side * normal_critical(alpha) * error)
         yield replace(d, top=GPD(top.xi, top.scale * factor))
