@@ -16,7 +16,7 @@ from tailreg._analysis.return_levels import ReturnLevel
 from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt
 from tailreg._core.errors import ExtrapolationWarning, SubsampleError
-from tailreg._core.math import Floats
+from tailreg._core.math import Bools, Floats
 from tailreg._estimators.brackets.table import Table
 from tailreg._intervals.brackets import statistics
 from tailreg._intervals.brackets.errors import intervals
@@ -35,6 +35,7 @@ _STATISTICS: dict[str, Callable[..., statistics.Statistic]] = {
     "lorenz": statistics.TopShare,
     "gini": lambda _: statistics.Gini(),
 }
+_TOO_SMALL = "the sample is too small to rule out values beyond its last bracket"
 _AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bound"
 
 
@@ -65,7 +66,7 @@ def from_tables(
         for batch in batches(outcomes, solver, uses_top=uses_top):
             rows = [cells[outcome.label] for outcome in batch.outcomes]
             for name, columns in by_name.items():
-                _fill(rows, columns, batch, name, solver.alpha)
+                _fill(rows, columns, batch, name, solver)
     return cells
 
 
@@ -76,13 +77,17 @@ def _may_use_top(name: str, levels: tuple[float, ...], table: Table) -> bool:
     return bool(name not in ("tail_probability", "layer") or levels[-1] > table.lower[-1])
 
 
-def _fill(rows: list[list[Any]], columns: list[int], batch: Batch, name: str, alpha: float) -> None:
+def _fill(
+    rows: list[list[Any]], columns: list[int], batch: Batch, name: str, solver: Solver
+) -> None:
     """Put answers in place of levels. Any levels stand in for a cell that has none."""
     spare = next((row[i] for row in rows for i in columns if isinstance(row[i], tuple)), None)
     if spare is None:
         return
     levels = [[row[i] if isinstance(row[i], tuple) else spare for i in columns] for row in rows]
-    for row, found in zip(rows, _answers(batch, name, np.array(levels, float), alpha), strict=True):
+    for row, found in zip(
+        rows, _answers(batch, name, np.array(levels, float), solver), strict=True
+    ):
         for i, one in zip(columns, found, strict=True):
             row[i] = one if isinstance(row[i], tuple) else row[i]
 
@@ -154,11 +159,13 @@ def _uses_own_tail(subject: Subject, table: Table) -> bool:
 
 
 def _answers(
-    batch: Batch, name: str, levels: Floats, alpha: float
+    batch: Batch, name: str, levels: Floats, solver: Solver
 ) -> list[list[Interval | SubsampleError]]:
     statistic = _STATISTICS[name](*np.moveaxis(levels, -1, 0))
-    found = intervals(batch.stack, batch.tops, statistic, alpha)
+    found = intervals(batch.stack, batch.tops, statistic, solver.alpha)
     mean, is_share = found.mean, isinstance(statistic, statistics.OverMean)
+    is_unbounded = _may_pass_table(batch, name, levels[..., 0], solver)
+    found.upper[is_unbounded] = np.inf
     numbers = np.stack([found.estimate, found.lower, found.upper], axis=-1).tolist()
     rows: list[list[Interval | SubsampleError]] = []
     for i, of_top in enumerate(batch.of_top):
@@ -172,11 +179,24 @@ def _answers(
         is_infinite = mean[i, 0] == np.inf and is_share
         rows.append(
             [
-                _noted(own, of_top, is_share, is_infinite) if uses_top else Interval(*own)
-                for own, uses_top in zip(numbers[i], found.uses_top[i].tolist(), strict=True)
+                _noted([a, b, c], of_top, is_share, is_infinite)
+                if uses_top
+                else Interval(a, b, c, _TOO_SMALL * (c == np.inf))
+                for (a, b, c), uses_top in zip(numbers[i], found.uses_top[i].tolist(), strict=True)
             ]
         )
     return rows
+
+
+def _may_pass_table(batch: Batch, name: str, p: Floats, solver: Solver) -> Bools:
+    """Where a sample could well have had no value in the top `p`, and has none in an open bracket.
+
+    Then the population may reach past the last bracket, unless the support ends there.
+    """
+    if batch.tops or name not in ("quantile", "return_level", "tail_mean"):
+        return np.zeros(p.shape, bool)
+    nobs, ends = np.array([(t.nobs, t.upper[-1]) for t in batch.stack.tables]).T[..., None]
+    return np.asarray(((1 - p) ** nobs > solver.alpha / 2) & (ends < solver.fit.data.far_end))
 
 
 def _noted(

@@ -12,11 +12,13 @@ from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
 from tailreg._core.description import Description
 from tailreg._core.errors import DataWarning, SubsampleError
-from tailreg._core.estimate import Estimate
+from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.tail import Tail
+from tailreg._estimators.brackets.pooled_tops import pooled_tops
 from tailreg._estimators.brackets.stack import Stack
 from tailreg._estimators.brackets.table import Table
-from tailreg._intervals.brackets.top import Tops, excess_targets
+from tailreg._intervals.brackets.top import Tops, excess_targets, pooled_excesses
+from tailreg._intervals.honest.method import HONEST
 from tailreg._intervals.interval import Answers, Interval, joined
 
 # With 17 knots each, this many brackets make arrays that fit the cache.
@@ -24,7 +26,9 @@ _BRACKETS_AT_ONCE = 4096
 _NO_MEAN = "known_mean is missing in some or all rows, so no mean is matched"
 
 
-def with_tables(outcomes: list[Outcome], tails: Sequence[Tail], data: Description) -> list[Outcome]:
+def with_tables(
+    outcomes: list[Outcome], tails: Sequence[Tail], data: Description, settings: Settings
+) -> list[Outcome]:
     """A subsample fails if its brackets cannot have its means."""
 
     def with_table(outcome: Outcome, tail: Tail) -> Outcome:
@@ -39,7 +43,24 @@ def with_tables(outcomes: list[Outcome], tails: Sequence[Tail], data: Descriptio
             outcome = replace(outcome, estimate=estimate, note=note)
         return replace(outcome, table=table)
 
-    return list(map(with_table, outcomes, tails)) if "bracket_end" in data.features else outcomes
+    if "bracket_end" not in data.features:
+        return outcomes
+    outcomes = list(map(with_table, outcomes, tails))
+    # A drift that the user gave applies to each subsample's own fitted tail.
+    return _with_pooled_tops(outcomes) if settings.pool and settings.drift is None else outcomes
+
+
+def _with_pooled_tops(outcomes: list[Outcome]) -> list[Outcome]:
+    terms: dict[str, list[tuple[int, Table, Estimate]]] = {}
+    for i, outcome in enumerate(outcomes):
+        if outcome.table and outcome.estimate:
+            terms.setdefault(outcome.term, []).append((i, outcome.table, outcome.estimate))
+    for members in terms.values():
+        positions, tables, estimates = zip(*members, strict=True)
+        for i, table, top in zip(positions, tables, pooled_tops(tables, estimates), strict=True):
+            if not math.isnan(top[0]):
+                outcomes[i] = replace(outcomes[i], table=replace(table, pooled_top=top))
+    return outcomes
 
 
 class Batch(NamedTuple):
@@ -69,32 +90,33 @@ def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:
     stack = Stack.of([o.table for o in outcomes if o.table], solver.fit.data.axis.origin)
     if not stack.tables[0].is_open:
         return Batch(outcomes, stack, None, [Interval()] * len(outcomes))
-    pairs = list(zip([o.estimate for o in outcomes if o.estimate], stack.tables, strict=True))
     # Where a published mean will set the tail, the fit is only a start.
     is_solved = uses_top and not stack.tables[0].sets_top
-    found = _solved(pairs, solver) if is_solved else [_estimated(*pair) for pair in pairs]
+    found = _beyond_edges([o.estimate for o in outcomes if o.estimate], stack, solver, is_solved)
     of_top = [near if isinstance(near, SubsampleError) else far for near, far in found]
     sound = [[one if isinstance(one, Interval) else Interval() for one in own] for own in found]
     with np.errstate(invalid="ignore", divide="ignore"):
         return Batch(outcomes, stack, Tops.through(*zip(*sound, strict=True)), of_top)
 
 
-def _solved(pairs: list[tuple[Estimate, Table]], solver: Solver) -> list[Answers]:
+def _beyond_edges(
+    estimates: list[Estimate], stack: Stack, solver: Solver, is_solved: bool
+) -> list[Answers]:
     """Each table's two quantiles beyond its top edge. A table remembers them for later results."""
-    keys = [(solver.name, solver.alpha, estimate.xi, estimate.scale) for estimate, _ in pairs]
-    new = [
-        (*pair, key)
-        for pair, key in zip(pairs, keys, strict=True)
-        if key not in pair[1].said_of_top
-    ]
-    found = solver(
-        [t for estimate, table, _ in new for t in excess_targets(estimate, table.lower[-1])]
-    )
-    for i, (_, table, key) in enumerate(new):
-        table.said_of_top[key] = found[2 * i : 2 * i + 2]
-    return [table.said_of_top[key] for (_, table), key in zip(pairs, keys, strict=True)]
-
-
-def _estimated(estimate: Estimate, table: Table) -> Answers:
-    targets = excess_targets(estimate, table.lower[-1])
-    return [Interval(x, x, x) for x in (target.restore(target.fitted) for target in targets)]
+    found: list[Answers] = []
+    waiting, key = {}, (solver.name, solver.alpha)
+    for i, (estimate, table) in enumerate(zip(estimates, stack.tables, strict=True)):
+        edge = float(table.lower[-1])
+        if table.pooled_top is not None and solver.method is HONEST:
+            found.append(pooled_excesses(table.pooled_top, edge - stack.origin, solver.alpha))
+        elif not is_solved:
+            points = (one.restore(one.fitted) for one in excess_targets(estimate, edge))
+            found.append([Interval(x, x, x) for x in points])
+        else:
+            found.append(table.said_of_top.get(key, []))
+            if not found[i]:
+                waiting[i] = excess_targets(estimate, edge)
+    answers = iter(solver([target for pair in waiting.values() for target in pair]))
+    for i in waiting:
+        found[i] = stack.tables[i].said_of_top[key] = [next(answers), next(answers)]
+    return found

@@ -50,8 +50,10 @@ def interpolated(lower: Floats, upper: Floats, masses: Floats) -> tuple[Floats, 
     positions = distances / distances[..., -1:]
     if lower.shape[1] > 1:
         power = _bottom_power(upper[:, :2] - lower[:, :2], masses[:, :2], touches[:, 0])
-        positions[:, 0] = np.where(power > 1, t ** (1 / power), positions[:, 0])
-        shares[:, 0] = np.where(power > 1, t, shares[:, 0])
+        mean = (knot_weights(shares[:, 0]) * positions[:, 0]).sum(axis=1, keepdims=True)
+        is_skewed = (power > 1) & (power / (power + 1) > mean)
+        positions[:, 0] = np.where(is_skewed, t ** (1 / power), positions[:, 0])
+        shares[:, 0] = np.where(is_skewed, t, shares[:, 0])
     return logit(np.clip(positions, _INSIDE, 1 - _INSIDE)), shares
 
 
@@ -59,11 +61,12 @@ def _bottom_power(widths: Floats, masses: Floats, touches: Any) -> Floats:
     """The a of F = position ** a in the lowest bracket, if the density rises through it.
 
     That bracket often starts far below its values, and no cubic is so skewed. The density at its
-    upper edge is that of the parabola through the first three edges.
+    upper edge is that of the parabola through the first three edges. Real files also hold
+    zeros and stray low values, which a power lower by 1 allows for.
     """
     own, next_ = np.where(touches, widths.T, 1)
     ratio = masses[:, 1] / next_ / (masses[:, 0] / own)
-    return np.where(touches, np.maximum((next_ + own * ratio) / (own + next_), 1), 1)[:, None]
+    return np.where(touches, np.maximum((next_ + own * ratio) / (own + next_) - 1, 1), 1)[:, None]
 
 
 def _end_slopes(secants: Floats, widths: Floats, touches: Any) -> tuple[Floats, Floats]:

@@ -36,6 +36,7 @@ class Table:
     absent: float = 0.0
     body: Body | None = None
     spans: tuple[Ints, Ints] | None = None
+    pooled_top: Floats | None = None  # a row of `pooled_tops`
     # What each interval method has said of the top bracket, which all results share.
     said_of_top: dict[Any, Any] = field(default_factory=dict, compare=False)
 

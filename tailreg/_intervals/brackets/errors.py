@@ -82,7 +82,7 @@ def intervals(stack: Stack, tops: Tops | None, statistic: Statistic, alpha: floa
 
 
 def _with_heap(stack: Stack, p: Floats) -> Floats:
-    """The share from the top at which a quantile lies if values heap on its bracket's lower edge."""
+    """A quantile's share from the top, if values heap on its bracket's lower edge."""
     closed = slice(stack.lower.shape[1])
     masses, parts = stack.masses[:, None, closed], _parts_within(stack, p)[..., closed]
     return np.asarray(p + (masses * np.minimum(HEAP * parts, 1 - parts)).sum(axis=-1) * (1 - 1e-9))

@@ -7,13 +7,15 @@ import numpy as np
 
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Floats, box_cox
+from tailreg._core.math import Floats, box_cox, normal_critical
 from tailreg._intervals.interval import Interval
 from tailreg._intervals.targets.target import Target
 
 # Two quantiles fix a generalized Pareto distribution. These are passed by 30% and by 2.7% of the
 # bracket's values, and so span the part that makes its mean.
 _NEAR, _FAR = 1.2, 3.6
+# How far xi may be from that of the power law with the same mean, as a share of 1 - xi.
+_CHANGE = 0.15
 
 
 class Tops(NamedTuple):
@@ -46,6 +48,20 @@ class Tops(NamedTuple):
 
 def excess_targets(estimate: Estimate, edge: float) -> list[Target]:
     return [_Excess(estimate, edge, hazard) for hazard in (_NEAR, _FAR)]
+
+
+def pooled_excesses(pooled_top: Floats, base: float, alpha: float) -> list[Interval]:
+    """The same two quantiles from a row of `pooled_tops`, for an edge `base` beyond the origin.
+
+    The interval reaches as far as the table's own slope, in case it is unlike the others.
+    """
+    centre, error, own = pooled_top
+    margin = normal_critical(alpha) * error
+    means = np.exp([centre, min(centre - margin, own), max(centre + margin, own)])
+    xi = means / (1 + means)
+    xi += np.array([0, -_CHANGE, _CHANGE]) * (1 - xi)
+    excesses = base * means * (1 - xi) * box_cox(np.array([[_NEAR], [_FAR]]), xi)
+    return [Interval(*ends) for ends in excesses.tolist()]
 
 
 class _Excess(Target):

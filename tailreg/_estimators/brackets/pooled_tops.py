@@ -1,0 +1,91 @@
+"""The open top brackets of many tables, which borrow their means from each other.
+
+A table's last closed brackets say little about its open one. Their curvature follows every bump,
+the more so as published counts often stand for a far smaller sample. Their slope is steadier, but
+it mostly shows how near the top edge is to the body. So each open bracket is given a power law,
+whose mean excess over the edge is drawn towards that of one power law for all the tables.
+
+Means are in logs of (mean excess / edge), which for a power law is the log odds of xi.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+from scipy.special import logit
+
+from tailreg._core.estimate import Estimate
+from tailreg._core.math import Floats
+from tailreg._estimators.brackets.table import Table
+from tailreg._estimators.gpd.top_code import SCALE_JUMP
+
+# Fewer tables cannot show how much they differ.
+_FEWEST_TABLES = 10
+# The error of a table's own slope as a measure of its open bracket, however large the sample, and
+# the least spread of the true values. Both were chosen on half of the US states' counties.
+_SLOPE_ERROR, _LEAST_SPREAD = 0.4, 0.15
+# Beyond this xi a mean may well be infinite, and only a posterior can say so.
+_HEAVY = 0.75
+# A table keeps its own tail if this many values lie in its open bracket, its slope is this many
+# times the common one, and its fitted xi is this far above the median.
+_CLEAR_COUNT, _CLEAR_RATIO, _CLEAR_GAP = 100, 2.5, 0.3
+
+
+def pooled_tops(tables: Sequence[Table], estimates: Sequence[Estimate]) -> Floats:
+    """For each table: its pooled mean, the error of that, and the mean by its own slope.
+
+    A row is NaN where the table has no open bracket, or is to keep its own fitted tail.
+    """
+    found, origin = np.full((len(tables), 3), np.nan), estimates[0].peaks.axis.origin
+    is_open = np.array([table.is_open for table in tables])
+    start, rate, xi, scale = np.array(
+        [(e.peaks.threshold - origin, e.peaks.rate, e.xi, e.scale) for e in estimates]
+    ).T
+    edge, share, nobs = np.array(
+        [
+            (t.lower[-1] - origin, t.masses[-1], t.nobs / e.peaks.kish)
+            for t, e in zip(tables, estimates, strict=True)
+        ]
+    ).T
+    used = is_open & (start > 0) & (edge > start) & (share < rate)
+    if used.sum() < _FEWEST_TABLES:
+        return found
+    # A table with no open bracket had nobody beyond the usual edge, which is evidence too.
+    edge, share = np.where(is_open, edge, np.median(edge[used])), share * is_open
+    counted = (start > 0) & (edge > start)
+    common = _common_slope(np.log(edge[counted] / start[counted]), rate[counted], share[counted])
+    if common > _HEAVY:
+        return found
+    start, rate, xi, scale, edge, share, nobs = (
+        own[used] for own in (start, rate, xi, scale, edge, share, nobs)
+    )
+    # Where the tails are plainly no power laws, the fitted ones hold the common mean back.
+    relative = np.median((scale + xi * (edge - start)) / edge)
+    fitted = np.log(max(relative, 1e-6) / (1 - min(np.median(xi), _HEAVY)))
+    centre = np.clip(logit(common), fitted - SCALE_JUMP, fitted + SCALE_JUMP)
+
+    hazard = np.log(rate / share)
+    slope = np.log(edge / start) / hazard
+    gaps = logit(np.minimum(slope, 0.9)) - logit(common)
+    sampling = (1 / share - 1 / rate) / nobs / (hazard * (1 - common)) ** 2
+    noise = _SLOPE_ERROR**2 + sampling
+    spread = max(float(np.average(gaps**2 - noise, weights=noise**-2.0)), _LEAST_SPREAD**2)
+    weight = spread / (spread + noise)
+    error = np.sqrt(SCALE_JUMP**2 + weight * noise)
+    own = centre + gaps * _SLOPE_ERROR**2 / noise
+    is_clear = (share * nobs > _CLEAR_COUNT) & (slope > _CLEAR_RATIO * common)
+    is_clear &= xi > np.median(xi) + _CLEAR_GAP
+    found[used] = np.where(is_clear, np.nan, [centre + weight * gaps, error, own]).T
+    return found
+
+
+def _common_slope(spans: Floats, rates: Floats, shares: Floats) -> float:
+    """The xi of the power law that gives the open brackets their mean share.
+
+    `rates` are the shares beyond the thresholds, and `spans` the logs of edge over threshold.
+    """
+
+    def excess(xi: float) -> float:
+        return float(rates @ np.exp(-spans / xi) - shares.sum())
+
+    return 1.0 if excess(1.0) <= 0 else float(scipy.optimize.brentq(excess, 1e-9, 1.0))
