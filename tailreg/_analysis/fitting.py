@@ -86,7 +86,7 @@ def fit_quietly(
         least = min(tail.least_entry for tail in tails)
         found = [_with_entry(one, tail, least) for one, tail in zip(found, tails, strict=True)]
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
-    outcomes = with_tables(outcomes, tails, data)
+    outcomes = with_tables(outcomes, tails, data, settings)
     origin = Origin(sample, where, options)
     fit = Fit(name, replace(settings, weight=None), how_k, data, outcomes, origin, where=where)
     if settings.pool:

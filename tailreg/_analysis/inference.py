@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import cycle, repeat
 from typing import Any
 
@@ -16,6 +15,7 @@ from tailreg._analysis.implicates import over_copies, pooled_interval, pooled_pv
 from tailreg._analysis.lorenz import curves_of_rows
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import Question, Subject
+from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_alpha, check_choice, check_number
 from tailreg._core.errors import SubsampleError
@@ -129,9 +129,7 @@ def _oriented(
     kind, from_sample = questions[0].kind, questions[0].kind in method.from_body
     subjects = {o.label: Subject(fit, o, o.estimate) for o in fit.outcomes if o.estimate}
     at_once = from_tables if "bracket_end" in fit.data.features else curves_of_rows
-    known = at_once(
-        fit, subjects, questions, partial(_solved, fit, method, "derived", alpha), alpha
-    )
+    known = at_once(subjects, questions, Solver(fit, method, alpha, _solved))
     rows: dict[Hashable, list[Any]] = {
         label: [
             cell or (None if from_sample else attempt(_of_tail, q, subject))

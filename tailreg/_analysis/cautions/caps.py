@@ -129,13 +129,14 @@ def threshold_below_data(one: Fitted, sample: Sample) -> Finding | None:
 
 @in_each_subsample
 def gaps_between_brackets(one: Fitted, sample: Sample) -> Finding | None:
-    """Tables print "5 to 9, 10 to 19", but a bracket's probability runs up to the next one."""
+    """A gap of one unit, as in "5 to 9, 10 to 19", was closed on reading. Any other stays."""
     if one.peaks.top.ends is None:
         return None
     top = one.peaks.top[one.peaks.top.is_first()]
     ends = np.asarray(top.ends)[1:]
     gaps, widths = top.values[:-1] - ends, ends - top.values[1:]
-    if not ((gaps > 0).all() and (gaps > 0.005 * widths)[widths > 0].any()):
+    is_narrow = (gaps > 0) & (gaps < widths / 2)  # a wider gap is just an empty bracket
+    if not (is_narrow.all() and (gaps > 0.005 * widths).any()):
         return None
     return Finding(
         0,
