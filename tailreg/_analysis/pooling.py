@@ -23,7 +23,8 @@ from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
 from tailreg._estimators.gpd.fit import cells_of
-from tailreg._estimators.pooling.fit import PooledEstimate, Spread, pooled
+from tailreg._estimators.pooling.estimate import PooledEstimate, Spread
+from tailreg._estimators.pooling.fit import pooled
 from tailreg._estimators.pooling.subsample import Subsample
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined

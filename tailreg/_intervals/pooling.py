@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._estimators.gpd.top_code import SCALE_JUMP
-from tailreg._estimators.pooling.fit import PooledEstimate
+from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.targets.drift import DriftingGPD
 
@@ -19,7 +19,7 @@ def pooled_posterior(estimate: PooledEstimate) -> Posterior:
     kept = estimate.weights > 0
     xi, log_scale, log_rate = estimate.proposal.points(len(kept))[0].compress(kept, axis=1)
     shift = np.minimum(log_rate, 0) - np.log(estimate.rate)
-    gpds = GPD(xi, np.exp(log_scale - estimate.medians[1]), shift)
+    gpds = GPD(xi, np.exp(log_scale) * estimate.unit / estimate.scale, shift)
     if estimate.peaks.m:
         gpds = replace(DriftingGPD.of(gpds, estimate, 0.0), jump=_jumps(len(kept))[kept])
     weights = estimate.weights[kept].astype(float)

@@ -49,11 +49,13 @@ class Likelihoods:
     top_codes: Floats
 
     @staticmethod
-    def of(subsamples: Sequence[Subsample], effects: Floats) -> "Likelihoods":
-        """Tempering spares the count of top-coded values, which needs no model."""
+    def of(subsamples: Sequence[Subsample], effects: Floats, errors: Floats) -> "Likelihoods":
+        """Tempering adds `errors` to the design effects.
+
+        It spares the count of top-coded values, which needs no model.
+        """
         hazards, brackets, reach = zip(*map(_terms, subsamples), strict=True)
         top_codes = np.array([_top_code(one) for one in subsamples])
-        errors = np.array([one.model_error for one in subsamples])
         of_rate = 1 / (effects[:, 1] + errors * (top_codes[:, 1] > 0))
         powers = np.column_stack(
             [1 / (effects[:, 0] + errors), of_rate, 1 / effects[:, 1] - of_rate]

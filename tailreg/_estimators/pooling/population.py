@@ -4,7 +4,6 @@ It is a bivariate Student distribution, so that a subsample unlike the rest keep
 five parameters are two centres, the logs of two spreads, and the inverse tanh of a correlation.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -104,12 +103,10 @@ class Population:
     def floored(self) -> "Population":
         return replace(self, variances=np.maximum(self.variances, LEAST_SPREADS[:, None] ** 2))
 
-    def tempered(self, inflation: float, log_prior: Callable[[Floats], Floats]) -> "Population":
-        """With the variance of the centres multiplied, and a further prior on that of xi."""
+    def inflated(self, factor: float) -> "Population":
+        """With the variance of the centres multiplied."""
         mean = (self.centres @ self.weights)[:, None]
-        centres = mean + np.sqrt(inflation) * (self.centres - mean)
-        logs = np.log(self.weights + 1e-300) + log_prior(centres[0])
-        return replace(self, centres=centres, weights=normalized(logs))
+        return replace(self, centres=mean + np.sqrt(factor) * (self.centres - mean))
 
     def priors(self, tables: Floats) -> Floats:
         """On the grid, each subsample's prior from all the others: its own say is divided out."""

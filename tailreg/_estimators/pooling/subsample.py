@@ -15,8 +15,9 @@ from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.top_code import StudentPrior, prior_for_xi, tempering_power
 from tailreg._estimators.sandwich import sandwich, sum_by_unit
 
-# A subsample's own design effect and the average one weigh the same at this many sampling units.
-_UNITS_FOR_OWN_EFFECT = 30
+# A subsample's own design effect or slope weighs as much as the term's at this many units.
+_UNITS_FOR_OWN = 30
+FLAT = StudentPrior(0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,26 @@ class Subsample:
         return float(values[middle] - peaks.threshold) / math.log(2)
 
 
+def priors_beyond_top_code(subsamples: Sequence[Subsample]) -> list[StudentPrior]:
+    """The priors on xi of fits alone, each drawn towards their median if few values are censored.
+
+    A subsample with none takes that median, but only if most of the term is top-coded.
+    """
+    priors = [one.prior_for_xi for one in subsamples]
+    if not (known := [(prior.centre, prior.spread) for prior in priors if prior]):
+        return [FLAT] * len(priors)
+    usual = np.median(known, axis=0)
+    is_general = np.mean([one.model_error > 0 for one in subsamples]) > 0.5
+
+    def blended(prior: StudentPrior | None, peaks: Peaks) -> StudentPrior:
+        if prior is None:
+            return StudentPrior(*usual.tolist()) if is_general else FLAT
+        trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
+        return StudentPrior(*(usual + trust * ([prior.centre, prior.spread] - usual)).tolist())
+
+    return [blended(prior, one.peaks) for prior, one in zip(priors, subsamples, strict=True)]
+
+
 def design_effects(tails: Sequence[Peaks]) -> Floats:
     """For each tail, the design effects of its excesses and of its exceedance rate.
 
@@ -80,7 +101,7 @@ def design_effects(tails: Sequence[Peaks]) -> Floats:
             factors[i], units[i] = own / peaks.kish, peaks.size**2 / (totals @ totals)
     # With too few clusters for any variance, each cluster's rows count as copies of one.
     usual = units @ factors / units.sum() if units.any() else copied[:, None]
-    trust = (units / (units + _UNITS_FOR_OWN_EFFECT))[:, None]
+    trust = (units / (units + _UNITS_FOR_OWN))[:, None]
     kish = np.array([peaks.kish for peaks in tails])[:, None]
     return np.asarray(kish * np.maximum(trust * factors + (1 - trust) * usual, 0.05))
 

@@ -1,0 +1,120 @@
+"""A pooled posterior, summed up as an estimate."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tailreg._core.errors import SubsampleError
+from tailreg._core.gpd import GPD
+from tailreg._core.math import Floats
+from tailreg._core.prior import Prior
+from tailreg._estimators.gpd.estimate import LikelihoodEstimate
+from tailreg._estimators.gpd.top_code import DRIFTS, StudentPrior
+from tailreg._estimators.pooling.sampling import Proposal, effective_share, normalized
+from tailreg._estimators.pooling.subsample import FLAT, Subsample
+
+# With fewer, the ends of an interval are off by more than half a standard error.
+_FEWEST_EFFECTIVE_POINTS = 30
+_NOTHING_ADDED = Prior(FLAT)
+
+
+class Spread(NamedTuple):
+    """What a term's subsamples showed: the centre of xi over them, and its standard deviation net
+    of sampling error, with a 95% interval."""
+
+    n_subsamples: int
+    centre: float
+    deviation: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class PooledEstimate(LikelihoodEstimate):
+    """xi is the posterior median, and the scale and the rate are posterior means in logs.
+
+    The posterior is the points of `proposal` with their `weights`, and has the covariance `cov`.
+    It already allows for the design. `prior` is only what is added for results beyond a top code,
+    and `maximum` is then the pooled estimate without it. `likely_xi` is a 90% interval.
+    """
+
+    proposal: Proposal
+    weights: Floats
+    unit: float
+    mean_rate: float
+    likely_xi: tuple[float, float]
+    spread: Spread
+    heap_shares: dict[float, float] | None = None
+
+    @property
+    def rate(self) -> float:
+        return self.mean_rate
+
+    def design_effect(self, gradient: Floats | None = None) -> float:
+        return 1.0
+
+
+Attempt = PooledEstimate | SubsampleError
+
+
+def summarized(
+    subsamples: Sequence[Subsample], proposal: Proposal, logs: Floats, spread: Spread
+) -> Iterator[Attempt]:
+    """From the log weights of the proposal's points."""
+    points, weights = proposal.points(logs.shape[1]), normalized(logs)
+    counts = effective_share(weights) * np.isfinite(logs).any(axis=1) * logs.shape[1]
+    means = (points @ weights[..., None])[..., 0]
+    gaps = points - means[..., None]
+    covs = (gaps * weights[:, None]) @ gaps.transpose(0, 2, 1)
+    below, stored = np.cumsum(weights, axis=1) - weights / 2, weights.astype(np.float32)
+    for i, one in enumerate(subsamples):
+        if counts[i] < _FEWEST_EFFECTIVE_POINTS:
+            yield SubsampleError(
+                "the pooled posterior could not be integrated, since the tail sample is too "
+                "irregular: give a larger k, or leave out pool"
+            )
+            continue
+        # The points come in order of xi.
+        low, xi, high = np.interp([0.05, 0.5, 0.95], below[i], points[i, 0]).tolist()
+        yield PooledEstimate(
+            peaks=one.peaks,
+            ranked=one.peaks,
+            maxima=(),
+            xi=xi,
+            se=math.sqrt(covs[i, 0, 0]),
+            scale=one.unit * math.exp(means[i, 1]),
+            cov=covs[i],
+            model_cov=covs[i],
+            prior=_NOTHING_ADDED,
+            proposal=proposal[i : i + 1],
+            weights=stored[i],
+            unit=one.unit,
+            mean_rate=math.exp(min(means[i, 2], 0)),
+            likely_xi=(low, high),
+            spread=spread,
+        )
+
+
+def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> Attempt:
+    """As in a fit alone, the interval, test and standard error of xi come from the `plain` fit.
+
+    So the estimate of xi is kept within its 90% interval, and the scale moves along with it.
+    """
+    if isinstance(plain, SubsampleError) or isinstance(updated, SubsampleError):
+        return plain if isinstance(plain, SubsampleError) else updated
+    assert plain.cov is not None
+    xi = min(max(updated.xi, plain.likely_xi[0]), plain.likely_xi[1])
+    ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
+    return replace(
+        updated,
+        xi=xi,
+        se=plain.se,
+        scale=updated.scale * ratio,
+        median=GPD(updated.xi, 1 / ratio),
+        prior=Prior(prior, drifts=DRIFTS if plain.peaks.m else ()),
+        maximum=plain,
+        spread=plain.spread,
+    )
