@@ -123,7 +123,7 @@ def _of_term(planned: Sequence[Planned], medians: Floats, settings: Settings) ->
             replace(one, note=joined(one.note, _LONE)) if isinstance(one, Estimate) else one
             for one in lone
         ]
-    estimates = iter(pooled(sound))
+    estimates = iter(pooled(sound, tempers=settings.shrink is not False))
     return [
         _with_notes(next(estimates), own, settings) if isinstance(one, Subsample) else one
         for one, own in zip(found, alone, strict=True)
@@ -137,14 +137,16 @@ def _with_notes(
     if isinstance(estimate, SubsampleError) or (alone is None and estimate.k >= FEWEST_VALUES):
         return estimate
     if not isinstance(alone, LikelihoodEstimate):
-        return replace(estimate, note=_BORROWED)
+        return replace(auto.on_grid(estimate, settings), note=joined(_BORROWED, estimate.note))
     if settings.rounding and isinstance(alone, CellEstimate):
         estimate = replace(estimate, heap_shares=alone.heap_shares)
     if not alone.note:
         return estimate
     needless = irregularity(alone.xi, settings, has_cov=alone.cov is not None)
     note = alone.note.removeprefix(needless).removeprefix("; ")
-    return replace(estimate, note=note, warning=alone.warning)
+    return replace(
+        estimate, note=joined(note, estimate.note), warning=alone.warning or estimate.warning
+    )
 
 
 def _subsample(

@@ -17,10 +17,10 @@ from tailreg._intervals.targets.drift import DriftingGPD
 def pooled_posterior(estimate: PooledEstimate) -> Posterior:
     """Beyond a top code the scale may jump, as in a fit alone: no subsample can rule that out."""
     kept = estimate.weights > 0
-    xi, log_scale, log_rate = estimate.proposal.points(len(kept))[0].compress(kept, axis=1)
+    xi, log_scale, log_rate = estimate.points().compress(kept, axis=1)
     shift = np.minimum(log_rate, 0) - np.log(estimate.rate)
     gpds = GPD(xi, np.exp(log_scale) * estimate.unit / estimate.scale, shift)
-    if estimate.peaks.m:
+    if estimate.prior and estimate.prior.drifts:
         gpds = replace(DriftingGPD.of(gpds, estimate, 0.0), jump=_jumps(len(kept))[kept])
     weights = estimate.weights[kept].astype(float)
     return Posterior(gpds, weights / weights.sum())

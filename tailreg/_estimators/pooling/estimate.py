@@ -1,23 +1,26 @@
 """A pooled posterior, summed up as an estimate."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tailreg._core.errors import SubsampleError
+from tailreg._core.errors import FitWarning, SubsampleError
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._core.prior import Prior
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import DRIFTS, StudentPrior
+from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
 from tailreg._estimators.pooling.sampling import Proposal, effective_share, normalized
-from tailreg._estimators.pooling.subsample import FLAT, Subsample
+from tailreg._estimators.pooling.subsample import FLAT
 
 # With fewer, the ends of an interval are off by more than half a standard error.
 _FEWEST_EFFECTIVE_POINTS = 30
+# The drift that intervals allow for makes up for a smaller gap in xi. It exceeds twice any spread.
+_FAR_FROM_PRIOR = 0.5
 _NOTHING_ADDED = Prior(FLAT)
 
 
@@ -44,6 +47,7 @@ class PooledEstimate(LikelihoodEstimate):
     proposal: Proposal
     weights: Floats
     unit: float
+    pivot: float
     mean_rate: float
     likely_xi: tuple[float, float]
     spread: Spread
@@ -53,6 +57,11 @@ class PooledEstimate(LikelihoodEstimate):
     def rate(self) -> float:
         return self.mean_rate
 
+    def points(self) -> Floats:
+        """Rows of xi, the log of the scale over `unit`, and the log rate, all at the threshold."""
+        points = self.proposal.points(len(self.weights))
+        return np.asarray(at_threshold(points, np.array([self.pivot]))[0])
+
     def design_effect(self, gradient: Floats | None = None) -> float:
         return 1.0
 
@@ -61,16 +70,17 @@ Attempt = PooledEstimate | SubsampleError
 
 
 def summarized(
-    subsamples: Sequence[Subsample], proposal: Proposal, logs: Floats, spread: Spread
+    likelihoods: Likelihoods, proposal: Proposal, logs: Floats, spread: Spread
 ) -> Iterator[Attempt]:
     """From the log weights of the proposal's points."""
-    points, weights = proposal.points(logs.shape[1]), normalized(logs)
+    points = at_threshold(proposal.points(logs.shape[1]), likelihoods.pivots)
+    weights = normalized(logs)
     counts = effective_share(weights) * np.isfinite(logs).any(axis=1) * logs.shape[1]
     means = (points @ weights[..., None])[..., 0]
     gaps = points - means[..., None]
     covs = (gaps * weights[:, None]) @ gaps.transpose(0, 2, 1)
     below, stored = np.cumsum(weights, axis=1) - weights / 2, weights.astype(np.float32)
-    for i, one in enumerate(subsamples):
+    for i, one in enumerate(likelihoods.subsamples):
         if counts[i] < _FEWEST_EFFECTIVE_POINTS:
             yield SubsampleError(
                 "the pooled posterior could not be integrated, since the tail sample is too "
@@ -92,6 +102,7 @@ def summarized(
             proposal=proposal[i : i + 1],
             weights=stored[i],
             unit=one.unit,
+            pivot=float(likelihoods.pivots[i]),
             mean_rate=math.exp(min(means[i, 2], 0)),
             likely_xi=(low, high),
             spread=spread,
@@ -108,8 +119,16 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     assert plain.cov is not None
     xi = min(max(updated.xi, plain.likely_xi[0]), plain.likely_xi[1])
     ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
+    note, gap = "", abs(xi - updated.xi)
+    if gap > 2 * prior.spread:
+        note = (
+            f"results beyond the top code rest on xi = {updated.xi:.2f}, nearer to the prior: "
+            "compare with shrink=False"
+        )
     return replace(
         updated,
+        note=note,
+        warning=FitWarning if gap > _FAR_FROM_PRIOR else None,
         xi=xi,
         se=plain.se,
         scale=updated.scale * ratio,

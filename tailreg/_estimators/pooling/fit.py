@@ -7,18 +7,26 @@ the tables. Then each subsample is fitted with the prior that all the others giv
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.top_code import StudentPrior
 from tailreg._estimators.pooling import population
-from tailreg._estimators.pooling.estimate import Attempt, Spread, beyond_top_code, summarized
-from tailreg._estimators.pooling.likelihood import Likelihoods
+from tailreg._estimators.pooling.estimate import (
+    Attempt,
+    PooledEstimate,
+    Spread,
+    beyond_top_code,
+    summarized,
+)
+from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
 from tailreg._estimators.pooling.population import FIRST_GUESS, Guess, Population
-from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
+from tailreg._estimators.pooling.sampling import LogDensity, Proposal, normalized, sample
 from tailreg._estimators.pooling.shape import NODES, Cells, Levels
 from tailreg._estimators.pooling.subsample import (
     FLAT,
@@ -48,35 +56,41 @@ class _Batch:
         """Each likelihood on the grid, with the level integrated out, and where its points lie."""
 
         def log_density(rows: Ints, points: Floats) -> Floats:
+            points = at_threshold(points, self.likelihoods.pivots[rows])
             shapes = self.levels[rows].shapes(points)
             return self.likelihoods(rows, points) + shapes.log_factor + guess.log_density(shapes)
 
         proposal, logs = sample(log_density, self.likelihoods.start(), _POINTS_FOR_TABLE)
-        shapes = self.levels.shapes(proposal.points(_POINTS_FOR_TABLE))
+        points = at_threshold(proposal.points(_POINTS_FOR_TABLE), self.likelihoods.pivots)
+        shapes = self.levels.shapes(points)
         weights = normalized(logs - guess.log_density(shapes))
         return Cells.of(shapes, guess.centre).tabulated(weights), proposal.moved(logs)
 
     def posteriors(
-        self, tables: Floats, origin: Floats, for_xi: StudentPrior, start: Proposal
+        self, tables: Floats, origin: Floats, added: LogDensity, start: Proposal
     ) -> tuple[Proposal, Floats]:
-        """Under the priors in `tables`, times a further one that has a row for each subsample."""
+        """Under the priors in `tables`, with a further log density `added`."""
 
         def log_density(rows: Ints, points: Floats) -> Floats:
+            points = at_threshold(points, self.likelihoods.pivots[rows])
             shapes = self.levels[rows].shapes(points)
             found = Cells.of(shapes, origin).log_density(tables[rows]) + shapes.log_factor
-            if np.isfinite(for_xi.spread).any():
-                found += StudentPrior(for_xi.centre[rows], for_xi.spread[rows])(shapes.xi)
-            return found + self.likelihoods(rows, points)
+            return found + added(rows, points) + self.likelihoods(rows, points)
 
         return sample(log_density, start, _POINTS_FOR_RESULTS)
 
 
-def pooled(subsamples: Sequence[Subsample]) -> list[Attempt]:
-    """The estimates for two or more subsamples of one term."""
+def pooled(
+    subsamples: Sequence[Subsample], *, tempers: bool
+) -> list[PooledEstimate | SubsampleError]:
+    """The estimates for two or more subsamples of one term.
+
+    If it `tempers`, results beyond a top code get the tempering and the prior of a fit alone.
+    """
     term, errors = _Term.of(subsamples), np.array([one.model_error for one in subsamples])
     flat = [FLAT] * len(subsamples)
-    if not errors.any():
-        return term.fitted(errors, flat)[0]
+    if not (tempers and errors.any()):
+        return term.fitted(0 * errors, flat)[0]
     priors = priors_beyond_top_code(subsamples)
     # Brackets often count a population and not a sample, so they stay tempered even for xi.
     has_brackets = subsamples[0].peaks.top.ends is not None
@@ -115,13 +129,15 @@ class _Term:
         found: list[Attempt] = []
         without: list[Attempt] = []
         for batch, table, start in zip(progress(batches, "Pooling"), tables, starts, strict=True):
-            parameters = np.array([(priors[i].centre, priors[i].spread) for i in batch.rows])
-            for_xi, own = StudentPrior(*parameters.T[..., None]), batch.likelihoods.subsamples
-            proposal, logs = batch.posteriors(used.priors(table), used.origin, for_xi, start)
-            found += summarized(own, proposal, logs, spread)
+            own = [priors[i] for i in batch.rows]
+            # Points that are drawn under half of a prior serve both with it and without.
+            added = partial(_log_priors, own, 0.5 if also_without else 1.0)
+            proposal, logs = batch.posteriors(used.priors(table), used.origin, added, start)
             if also_without:
-                logs -= for_xi(proposal.points(logs.shape[1])[:, 0])
-                without += summarized(own, proposal, logs, spread)
+                half = added(np.arange(len(own)), proposal.points(logs.shape[1]))
+                without += summarized(batch.likelihoods, proposal, logs - half, spread)
+                logs += half
+            found += summarized(batch.likelihoods, proposal, logs, spread)
         back = np.argsort(order)
         return [found[i] for i in back], [without[i] for i in back if without]
 
@@ -139,6 +155,12 @@ class _Term:
         counts = self.powers * [one.peaks.k for one in self.subsamples] / divisors
         share = counts @ (errors > 0) / counts.sum()
         return float(1 + share * self.powers @ (errors / divisors) / _MOST_TRUSTED)
+
+
+def _log_priors(priors: Sequence[StudentPrior], power: float, rows: Ints, points: Floats) -> Any:
+    if all(prior is FLAT for prior in priors):
+        return 0.0
+    return power * np.array([priors[i](xi) for i, xi in zip(rows, points[:, 0], strict=True)])
 
 
 def _learned(

@@ -9,6 +9,7 @@ and a truncation point H(x). The number of values beyond the threshold is binomi
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from tailreg._estimators.pooling.subsample import Subsample
 _BLOCK = 0.08
 # Single precision is twice as fast, and good to 0.01 in the log likelihood of this many values.
 _MOST_IN_SINGLE = 2000
+# Fewer top-coded values say less of the rate than the tail sample does.
+_FEWEST_AT_PIVOT = 10
 
 
 class _Terms(NamedTuple):
@@ -66,11 +69,25 @@ class Likelihoods:
         arrays = _padded(hazards), _padded(brackets), np.array(reach), powers, rates, top_codes
         return Likelihoods(subsamples, *arrays)
 
+    @cached_property
+    def pivots(self) -> Floats:
+        """The excess at which each subsample's rate is sampled: the top code, or else 0.
+
+        Many top-coded values fix the rate there. At the threshold the posterior would then lie
+        along a thin curved sheet, which no proposal fits.
+        """
+        point, count = self.top_codes.T
+        return np.where(count * self.powers[:, 2] > _FEWEST_AT_PIVOT, point, 0.0)
+
     def start(self) -> Proposal:
         """A first guess, wide enough to hold some points of any likelihood."""
         counts = self.rates[:, 1:2] * self.powers[:, [0, 0, 1]]
         centre = np.zeros((len(counts), 3))
         centre[:, 0], centre[:, 2] = 0.2, np.log(self.rates[:, 0])
+        has_pivot = self.pivots > 0
+        top_coded = self.top_codes[has_pivot, 1]
+        centre[has_pivot, 2] += np.log(top_coded / self.rates[has_pivot, 1])
+        counts[has_pivot, 2] = top_coded * self.powers[has_pivot, 1:].sum(axis=1)
         return Proposal.around(centre, np.sqrt([0.04, 0.02, 0] + [0.5, 1.5, 1] / (counts + 1)))
 
     def __call__(self, rows: Ints, points: Floats) -> Floats:
@@ -112,6 +129,16 @@ class Likelihoods:
             within = np.log1p(np.maximum(growth, 1e-15 - 1)) / xi
             found += weight * np.log(np.maximum(-np.expm1(-within), 1e-300))
         return np.asarray(found)
+
+
+def at_threshold(points: Floats, pivots: Floats) -> Floats:
+    """Sampled points with their log rates moved from the pivots, which keeps volumes."""
+    if not pivots.any():
+        return points
+    xi, moved = off_zero(points[:, 0]), points.copy()
+    growth = xi * np.exp(-np.clip(points[:, 1], -40, 40)) * pivots[:, None]
+    moved[:, 2] += np.minimum(np.log1p(np.maximum(growth, 1e-15 - 1)) / xi, 100)
+    return moved
 
 
 def _binomial(count: Floats, size: Floats, log_rate: Floats) -> Floats:

@@ -55,6 +55,7 @@ class Population:
     variances: Floats
     covariance: Floats
     weights: Floats
+    inflation: float = 1.0
 
     @staticmethod
     def learned(tables: Floats, powers: Floats, guess: Guess) -> "Population":
@@ -104,13 +105,14 @@ class Population:
         return replace(self, variances=np.maximum(self.variances, LEAST_SPREADS[:, None] ** 2))
 
     def inflated(self, factor: float) -> "Population":
-        """With the variance of the centres multiplied."""
+        """With the variance of the centres multiplied, as if each subsample had less say."""
         mean = (self.centres @ self.weights)[:, None]
-        return replace(self, centres=mean + np.sqrt(factor) * (self.centres - mean))
+        centres = mean + np.sqrt(factor) * (self.centres - mean)
+        return replace(self, centres=centres, inflation=factor)
 
     def priors(self, tables: Floats) -> Floats:
         """On the grid, each subsample's prior from all the others: its own say is divided out."""
-        shares = self.weights / (tables @ self.densities.T + 1e-30)
+        shares = self.weights / (tables @ self.densities.T + 1e-30) ** (1 / self.inflation)
         shares /= shares.sum(axis=1, keepdims=True)
         return np.asarray(np.maximum(shares, 1e-12).astype(np.float32) @ self.densities)
 
