@@ -82,12 +82,12 @@ def revised(
             doubt = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
         if not was_widened and _is_rejected(estimate, settings):
-            return _on_grid(narrowed(estimate, tail), settings)
+            return on_grid(narrowed(estimate, tail), settings)
         return estimate
 
     pairs = zip(found, tails, strict=True)
     fits = [one if isinstance(one, Estimate) else widened(one, tail) for one, tail in pairs]
-    fits = [_on_grid(one, settings) if isinstance(one, Estimate) else one for one in fits]
+    fits = [on_grid(one, settings) if isinstance(one, Estimate) else one for one in fits]
     capped = {
         i: one
         for i, one in enumerate(fits)
@@ -101,7 +101,7 @@ def revised(
     ]
 
 
-def _on_grid(estimate: Estimate, settings: Settings) -> Estimate:
+def on_grid(estimate: Estimate, settings: Settings) -> Estimate:
     """Values that all lie on one grid, though no one declared them rounded, are taken as counts."""
     if not (settings.found_rounding and len(settings.rounding) == 1):
         return estimate

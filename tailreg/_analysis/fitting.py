@@ -23,7 +23,7 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.cell_fit import CellEstimate
-from tailreg._estimators.pooling.fit import PooledEstimate
+from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
 

@@ -43,16 +43,10 @@ def index_intervals(
         return one_sided.intervals(interval, one.estimates, alpha, side, fit.settings)
 
     level = min(alpha * (1 + abs(side)), 1 - 1e-9)
-    found = over_copies(_for_index(fit, interval), compute, pooled_interval, level)
+    found = over_copies(fit.without_priors(), compute, pooled_interval, level)
     if interval is HONEST:
         found = list(map(_around, found, fit.estimates))
     return [row[0] for row in _by_subsample(fit, name, found, 1)]
-
-
-def _for_index(fit: Fit, method: IntervalMethod) -> Fit:
-    """A prior that only serves extrapolation has no say in the interval and the test for xi."""
-    serves = any(e.prior and e.prior.serves_index for e in fit.estimates)
-    return fit if serves and method is HONEST else fit.without_priors()
 
 
 def _around(found: Interval | SubsampleError, estimate: Estimate) -> Interval | SubsampleError:
@@ -83,7 +77,7 @@ def pvalues(
 ) -> list[float]:
     value, side = check_number("value", value), _side(alternative)
     name, interval = _resolve(fit, method, "pvalue")
-    fit = _for_index(fit, interval)
+    fit = fit.without_priors()
 
     def compute(one: Fit) -> Answers:
         return one_sided.pvalues(

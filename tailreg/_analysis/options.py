@@ -66,10 +66,10 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
     refused |= {"shrink"} if checked.get("shrink") else set()
     if refused and checked.get("cov_type") == "expected":
         raise ValueError(f"cov_type='expected' cannot honour {min(refused)}: use 'observed'.")
-    if checked.get("pool") and "shrink" in checked:
+    if checked.get("pool") and checked.get("shrink"):
         raise ValueError(
-            "pool=True cannot honour shrink, since it learns from the subsamples where to draw xi: "
-            "give only one of them."
+            "pool=True cannot honour shrink=True, since it learns from the subsamples where to "
+            "draw xi: give only one of them."
         )
     if METHODS[name].chooses:
         checked = {"shrink": None, "drift": None} | checked

@@ -26,15 +26,14 @@ class Anchor(NamedTuple):
 class Prior:
     """A prior on xi, with the `power` to which the likelihood is raised.
 
-    `log_density` must survive a pickle. Unless the prior `serves_index`, the interval and the test
-    for xi come from the likelihood alone. `drifts` are the least and the greatest change in xi
-    beyond the data, unless the user gives others.
+    `log_density` must survive a pickle. The interval and the test for xi do without the prior.
+    `drifts` are the least and the greatest change in xi beyond the data, unless the user gives
+    others.
     """
 
     log_density: Callable[[Floats], Floats]
     power: float = 1.0
     anchor: Anchor | None = None
-    serves_index: bool = False
     drifts: tuple[float, ...] = ()
 
     def divisor(self, effect: float) -> float:

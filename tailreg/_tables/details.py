@@ -8,7 +8,7 @@ from tailreg._analysis.methods import METHODS
 from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._core.top import SIMPLE, SurveyDesign
-from tailreg._estimators.pooling.fit import PooledEstimate
+from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._tables.footnotes import sentence
 from tailreg._tables.notes import cap_name, percent
 from tailreg._tables.parameters import Asked, Parameter
@@ -75,7 +75,7 @@ def _on_pooling(fit: Fit) -> list[str]:
     jump = f" The scale may jump at the {cap_name(fit.data)}." * is_capped
     how = (
         "Pooled estimates are posterior medians. Each subsample keeps its own level, and the "
-        f"others give it a prior for the shape of its tail, which every interval uses.{jump}"
+        f"others give it a prior for the shape of its tail.{jump}"
     )
     return [*lines, how] if lines else []
 

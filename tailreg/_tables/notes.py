@@ -91,7 +91,7 @@ def on_method(fit: Fit) -> str:
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
-    how += ", which the interval for xi omits" * any(p and not p.serves_index for p in priors)
+    how += ", which the interval for xi omits" * any(priors)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 

@@ -17,7 +17,7 @@ from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import DRIFTS
-from tailreg._estimators.pooling.fit import PooledEstimate
+from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._intervals.design_effect import Allowance, allowance
 from tailreg._intervals.honest.anchored import anchored_posterior
 from tailreg._intervals.honest.flat import tables_of
