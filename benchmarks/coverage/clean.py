@@ -1,5 +1,11 @@
 """Coverage of 95% intervals in random samples."""
 
+import warnings
+
+import numpy as np
+from scipy import stats
+
+from tailreg import TailIndexModel, TailregWarning
 from tailreg import simulation as sim
 
 DRAWS = 2000
@@ -38,6 +44,39 @@ def auto(draws=400):
                 for cap in (None, 0.98)
             )
             row[f"n = {n:,}"] = " / ".join(f"{share:.2f}" for share in pair)
+        yield row
+
+
+def top_coded(draws=1000):
+    """`fit("auto")` on generalized Pareto values with 2% top-coded: xi / the 0.999 quantile."""
+    for xi in (-0.2, 0, 0.3, 0.6, 0.8, 1):
+        row, truth = {"xi": f"{xi:g}"}, stats.genpareto(xi)
+        for n in (500, 2000, 20_000):
+            count = draws // 2 if n > 2000 else draws
+            y = truth.rvs(count * n, np.random.default_rng([n, round(10 * xi) + 2]))
+            model = TailIndexModel(y, groups=np.arange(len(y)) // n, censor_at=truth.isf(0.02))
+            res = model.fit("auto")
+            pairs = (res.conf_int(), xi), (res.quantile(0.999), truth.isf(0.001))
+            shares = (((f["lower"] <= x) & (x <= f["upper"])).mean() for f, x in pairs)
+            row[f"n = {n:,}"] = " / ".join(f"{share:.2f}" for share in shares)
+        yield row
+
+
+def false_alarms(draws=40):
+    """The share of `fit("auto")` that warn, over the distributions above and Pareto(1)."""
+    for share in (0, 0.02, 0.1):
+        row = {"Top-coded": f"{share:.0%}"}
+        for n in (100, 500, 5000):
+            warned = []
+            for number, law in enumerate([*LAWS.values(), sim.pareto(1)]):
+                for y in law.isf(np.random.default_rng([n, number]).random((draws, n))):
+                    with warnings.catch_warnings(record=True) as caught:
+                        warnings.simplefilter("always", TailregWarning)
+                        TailIndexModel(y, censor_at=float(law.isf(share)) if share else None).fit(
+                            "auto"
+                        )
+                    warned.append(bool(caught))
+            row[f"n = {n:,}"] = float(np.mean(warned))
         yield row
 
 

@@ -34,8 +34,9 @@ _MOST_HALVINGS = 3
 _NARROWEST = 50
 # Coverage was measured with up to 15% top-coded.
 _MOST_HIDDEN = 0.16
-# Beyond this slope, the prior's intervals miss a power law more often than not.
-_STEEPEST = 1.2
+# The prior's intervals begin to miss an exact power law at the first slope, and mostly miss it at
+# the second. Real tails with the first slope thin out beyond the top code, so it gets only a note.
+_STEEP, _STEEPEST = 0.9, 1.2
 _FEWEST_FOR_XI = 10
 _REJECTED = "the data reject the fit in this window{}: look at plot_fit(), and report other k"
 
@@ -138,10 +139,11 @@ def _against_power_law(estimate: Estimate, anchor: Anchor) -> Estimate:
     peaks, maximum = estimate.peaks, estimate.without_prior
     slope = power_law_slope(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
     # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
-    if slope * math.exp(-2 * anchor.log_error) > _STEEPEST and maximum.xi + 2 * estimate.se > slope:
-        said = f"as a power law the tail sample has xi = {slope:.1f}, which the prior may hide"
-        return _warned(estimate, f"{said}: compare with shrink=False")
-    return estimate
+    if not (slope > _STEEP and maximum.xi + 2 * estimate.se > slope):
+        return estimate
+    said = f"as a power law the tail sample has xi = {slope:.1f}, which the prior may hide"
+    is_sure = slope * math.exp(-2 * anchor.log_error) > _STEEPEST
+    return (_warned if is_sure else _noted)(estimate, f"{said}: compare with shrink=False")
 
 
 def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:

@@ -186,3 +186,20 @@ def test_a_handful_of_values_cannot_give_xi():
     with pytest.warns(FitWarning, match="xi cannot be estimated from these 6 values"):
         res = TailIndexModel(np.arange(1.0, 28)).fit("auto")
     assert "at most n/4" in " ".join(str(res.summary(details=True)).split())
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.DataWarning")
+def test_a_heap_on_the_threshold_does_not_stop_the_fit():
+    counts = [290, 48, 8, 4, 1, 1, 30]
+    y = np.repeat([4.0, 20, 24, 28, 32, 36, 40], counts)
+    res = TailIndexModel(y, censor_at=40, rounding=[4, 20]).fit("auto")
+    assert covers(res.conf_int(), res.params)
+    assert 40 < estimate(res.mean_beyond("cap")) < 200
+
+
+def test_the_whole_sample_of_a_pooled_fit_keeps_its_interval():
+    model = TailIndexModel.from_formula(
+        "y ~ g", pd.DataFrame({"y": pareto(3000), "g": list("abc") * 1000}), censor_at=6
+    )
+    pooled, alone = (model.fit("auto", pool=pool).conf_int().loc["all"] for pool in (True, False))
+    assert_allclose(pooled, alone)

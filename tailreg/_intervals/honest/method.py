@@ -5,6 +5,7 @@ and of the one-sided ends at the two extreme drifts.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -18,14 +19,15 @@ from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import DRIFTS
 from tailreg._estimators.pooling.estimate import PooledEstimate
+from tailreg._intervals import one_sided
 from tailreg._intervals.design_effect import Allowance, allowance
 from tailreg._intervals.honest.anchored import anchored_posterior
 from tailreg._intervals.honest.flat import tables_of
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import on_surfaces
-from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod
-from tailreg._intervals.one_sided import halved
+from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod, Many
 from tailreg._intervals.pooling import pooled_posterior
+from tailreg._intervals.profile.method import PROFILE
 from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.target import Target
 
@@ -85,7 +87,7 @@ def _indices(estimates: Sequence[LikelihoodEstimate], alpha: float, settings: Se
         note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
         return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
 
-    return _on_each(interval, estimates, settings)
+    return _on_each(interval, PROFILE.index, estimates, alpha, settings)
 
 
 def _pvalues(
@@ -101,21 +103,36 @@ def _pvalues(
             below = 0.5
         z = normal_critical(2 * min(below, 1 - below))
         both = Interval(t_pvalue(z * _student(estimate), estimate.df))
-        return halved(both, side * (0.5 - below)) if side else both
+        return one_sided.halved(both, side * (0.5 - below)) if side else both
 
-    return _on_each(pvalue, estimates, settings)
+    def by_profile(own: Sequence[LikelihoodEstimate], value: float, settings: Settings) -> Answers:
+        return one_sided.pvalues(PROFILE, own, value, side, settings)
+
+    return _on_each(pvalue, by_profile, estimates, value, settings)
 
 
 def _on_each(
     function: Callable[[LikelihoodEstimate, Posterior], Interval],
+    by_profile: Many | None,
     estimates: Sequence[LikelihoodEstimate],
+    level: float,
     settings: Settings,
 ) -> Answers:
+    """Under a top code, a heap on the threshold can leave the flat posterior improper. The other
+    results of "auto" have a prior, so for xi it then turns to the profile likelihood."""
+
+    def answer(
+        one: LikelihoodEstimate, found: Posterior | SubsampleError
+    ) -> Interval | SubsampleError:
+        if isinstance(found, Posterior):
+            return function(one, found)
+        if not (by_profile and settings.tempers(one.peaks)):
+            return found
+        (other,) = by_profile([one], level, settings)
+        return replace(other, method="profile") if isinstance(other, Interval) else other
+
     found = posteriors(estimates, list(map(inflated, estimates)), settings)
-    return [
-        posterior if isinstance(posterior, SubsampleError) else function(estimate, posterior)
-        for estimate, posterior in zip(estimates, found, strict=True)
-    ]
+    return list(map(answer, estimates, found))
 
 
 def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Answers:

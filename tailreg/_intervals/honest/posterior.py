@@ -26,10 +26,6 @@ class Posterior:
     def median(self, values: Floats) -> float:
         return self.quantiles(values, [0.5])[0]
 
-    def deviation(self, values: Floats) -> float:
-        """The standard deviation."""
-        return math.sqrt(self.weights @ (values - self.weights @ values) ** 2)
-
     def share_below(self, xi: float) -> float:
         return float(np.interp(xi, *self._ordered(self.gpds.xi), left=0, right=1))
 

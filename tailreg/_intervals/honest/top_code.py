@@ -18,10 +18,11 @@ from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.honest.anchored import profiles, quantiles_of_xi
 from tailreg._intervals.honest.flat import Table, tables_of
 from tailreg._intervals.honest.method import inflated
-from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import Surface, on_surfaces
 
 _ONE_DEVIATION = ndtr([-1, 0, 1])
+# A censored row shows that the top code is passed, so it is not far rarer than one in the tail.
+_MOST_SURPRISE = 2.0
 
 Attempts = list[LikelihoodEstimate | SubsampleError]
 
@@ -44,31 +45,31 @@ def beyond_top_codes(maxima: Sequence[LikelihoodEstimate], settings: Settings) -
 
 
 def _excess_of_cap(maximum: LikelihoodEstimate) -> float:
-    """The mean one, if rows have their own caps. A row may be censored at the threshold."""
+    """With own caps it is their mean, but at least the upper quartile of the other excesses."""
     peaks = maximum.peaks
     weights = peaks.weights * peaks.top.censored
     excess = weights @ (peaks.top.values - peaks.threshold) / weights.sum()
-    return max(float(excess), 1e-6 * maximum.scale)
+    quartile = peaks.observed[len(peaks.observed) // 4] - peaks.threshold
+    return float(max(excess, quartile) or maximum.scale)
 
 
 def _updated(
     settings: Settings, maximum: LikelihoodEstimate, table: Table, excess: float, *profile: Floats
 ) -> LikelihoodEstimate:
-    peaks, flat = maximum.peaks, table.posterior(maximum)
-    anchor = Anchor(peaks.threshold + excess, *_hazard(maximum, flat, excess), *profile)
+    peaks = maximum.peaks
+    anchor = Anchor(peaks.threshold + excess, *_hazard(maximum, excess), *profile)
     for_xi = top_code.prior_for_xi(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
     power = top_code.tempering_power(peaks.k, max(settings.rounding, default=0.0), excess)
     prior = Prior(for_xi, power, anchor, drifts=top_code.DRIFTS)
     below, median, above = quantiles_of_xi(prior, anchor, table.effect, _ONE_DEVIATION).tolist()
-    low, high = flat.quantiles(flat.gpds.xi, [0.05, 0.95])
-    xi, note = min(max(median, low), high), ""
+    (xi, se), note = _reported(maximum, table, median), ""
     if abs(xi - median) > 2 * for_xi.spread:
         note = f"results beyond the top code rest on xi = {median:.2f}, nearer to the prior"
     scale, of_median = (excess / box_cox(anchor.hazard, np.array([xi, median]))).tolist()
     return replace(
         maximum,
         xi=xi,
-        se=flat.deviation(flat.gpds.xi),
+        se=se,
         scale=scale,
         influence=_damped(maximum, ((above - below) / 2) ** 2 / prior.divisor(table.effect)),
         note=note,
@@ -78,18 +79,28 @@ def _updated(
     )
 
 
-def _hazard(maximum: LikelihoodEstimate, flat: Posterior, excess: float) -> tuple[float, float]:
-    """At the top code, with the error of its log. The likelihood allows for a heap on it."""
-    point = excess / maximum.scale
-    hazards = np.minimum(flat.gpds.cumulative_hazard(point), 500)
-    low, middle, high = flat.quantiles(hazards, list(_ONE_DEVIATION))
-    error = math.log(high / low) / 2
-    if maximum.peaks.is_survey and maximum.cov is not None:
-        # The posterior has the design effect of xi, and the hazard has its own.
-        steps = 1e-5 * np.eye(3)
-        moved = GPD(maximum.xi + steps[0], np.exp(steps[1])).cumulative_hazard(point)
-        error *= math.sqrt(maximum.design_effect(moved - moved[2]) / maximum.design_effect())
-    return middle, error
+def _hazard(maximum: LikelihoodEstimate, excess: float) -> tuple[float, float]:
+    """The fitted hazard H at the top code, which allows for a heap on it, and the error of its log.
+
+    With D values short of it, H has the variance (exp(H) - 1) (1 - exp(-H)) / D. Under one top code
+    that is the binomial's 1 / m - 1 / (k + m).
+    """
+    peaks, steps = maximum.peaks, 1e-5 * np.eye(3)  # in xi, in log scale, and none
+    near = GPD(maximum.xi + steps[0], np.exp(steps[1])).cumulative_hazard(excess / maximum.scale)
+    near = np.minimum(near, math.log(peaks.size) + _MOST_SURPRISE)
+    hazard, effect = float(near[2]), inflated(maximum, maximum.design_effect(near - near[2]))
+    seen = max(peaks.k - peaks.n_above(peaks.threshold + excess), 1)
+    return hazard, math.sqrt(effect * math.expm1(hazard) * -math.expm1(-hazard) / seen) / hazard
+
+
+def _reported(maximum: LikelihoodEstimate, table: Table, median: float) -> tuple[float, float]:
+    """xi and its standard error, which is half of the flat posterior's central 68%."""
+    flat = attempt(table.posterior, maximum)
+    if isinstance(flat, SubsampleError):
+        return median, maximum.se
+    low, below, above, high = flat.quantiles(flat.gpds.xi, [0.05, *_ONE_DEVIATION[::2], 0.95])
+    # In a small tail sample that posterior can lie far above the maximum.
+    return min(max(median, min(low, maximum.xi)), max(high, maximum.xi)), (above - below) / 2
 
 
 def _damped(maximum: LikelihoodEstimate, variance: float) -> Floats | None:
