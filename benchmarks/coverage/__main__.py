@@ -17,9 +17,13 @@ warnings.simplefilter("ignore", TailregWarning)
 run(
     {
         "real": real.real,
+        "top-coded": real.top_coded,
+        "logged": real.logged,
         "low-caps": real.low_caps,
         "shares": real.shares,
         "auto": clean.auto,
+        "auto-top-coded": clean.top_coded,
+        "false-alarms": clean.false_alarms,
         "default": clean.default,
         "methods": clean.methods,
         "errors": clean.standard_errors,

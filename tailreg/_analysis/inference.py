@@ -50,6 +50,7 @@ def index_intervals(
 
 
 def _around(found: Interval | SubsampleError, estimate: Estimate) -> Interval | SubsampleError:
+    """A prior that only serves extrapolation gives the estimate of xi, and not its interval."""
     if isinstance(found, SubsampleError) or not estimate.prior:
         return found
     xi = estimate.xi
