@@ -101,7 +101,7 @@ class MixedLayer(Mixture):
             estimate, masses @ payments + estimate.rate * short, estimate.rate, (end - u) / scale
         )
         self.needs_mean, self.limits = end == np.inf, (0.0, (end - start) / scale)
-        in_tail = short + float(mean_beyond(GPD(estimate.xi), 0.0, self.constants[2]))
+        in_tail = short + float(mean_beyond(estimate.gpd, 0.0, self.constants[2]))
         self.measure(body, payments, in_tail)
 
     def value(self, gpd: GPD) -> Any:
