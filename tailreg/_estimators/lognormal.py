@@ -29,10 +29,10 @@ from tailreg._estimators.sandwich import Influence
 
 # With fewer uncensored values, or distinct ones, the test does not hold its size or has no meaning.
 _FEWEST_VALUES, _FEWEST_DISTINCT = 10, 3
-# Lengths are in mean log excesses. A narrower cell takes its density, which rounding spares.
-_NARROW = 1e-3
+# In mean log excesses. A narrower cell takes its density, since a difference loses digits.
+_NARROW = 0.01
 # Derivatives come from a 3 by 3 grid of this step, which is one-sided in c since c >= 0.
-_STEP = 1e-4
+_STEP = 1e-5
 _B, _C = _STEP * np.mgrid[-1:2, 0:3].reshape(2, 9, 1)
 _OF_B, _OF_C = np.array([[[0, 2, 0], [-1, 0, 1], [2, -4, 2]], [[2, 0, 0], [-3, 4, -1], [2, -4, 2]]])
 _DERIVATIVES = np.array(
@@ -60,7 +60,7 @@ def against_lognormal(estimate: Estimate, settings: Settings) -> Goodness:
     if lognormal.theta[1] == 0 or lognormal.llf <= power_law.llf:
         return Goodness(0.0, 1, 1.0)
     root = math.sqrt(2 * (lognormal.llf - power_law.llf))
-    q = likelihood.wald_root(power_law, lognormal)
+    q = likelihood.wald_root(power_law.theta, lognormal.theta)
     effect = likelihood.design_effect(power_law) if peaks.is_survey else 1.0
     corrected = (root + effect * math.log(q / root) / max(root, _LEAST_ROOT)) / math.sqrt(effect)
     return Goodness(root**2 / effect, 1, float(ndtr(-corrected)))
@@ -130,17 +130,17 @@ class _Likelihood:
             raise SubsampleError("the fit of a log-normal tail did not converge: use a larger k")
         return found
 
-    def wald_root(self, power_law: Maximum, lognormal: Maximum) -> float:
+    def wald_root(self, power_law: Floats, lognormal: Floats) -> float:
         """The q of r*, from covariances over the rows (Severini's approximation).
 
         For exact values it is c sqrt(det J / J0), with the information J at the log-normal fit and
         J0 at the power law. Censored values need the general form, or the test rejects too rarely.
         """
-        null, fitted = self.by_row(power_law.theta), self.by_row(lognormal.theta)
-        scores = fitted[1:3] * self.peaks.weights
+        null, fitted = self.by_row(power_law), self.by_row(lognormal)
+        scores = fitted[1:3] * (weights := self.peaks.weights)
         mixed = np.linalg.det(scores @ np.array([null[1], fitted[0] - null[0]]).T)
         c = mixed / np.linalg.det(scores @ fitted[1:3].T)
-        information = np.linalg.det(lognormal.hessian) / power_law.hessian[0, 0]
+        information = np.linalg.det((fitted[3:] @ weights).reshape(2, 2)) / (null[3] @ weights)
         return float(abs(c) * math.sqrt(abs(information))) or 1e-300
 
     def design_effect(self, power_law: Maximum) -> float:

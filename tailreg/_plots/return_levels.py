@@ -86,7 +86,7 @@ def _draw(
     ax: Axes, fit: Fit, per_year: float, periods: Floats, levels: Floats, unit: float, band: str
 ) -> None:
     sign, seen = fit.data.axis.sign, Observed.of(fit.each[0].estimates[0].peaks)
-    x, y = 1 / (per_year * seen.chances), sign * seen.values / unit
+    x, y = 1 / (per_year * seen.probabilities), sign * seen.values / unit
     estimate, lower, upper = levels.T / unit
     # The far end of the band would squeeze the points, so it may run out of view.
     near, far = sign * y[-1], np.nanmax(sign * np.append(y[x <= periods[-1]], estimate))

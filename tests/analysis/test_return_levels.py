@@ -194,7 +194,7 @@ def test_intervals_cover_the_level_of_clustered_extremes():
 
 
 def test_clustered_exceedances_warn_and_independent_ones_do_not(river):
-    with pytest.warns(DataWarning, match=r"cluster in time.*decluster='4D'"):
+    with pytest.warns(DataWarning, match=r"cluster in time.*decluster='5D'"):
         model(river, decluster=None).fit("hill")
     season = 1 + 0.2 * np.cos(2 * np.pi * DAYS.day_of_year / 365)
     for seed in range(10):

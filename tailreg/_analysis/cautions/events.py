@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
-from tailreg._analysis.cautions.caution import Caution, Fitted, where
+from tailreg._analysis.cautions.caution import WHERE, Caution, Finding, Fitted, worst
 from tailreg._core.events import YEAR, Record
 from tailreg._core.math import Ints
 from tailreg._input.sample import Sample
@@ -30,7 +30,7 @@ class _Events(NamedTuple):
     @staticmethod
     def of(in_tail: Ints, everyone: Ints, record: Record) -> "_Events":
         size = len(in_tail)
-        gap = max(_GAP * record.years * YEAR / size, 1.12 * (record.step or 0))
+        gap = max(_GAP * record.years * YEAR / size, record.step or 0)
         times, rows = np.unique(everyone, return_counts=True)
         before = np.cumsum(rows) - rows
         in_gap, below = before - before[times.searchsorted(times - gap)], 1 - size / len(everyone)
@@ -38,32 +38,30 @@ class _Events(NamedTuple):
         expected = float((1 - below**rows) @ below**in_gap)
         return _Events(size, gap, 1 + int((np.diff(np.sort(in_tail)) > int(gap)).sum()), expected)
 
-    @property
-    def is_clustered(self) -> bool:
+    def finding(self) -> Finding | None:
         joined, by_luck = self.exceedances - self.found, max(self.exceedances - self.expected, 0)
-        is_few = self.found < _MOST_EVENTS * self.expected
-        return is_few and pdtrc(joined - 1, by_luck) < _FALSE_ALARMS
+        if self.found >= _MOST_EVENTS * self.expected or pdtrc(joined - 1, by_luck) > _FALSE_ALARMS:
+            return None
+        return Finding(
+            self.expected / self.found,
+            "Exceedances cluster in time, so return levels count rows and not events, and "
+            "intervals may be too short",
+            f"Exceedances cluster in time {WHERE}: the {self.exceedances:,} of them make "
+            f"{self.found:,} events, where independent ones would make about {self.expected:,.0f}. "
+            "Return levels then count rows and not events, and intervals may be too short. Give "
+            f"the model the longest pause within one event, such as decluster={as_text(self.gap)}.",
+        )
 
 
 def clustered_exceedances(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     if not sample.records or "decluster" in sample.description.features:
         return None
-    by_label, clustered = {one.label: one.peaks.top.times for one in fitted}, {}
-    for label, record, (_, own) in zip(sample.labels, sample.records, sample.times(), strict=True):
-        in_tail = by_label.get(label)
-        if in_tail is not None and (events := _Events.of(in_tail, own, record)).is_clustered:
-            clustered[label] = events
-    if not clustered:
-        return None
-    label = min(clustered, key=lambda one: clustered[one].found / clustered[one].expected)
-    events = clustered[label]
-    return Caution(
-        list(clustered),
-        "Exceedances cluster in time, so return levels count rows and not events, and intervals "
-        "may be too short",
-        f"Exceedances cluster in time {where(label, len(clustered), len(fitted))}: the "
-        f"{events.exceedances:,} of them make {events.found:,} events, where independent ones "
-        f"would make about {events.expected:,.0f}. Return levels then count rows and not events, "
-        "and intervals may be too short. Give the model the longest pause within one event, such "
-        f"as decluster={as_text(events.gap / 1.12)}.",
+    in_tail = {one.label: one.peaks.top.times for one in fitted}
+    each = zip(sample.labels, sample.records, sample.times(), strict=True)
+    return worst(
+        {
+            label: _Events.of(own, everyone, record).finding()
+            for label, record, (_, everyone) in each
+            if (own := in_tail.get(label)) is not None
+        }
     )
