@@ -223,12 +223,19 @@ class TailIndexResults(Predictions, Reports):
         draws = None if draws is None else check_count("draws", draws, 1)
         return imputed(self._fit, draws, by, check_count("seed", seed))
 
-    def goodness_of_fit(self) -> pd.DataFrame:
+    def goodness_of_fit(self, *, against: str | None = None) -> pd.DataFrame:
         """Test that the values in the tail follow the fitted distribution.
 
         It is Neyman's smooth test, and allows for top codes, heaps, brackets and the sampling
         design. It says nothing of what lies beyond a top code. Where "auto" has chosen its tail
         sample by this test, a large p-value is no surprise.
+
+        Parameters
+        ----------
+        against : {"lognormal"}, optional
+            Instead, test a power law against a log-normal tail by their likelihood ratio, on the
+            tail sample of any fit. A small p-value rejects the power law. A large one says little
+            unless k is several hundred.
 
         Returns
         -------
@@ -242,7 +249,7 @@ class TailIndexResults(Predictions, Reports):
         >>> bool(model.fit(threshold=10).goodness_of_fit()["pvalue"].item() > 0.05)
         True
         """
-        rows = [(*test, note) for test, note in goodness_of_each(self._fit)]
+        rows = [(*test, note) for test, note in goodness_of_each(self._fit, against)]
         return pd.DataFrame(rows, self._index, ["statistic", "df", "pvalue", "note"])
 
     def exponent(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:

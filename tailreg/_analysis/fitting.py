@@ -50,6 +50,8 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             e.peaks,
             by_rows,
             e.heap_shares if data.rounding and isinstance(e, _WITH_HEAPS) else None,
+            e,
+            name,
         )
         for o, tail in zip(fits[0].outcomes, tails[0], strict=True)
         if (e := o.estimate)

@@ -5,19 +5,25 @@ from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import require_offer
 from tailreg._analysis.pooling import unpooled
 from tailreg._core.batch import attempt, reason
+from tailreg._core.checks import check_choice
 from tailreg._core.errors import SubsampleError
 from tailreg._core.rubin import pooled_test
 from tailreg._estimators.goodness import Goodness, goodness_of_fit
+from tailreg._estimators.lognormal import against_lognormal
 
 
-def goodness_of_each(fit: Fit) -> list[tuple[Goodness, str]]:
+def goodness_of_each(fit: Fit, against: str | None = None) -> list[tuple[Goodness, str]]:
     """Each test, or the reason that there is none."""
-    require_offer(fit.method, "derived", "has no goodness_of_fit")
+    if against is None:
+        require_offer(fit.method, "derived", "has no goodness_of_fit")
+    else:
+        check_choice("against", against, ["lognormal"])
+    of_one = goodness_of_fit if against is None else against_lognormal
     fit = unpooled(fit)
 
     def test(i: int) -> Goodness:
         estimates = [copy.outcomes[i].estimate for copy in fit.each]
-        found = [goodness_of_fit(e.without_prior, fit.settings) for e in estimates if e]
+        found = [of_one(e.without_prior, fit.settings) for e in estimates if e]
         if not fit.copies:
             return found[0]
         df = max(one.df for one in found)

@@ -12,7 +12,13 @@ from tailreg._core.description import DESIGN, Description
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.peaks import Peaks
-from tailreg._estimators import any_sign, bracketed_pareto, pareto, quantile_regression
+from tailreg._estimators import (
+    any_sign,
+    bracketed_pareto,
+    pareto,
+    quantile_regression,
+    weighted_rank,
+)
 from tailreg._estimators.gpd import fit as gpd
 from tailreg._intervals import assumed_range, hill_band, hill_family, hybrid, small_k, wald
 from tailreg._intervals.empirical import EMPIRICAL
@@ -140,8 +146,9 @@ METHODS = {
     ),
     "rank": Method(
         "regression of log(rank - 1/2) on log size",
-        one_by_one(pareto.rank),
-        _NAIVE_LEVELS,
+        one_by_one(weighted_rank.rank),
+        {"wald": hill_band.NAIVE},
+        honours=("nobs", "counts", "time", *DESIGN),
         has_likelihood=True,
     ),
     "pickands": Method(

@@ -99,7 +99,7 @@ def test_per_row_caps(method):
 def test_methods_refuse_by_name(option):
     given = {"weights": WEIGHTS, "cluster": np.arange(2000) // 2, "rounding": 0.001}
     model = TailIndexModel(np.round(Y, 3), **{option: given[option]})
-    others = ["fixed-k", "moment", "rank", "pickands", "wls", "ols", "hill-reduced-bias"]
+    others = ["fixed-k", "moment", "pickands", "wls", "ols", "hill-reduced-bias"]
     for method in others + ["hill"] * (option == "rounding"):
         with pytest.raises(ValueError, match=f"'{method}' cannot honour {option}: fit with 'auto'"):
             model.fit(method)

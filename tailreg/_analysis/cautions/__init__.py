@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tailreg._analysis.cautions import caps, design, events, ties
+from tailreg._analysis.cautions import caps, design, events, rich_list, ties
 from tailreg._analysis.cautions.caution import Caution, Fitted
 from tailreg._core.errors import warn
 from tailreg._input.sample import Sample
@@ -22,6 +22,7 @@ _CHECKS = (
     design.thin_weight,
     design.bunching_in_time,
     events.clustered_exceedances,
+    rich_list.ignored_list,
 )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import DataWarning, WarningKind
+from tailreg._core.estimate import Estimate
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._input.sample import Sample
@@ -21,6 +22,8 @@ class Fitted(NamedTuple):
     peaks: Peaks
     k_is_default: bool
     shares: Mapping[float, float] | None = None
+    estimate: Estimate | None = None
+    method: str = ""
 
 
 @dataclass(frozen=True)
