@@ -3,15 +3,30 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.errors import SubsampleError
+from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_critical, t_pvalue
 from tailreg._core.rubin import pooled_variance
+from tailreg._estimators.design_freedom import design_df
 from tailreg._intervals.interval import Answers, Interval, joined
+
+
+class Freedom(NamedTuple):
+    """The degrees of freedom `within` a copy, and the `most` that the design allows."""
+
+    within: float
+    most: float
+
+    @staticmethod
+    def of(copies: Sequence[Estimate]) -> "Freedom":
+        """From one subsample's estimate in each copy."""
+        most = design_df(copies[0].peaks.top, copies[0].peaks.counts.design)
+        return Freedom(min(float(np.mean([e.df for e in copies])), most), most)
 
 
 def pooled_fit(fits: Sequence[Fit]) -> Fit:
@@ -42,8 +57,8 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
     if failed := [outcome for outcome in outcomes if not outcome.estimate]:
         some = f"in {len(failed)} of the implicates, " * bool(estimates)
         return replace(pooled, estimate=None, note=some + failed[0].note)
-    xi, se, df, scale, llf = np.array([(e.xi, e.se, e.df, e.scale, e.llf) for e in estimates]).T
-    variance, freedom = pooled_variance(xi, np.mean(se**2), df.mean())
+    xi, se, scale, llf = np.array([(e.xi, e.se, e.scale, e.llf) for e in estimates]).T
+    variance, freedom = pooled_variance(xi, np.mean(se**2), *Freedom.of(estimates))
     note = joined(*(part for e in estimates for part in e.note.split("; ")))
     estimate = replace(
         estimates[0],
@@ -64,25 +79,27 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
 
 
 def over_copies(
-    fit: Fit, compute: Callable[[Fit], Answers], pool: Callable[..., Interval], *common: Any
+    fit: Fit,
+    compute: Callable[[Fit], Answers],
+    pools: Sequence[Callable[..., Interval]],
+    *common: Any,
 ) -> Answers:
-    """`compute` gives as many answers for each fitted subsample, and `pool` joins the copies'."""
+    """`compute` gives each fitted subsample an answer for each of `pools`, which joins them."""
     if not fit.copies:
         return compute(fit)
-    rows = list(zip(*map(compute, fit.copies), strict=True))
-    estimates = list(zip(*(copy.estimates for copy in fit.copies), strict=True))
+    rows = zip(*map(compute, fit.copies), strict=True)
     found: list[Interval | SubsampleError] = []
-    for i, row in enumerate(rows):
-        own = estimates[i * len(estimates) // len(rows)]
-        failure = next((one for one in row if isinstance(one, SubsampleError)), None)
-        found.append(
-            failure or pool(row, [e.xi for e in own], float(np.mean([e.df for e in own])), *common)
-        )
+    for own in zip(*(copy.estimates for copy in fit.copies), strict=True):
+        xi, df = [e.xi for e in own], Freedom.of(own)
+        for pool in pools:
+            row = next(rows)
+            failure = next((one for one in row if isinstance(one, SubsampleError)), None)
+            found.append(failure or pool(row, xi, df, *common))
     return found
 
 
 def pooled_interval(
-    found: Sequence[Interval], xi: Sequence[float], df: float, alpha: float
+    found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
 ) -> Interval:
     """Each end's mean squared distance stands for the variance within copies.
 
@@ -90,17 +107,18 @@ def pooled_interval(
     """
     estimates, lower, upper = np.array([(one.estimate, one.lower, one.upper) for one in found]).T
     centre, ends = float(estimates.mean()), [float(lower.min()), float(upper.max())]
+    critical = t_critical(alpha, df.within)
     for i, side in enumerate((-1, 1) if np.isfinite(centre) else ()):
         with np.errstate(over="ignore"):
-            within = np.mean(((lower, upper)[i] - estimates) ** 2) / t_critical(alpha, df) ** 2
+            within = np.mean(((lower, upper)[i] - estimates) ** 2) / critical**2
         if np.isfinite(within):
-            variance, freedom = pooled_variance(estimates, within, df)
+            variance, freedom = pooled_variance(estimates, within, *df)
             ends[i] = centre + side * t_critical(alpha, freedom) * math.sqrt(variance)
     return replace(_with_all_notes(found), estimate=centre, lower=ends[0], upper=ends[1])
 
 
 def pooled_share(
-    found: Sequence[Interval], xi: Sequence[float], df: float, alpha: float
+    found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
 ) -> Interval:
     """A probability or a share passes 1 only as far as some copy's does, as it may with debts."""
     pooled, most = pooled_interval(found, xi, df, alpha), max(1.0, *(one.upper for one in found))
@@ -108,16 +126,16 @@ def pooled_share(
 
 
 def pooled_pvalue(
-    found: Sequence[Interval], xi: Sequence[float], df: float, value: float
+    found: Sequence[Interval], xi: Sequence[float], df: Freedom, value: float
 ) -> Interval:
     """Each copy's two-sided p-value implies a standard error in the direction of `value`."""
-    z = np.array([t_critical(max(one.estimate, 1e-300), df) for one in found])
+    z = np.array([t_critical(max(one.estimate, 1e-300), df.within) for one in found])
     squares = (np.array(xi) - value) ** 2
     # A p-value of 1, as within the bound on Hill's bias, implies none of its own.
     within = (
         np.mean(squares / z**2) if z.min() > 1e-3 else squares.mean() / max(np.mean(z**2), 1e-200)
     )
-    variance, freedom = pooled_variance(np.array(xi), within, df)
+    variance, freedom = pooled_variance(np.array(xi), within, *df)
     t = (np.mean(xi) - value) / math.sqrt(variance + 1e-300)
     return replace(_with_all_notes(found), estimate=t_pvalue(t, freedom))
 

@@ -9,17 +9,21 @@ from scipy.special import chdtri, fdtrc
 from tailreg._core.math import Floats
 
 
-def pooled_variance(estimates: Floats, within: Any, df: Any) -> tuple[Any, Any]:
+def pooled_variance(
+    estimates: Floats, within: Any, df: Any, most_df: float = np.inf
+) -> tuple[Any, Any]:
     """The total variance and its degrees of freedom. The first axis runs over the copies.
 
     `within` is their mean variance, and `df` its degrees of freedom. With infinite `df` these are
-    Rubin's own; otherwise both parts count, as in Satterthwaite's approximation.
+    Rubin's own; otherwise both parts count, as in Satterthwaite's approximation. Imputation adds
+    no clusters to a sample, so they never pass `most_df`, those of its design.
     """
     copies = len(estimates)
     between = (1 + 1 / copies) * np.var(estimates, axis=0, ddof=1)
     total = within + between
     share = between / np.maximum(total, 1e-300)
-    return total, 1 / np.maximum(share**2 / (copies - 1) + (1 - share) ** 2 / df, 1e-15)
+    freedom = 1 / np.maximum(share**2 / (copies - 1) + (1 - share) ** 2 / df, 1e-15)
+    return total, np.minimum(freedom, most_df)
 
 
 def pooled_chi2(statistics: Floats, df: float) -> tuple[float, float]:

@@ -17,20 +17,38 @@ class SurveyDesign:
     """What a survey publishes of its design, beyond weights and clusters.
 
     `stratum_sizes` counts the units drawn in each stratum, also those outside any subsample.
+    A stratum adds `inflation * (sum(z**2) - centring * sum(z)**2)` to a variance, where z is the
+    influence of each of its units. A lonely stratum has one unit, and `lonely_psu` says what it
+    adds. Under "average", the others stand in for it by the factor `stand_in`.
     """
 
     stratum_sizes: Ints | None = None
     replicate_factors: Floats | None = None
+    lonely_psu: str = "fail"
+    stand_in: float = 1.0
 
     @property
     def is_published(self) -> bool:
         return self.stratum_sizes is not None or self.replicate_factors is not None
 
+    def in_domain(self, strata: Ints | None) -> "SurveyDesign":
+        """For a subsample with rows in these strata, over which alone R's survey averages."""
+        if self.lonely_psu != "average" or self.stratum_sizes is None or strata is None:
+            return self
+        sizes = self.stratum_sizes[np.unique(strata)]
+        return replace(self, stand_in=len(sizes) / max(int((sizes > 1).sum()), 1))
+
     def inflation(self, strata: Ints | None) -> Any:
         """n / (n - 1) for the units in these strata, whose deviations are from a sample mean."""
         if self.stratum_sizes is None:
             return 1.0
-        return self.stratum_sizes[strata] / (self.stratum_sizes[strata] - 1)
+        sizes, if_lonely = self.stratum_sizes[strata], float(self.lonely_psu == "adjust")
+        return np.where(sizes > 1, self.stand_in * sizes / np.maximum(sizes - 1, 1), if_lonely)
+
+    def centring(self, strata: Ints) -> Floats:
+        """1 / n. A lonely unit deviates from the mean influence of all units, which is zero."""
+        sizes = np.asarray(self.stratum_sizes)[strata]
+        return np.asarray((sizes > 1) / np.maximum(sizes, 1))
 
 
 SIMPLE = SurveyDesign()
@@ -115,6 +133,16 @@ class Top:
     def scaled_weights(self) -> Floats:
         """Weights that sum to the number of values, so that their scale cannot matter."""
         return self.masses if self.weights is None else self.weights / self.weights.mean()
+
+    @property
+    def multipliers(self) -> Floats:
+        """A row for each replicate, of its weights over the full sample's.
+
+        Every estimate is a ratio of weighted sums, so the replicates are put on the weights' scale.
+        """
+        assert self.replicates is not None
+        scale = self.replicates.mean(axis=1).sum() / self.masses.sum()
+        return np.asarray(self.replicates.T / (self.masses * (scale if scale > 0 else 1)))
 
     @property
     def may_equal_entry(self) -> bool:

@@ -11,6 +11,7 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints, cross
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import SurveyDesign, Top
+from tailreg._estimators.design_freedom import design_df
 
 _FEWEST_CLUSTERS = 5
 # The clusters of most leverage are inverted one by one: this many, between these leverages.
@@ -32,7 +33,7 @@ class Influence(NamedTuple):
     def of(top: Top, design: SurveyDesign, influence: Floats) -> "Influence":
         """From each row's influence, its weight included."""
         if top.replicates is not None and design.replicate_factors is not None:
-            changes = (top.replicates.T / top.masses - 1) @ influence
+            changes = (top.multipliers - 1) @ influence
             return Influence(
                 np.arange(len(changes)), np.sqrt(design.replicate_factors)[:, None] * changes
             )
@@ -44,7 +45,7 @@ class Influence(NamedTuple):
         if top.strata is None or design.stratum_sizes is None:
             return Influence(units, sums)
         strata, totals = sum_by_unit(top.strata, scaled)
-        means = totals / np.sqrt(design.stratum_sizes[strata])[:, None]
+        means = totals * np.sqrt(design.centring(strata))[:, None]
         return Influence(
             np.append(units, _FIRST_STRATUM + strata.astype(np.int64)), np.vstack([sums, means])
         )
@@ -93,7 +94,7 @@ def sandwich(influence: Floats, peaks: Peaks, refit: Callable[[Floats], Floats])
         cov = _by_units(influence, peaks)
     else:
         with np.errstate(all="ignore"):  # a replicate may have no weight here, or a negative one
-            changes = refit(top.replicates.T / top.masses * peaks.weights)
+            changes = refit(top.multipliers * peaks.weights)
             rates = top.replicates.sum(axis=0) / peaks.counts.part_weights / peaks.share
             of_rate = np.where(
                 (rates > 0.2) & (rates < np.inf), np.log(rates), np.nan_to_num(rates - 1, posinf=0)
@@ -118,7 +119,7 @@ def _by_units(influence: Floats, peaks: Peaks) -> Floats:
     assert top.units is not None and top.weights is not None and top.unit_weights is not None
     in_tail = top.weights / top.weights.sum()
     _, first, position = np.unique(top.units, return_index=True, return_inverse=True)
-    require_clusters(len(first))
+    require_units(top, design, first)
     columns = np.column_stack([influence, in_tail])
     sums = sum_by_unit(position, columns)[1]
     inflation = 1 / (1 - sums[:, -1]) ** 2
@@ -136,7 +137,8 @@ def _by_units(influence: Floats, peaks: Peaks) -> Floats:
         totals = np.zeros((len(design.stratum_sizes), len(cov)))
         np.add.at(totals, top.strata, columns)
         totals[:, -1] -= counts.part_weights / counts.weight
-        cov -= (totals.T / np.maximum(design.stratum_sizes - 1, 1)) @ totals
+        every = np.arange(len(totals))
+        cov -= (totals.T * design.inflation(every) * design.centring(every)) @ totals
         cov[-1, -1] = max(cov[-1, -1], 0.0)
     return cov
 
@@ -188,14 +190,10 @@ def effective_units(influence: Floats | None, peaks: Peaks) -> float:
 
 
 def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> float:
-    """Those of one estimate's sandwich. A design has at most its units less its strata."""
+    """Those of one estimate's sandwich, which are at most the design's own."""
     assert top.units is not None
-    found = float(effective_count(sum_by_unit(top.units, influence)[1]))
-    if design.replicate_factors is not None:
-        return min(found, len(design.replicate_factors) - 1)
-    if top.strata is not None and design.stratum_sizes is not None:
-        return min(found, float((design.stratum_sizes[np.unique(top.strata)] - 1).sum()))
-    return found
+    measured = influence * (design.inflation(top.strata) > 0)
+    return design_df(top, design, float(effective_count(sum_by_unit(top.units, measured)[1])))
 
 
 def effective_count(influence: Floats) -> Floats:
@@ -206,9 +204,17 @@ def effective_count(influence: Floats) -> Floats:
     )
 
 
-def require_clusters(count: int) -> None:
-    if count < _FEWEST_CLUSTERS:
+def require_units(top: Top, design: SurveyDesign, first: Ints) -> None:
+    """Enough units must add to the variance. `first` holds one row of each."""
+    if len(first) < _FEWEST_CLUSTERS:
         raise SubsampleError(
-            f"the tail has rows from {count} clusters, too few for a standard error: "
+            f"the tail has rows from {len(first)} clusters, too few for a standard error: "
             "use a larger k, or a finer cluster"
+        )
+    if top.strata is None:
+        return
+    if (count := np.count_nonzero(design.inflation(top.strata[first]))) < _FEWEST_CLUSTERS:
+        raise SubsampleError(
+            f"the tail has rows from {count} clusters that are not alone in their stratum, too "
+            "few for a standard error: use lonely_psu='adjust', or a larger k"
         )

@@ -9,12 +9,11 @@ import pandas as pd
 
 from tailreg._core.math import Bools, Floats, Ints
 from tailreg._core.top import SIMPLE, SurveyDesign
-from tailreg._input.columns import sorted_levels, to_floats
+from tailreg._input.columns import to_floats
 from tailreg._input.dtypes import is_missing
-from tailreg._input.options import REPLICATE, DataOptions
+from tailreg._input.options import DataOptions
+from tailreg._input.replicates import read_replicates
 from tailreg._input.selection import Selection, rows_of
-
-_MOST_IMPLICATES = 200
 
 
 @dataclass(frozen=True)
@@ -50,24 +49,15 @@ class Survey:
         weights, copies = floats("weights"), floats("counts")
         clusters = strata = sizes = replicates = None
         if "survey_strata" in columns:
-            strata, clusters, sizes = _stratified(columns, selection, drawn)
+            strata, clusters, sizes = _stratified(columns, selection, drawn, options.lonely_psu)
         elif "cluster" in columns:
             clusters = pd.factorize(selection.take(columns["cluster"]))[0]
         if weights is None and not (clusters is None and strata is None):
             weights = np.ones(selection.n_kept)
-        if roles := [role for role in columns if role.startswith(REPLICATE)]:
-            replicates = np.array(
-                [to_floats(selection.take(columns[role]), role) for role in roles]
-            )
-            _check_replicates(replicates, weights)
-        return Survey(
-            weights,
-            clusters,
-            strata,
-            replicates,
-            copies,
-            SurveyDesign(sizes, options.replicate_factors),
-        )
+        if (factors := options.replicate_factors) is not None and weights is not None:
+            replicates = read_replicates(columns, selection, weights, factors)
+        design = SurveyDesign(sizes, factors, options.lonely_psu).in_domain(strata)
+        return Survey(weights, clusters, strata, replicates, copies, design)
 
 
 def drop_weightless(columns: Mapping[str, pd.Series], selection: Selection) -> int:
@@ -84,16 +74,6 @@ def drop_weightless(columns: Mapping[str, pd.Series], selection: Selection) -> i
     return 0
 
 
-def implicates(column: pd.Series) -> list[Any]:
-    levels = sorted_levels(column.dropna().unique().tolist())
-    if not 1 < len(levels) <= _MOST_IMPLICATES:
-        raise ValueError(
-            f"implicate has {len(levels):,} distinct values: give the column that numbers the "
-            f"copies of the data, of which there may be 2 to {_MOST_IMPLICATES}."
-        )
-    return levels
-
-
 def choose_implicate(columns: Mapping[str, pd.Series], level: Any, selection: Selection) -> None:
     """Keep one copy of the data, and the rows of no copy, which will be counted as missing."""
     if "implicate" in columns:
@@ -102,7 +82,7 @@ def choose_implicate(columns: Mapping[str, pd.Series], level: Any, selection: Se
 
 
 def _stratified(
-    columns: Mapping[str, pd.Series], selection: Selection, drawn: Bools | None
+    columns: Mapping[str, pd.Series], selection: Selection, drawn: Bools | None, lonely_psu: str
 ) -> tuple[Ints, Ints | None, Ints]:
     """Each row's stratum and cluster, and each stratum's size. Labels of clusters may repeat."""
     strata, labels = pd.factorize(rows_of(columns["survey_strata"], drawn))
@@ -115,21 +95,15 @@ def _stratified(
     )
     sizes = np.bincount(strata[first[is_known[first]]], minlength=len(labels))
     strata, units = selection.take(strata, drawn), selection.take(units, drawn)
-    if len(lonely := np.unique(strata[sizes[strata] < 2])):
+    if lonely_psu == "fail" and len(lonely := np.unique(strata[sizes[strata] < 2])):
         unit = "cluster" if "cluster" in columns else "row"
+        others = {1: "", 2: ", as does one other"}.get(
+            len(lonely), f", as do {len(lonely) - 1:,} others"
+        )
         raise ValueError(
-            f"The stratum {labels.tolist()[lonely[0]]!r} of survey_strata has only one {unit}, as "
-            f"do {len(lonely) - 1} more, which leaves nothing to measure its error: merge each "
-            "with a like stratum. If you filtered the frame, pass all of it and use subset."
+            f"The stratum {labels.tolist()[lonely[0]]!r} of survey_strata has only one {unit}"
+            f"{others}, so its variance cannot be measured. If you filtered the frame, pass all of "
+            "it and use subset. Otherwise merge it with a similar stratum, or give lonely_psu: "
+            "'adjust' is the cautious choice, and the others are 'average' and 'certainty'."
         )
     return strata, units if "cluster" in columns else None, sizes
-
-
-def _check_replicates(replicates: Floats, weights: Any) -> None:
-    """Multipliers are easily taken for weights."""
-    ratio = float(replicates[:10].mean() / weights.mean()) if len(weights) > 50 else 1
-    if not 0.5 < ratio < 2:
-        raise ValueError(
-            f"The replicate_weights are on average {ratio:.3g} times the weights: put them on one "
-            "scale, and if they are multipliers, multiply each by the weights."
-        )

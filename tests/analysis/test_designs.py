@@ -68,6 +68,7 @@ def test_hill_agrees_with_r(options, expected):
     ("method", "options"),
     [("hill", {}), ("gpd", {}), ("gpd", {"censor_at": 9}), ("gpd", {"rounding": 0.1})],
 )
+@pytest.mark.filterwarnings("ignore:With this replicate_factor")
 def test_replicates_are_refits_at_the_same_threshold(method, options):
     data = first().assign(y=lambda d: d.y.round(1 if "rounding" in options else 9))
     data[REPLICATES] = data[REPLICATES].clip(lower=0.01)
@@ -175,7 +176,7 @@ def test_stratified_intervals_cover():
         (REPLICATED | {"weights": None}, "needs weights"),
         (REPLICATED | {"replicate_weights": "r1"}, "two columns or more"),
         (REPLICATED | {"replicate_factor": [1, 2]}, "2 numbers for 40"),
-        (REPLICATED | {"weights": np.full(6000, 1e4)}, "if they are multipliers"),
+        (REPLICATED | {"weights": np.linspace(1, 9, 6000)}, "if they are multipliers"),
         (REPLICATED | {"cluster": "psu"}, "replicates already allow"),
         ({"implicate": "copy"}, "1 distinct values"),
         ({"implicate": "y"}, "6,000 distinct values"),

@@ -1,0 +1,53 @@
+"""The degrees of freedom that a sampling design has, whatever is estimated from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from tailreg._core.estimate import Estimate
+from tailreg._core.math import Floats
+from tailreg._core.top import SurveyDesign, Top
+
+# A replicate is new if this share of its length lies outside the others' span, as in R's survey.
+_RANK_TOLERANCE = 1e-5
+
+
+def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
+    """The units less the strata, or the rank of the replicates less one, in the rows `top`.
+
+    Independent rows set no limit. Counting stops `at_most`, which can save a large matrix.
+    """
+    found = np.inf
+    if top.replicates is not None:
+        found = _rank(top.replicates, at_most + 1) - 1
+    elif top.strata is not None and design.stratum_sizes is not None:
+        found = (design.stratum_sizes[np.unique(top.strata)] - 1).sum()
+    elif top.weights is not None and (units := len(np.unique(np.asarray(top.units)))) < len(top):
+        found = units - 1
+    return min(max(float(found), 1.0), at_most)
+
+
+def shared_df(estimates: Sequence[Estimate]) -> float:
+    """Those of a published design in several tails together, for comparisons between them."""
+    if not estimates or not (design := estimates[0].peaks.counts.design).is_published:
+        return np.inf
+    return design_df(Top.joined([one.peaks.top for one in estimates]), design)
+
+
+def _rank(replicates: Floats, enough: float) -> int:
+    """That of the columns, or a lower bound on it that is `enough`."""
+    rows, count = replicates.shape
+    needed = int(np.ceil(min(enough, count)))
+    if (found := _column_rank(replicates[:: max(rows // (4 * needed), 1), :needed])) < needed:
+        found = _column_rank(replicates)
+    # With no two rows alike, the rows limit the rank, and the design does not.
+    return count if found == rows else found
+
+
+def _column_rank(matrix: Floats) -> int:
+    """By Cholesky's method with pivots, on the cosines between the columns."""
+    products = matrix.T @ matrix
+    lengths = np.sqrt(products.diagonal()) + 1e-150
+    cosines = products / np.outer(lengths, lengths)
+    return int(scipy.linalg.lapack.dpstrf(cosines, tol=_RANK_TOLERANCE**2)[2])
