@@ -43,7 +43,7 @@ def index_intervals(
         return one_sided.intervals(interval, one.estimates, alpha, side, fit.settings)
 
     level = min(alpha * (1 + abs(side)), 1 - 1e-9)
-    found = over_copies(fit.without_priors(), compute, pooled_interval, level)
+    found = over_copies(fit.without_priors(), compute, [pooled_interval], level)
     if interval is HONEST:
         found = list(map(_around, found, fit.estimates))
     return [row[0] for row in _by_subsample(fit, name, found, 1)]
@@ -85,7 +85,7 @@ def pvalues(
             interval, one.estimates, value, 0 if fit.copies else side, fit.settings
         )
 
-    found = over_copies(fit, compute, pooled_pvalue, value)
+    found = over_copies(fit, compute, [pooled_pvalue], value)
     if fit.copies and side:
         found = one_sided.all_halved(found, fit.estimates, value, side)
     return [row[0].estimate for row in _by_subsample(fit, name, found, 1)]
@@ -108,8 +108,8 @@ def answers(
     fit = fit if interval is HONEST else fit.without_priors()
     for question in questions:
         question.check(fit.data)
-    pool = pooled_interval if questions[0].is_length else pooled_share
-    found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pool, alpha)
+    pools = [pooled_interval if question.is_length else pooled_share for question in questions]
+    found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
     shown = [
         one if isinstance(one, SubsampleError) else question.for_user(one, fit.data)
         for one, question in zip(found, cycle(questions))

@@ -16,6 +16,7 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, Ints
 from tailreg._core.top import SurveyDesign, Top
+from tailreg._estimators.design_freedom import design_df
 from tailreg._estimators.gpd.cell_fit import free_parameters
 from tailreg._estimators.gpd.fit import cells_of
 from tailreg._estimators.gpd.likelihood import Departure, scaled_hazards
@@ -140,6 +141,6 @@ def _by_design(
     mean = max(float(cov.trace()), 1e-12)
     waves_left = mean**2 / max(float((cov**2).sum()), 1e-24)
     if design.replicate_factors is not None:
-        df = min(df, len(design.replicate_factors) - 1)
+        df = design_df(top, design, df)
     pvalue = fdtrc(waves_left, waves_left * min(df, 1e7), statistic / mean)
     return Goodness(len(cov) * statistic / mean, len(cov), float(pvalue))

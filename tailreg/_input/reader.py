@@ -21,9 +21,10 @@ from tailreg._input.evaluation import Evaluated, Scope
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
 from tailreg._input.frame import Frame, by_position, labels_of
-from tailreg._input.options import DataOptions
+from tailreg._input.options import REPLICATE, DataOptions
 from tailreg._input.placement import Placement
 from tailreg._input.query import chosen_rows
+from tailreg._input.replicates import require_replicates
 from tailreg._input.request import Request
 from tailreg._input.response import Column, to_rows
 from tailreg._input.rows import Rows
@@ -152,8 +153,9 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
 
 def _require_all(columns: Mapping[str, pd.Series], selection: Selection) -> None:
     for role, column in columns.items():
-        if role not in ("bracket_end", "known_mean", "bracket_mean"):
+        if not role.startswith(("bracket_end", "known_mean", "bracket_mean", REPLICATE)):
             selection.require(is_missing(column), role)
+    require_replicates(columns, selection)
 
 
 def _require_an_edge(starts: pd.Series, ends: pd.Series, selection: Selection) -> None:

@@ -127,8 +127,8 @@ class Rows:
             return Counts(round(copies.sum()), round(copies[censored].sum()), lowest)
         if survey.weights is None:
             return Counts(len(values), len(censored), lowest)
-        weights, design = survey.weights[rows], survey.design
         strata, parts = None if survey.strata is None else survey.strata[rows], np.zeros(1)
+        weights, design = survey.weights[rows], survey.design.in_domain(strata)
         if strata is not None and design.stratum_sizes is not None:
             parts = np.asarray(np.bincount(strata, weights, len(design.stratum_sizes)), float)
         squares = float(weights * design.inflation(strata) @ self._unit_weights(rows))

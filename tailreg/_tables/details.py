@@ -16,6 +16,12 @@ from tailreg._tables.recipe import literal, recipe
 from tailreg._tables.registry import RESULTS
 from tailreg._tables.table import one_line, own_words
 
+_LONELY = {
+    "adjust": " A cluster that is alone in its stratum is compared with the overall mean.",
+    "average": " A stratum with one cluster is given the average variance of the others.",
+    "certainty": " A stratum with one cluster adds no variance.",
+}
+
 
 def on_fit(fit: Fit, asked: Asked, found: Sequence[Parameter], alpha: float) -> list[str]:
     methods = list(dict.fromkeys(parameter.method for parameter in found))
@@ -144,7 +150,7 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         "weights": f"Rows are weighted{column('weights')}{sandwich}.",
         "cluster": f"Standard errors and intervals allow for clusters{column('cluster')}.",
         "survey_strata": f"The sample was drawn within {strata}strata{column('survey_strata')}, "
-        "and each subsample is a domain of it.",
+        f"and each subsample is a domain of it.{_LONELY.get(design.lonely_psu, '')}",
         "replicate_weights": _on_replicates(design),
         "implicate": f"The {copies}implicates{column('implicate')} "
         "are pooled by Rubin's rules, and n counts households, not their copies.",

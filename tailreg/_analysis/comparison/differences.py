@@ -13,7 +13,7 @@ from tailreg._analysis.comparison.depth import warn_of_depth
 from tailreg._analysis.comparison.evidence import Evidence, evidence_of
 from tailreg._analysis.comparison.overlap import Overlap
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.implicates import pooled_interval, pooled_pvalue
+from tailreg._analysis.implicates import Freedom, pooled_interval, pooled_pvalue
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.pooling import unpooled
 from tailreg._core.checks import listed
@@ -21,6 +21,7 @@ from tailreg._core.errors import FitWarning, warn
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.rubin import pooled_test, pooled_variance
+from tailreg._estimators.design_freedom import shared_df
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.interval import Interval
 
@@ -66,7 +67,9 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
             f"The joint test leaves out {listed(unfitted[:3])}, which could not be fitted.",
             FitWarning,
         )
-    return [_pooled(rows, alpha) for rows in zip(*copies, strict=True)] if fit.copies else copies[0]
+    if not fit.copies:
+        return copies[0]
+    return [_pooled(rows, alpha, by_label) for rows in zip(*copies, strict=True)]
 
 
 def _compared(rows: Sequence[Difference]) -> list[list[Hashable]]:
@@ -77,12 +80,18 @@ def _compared(rows: Sequence[Difference]) -> list[list[Hashable]]:
     return list(terms.values())
 
 
-def _pooled(rows: Sequence[Difference], alpha: float) -> Difference:
+def _pooled(
+    rows: Sequence[Difference], alpha: float, fitted: dict[Hashable, Estimate]
+) -> Difference:
+    most = shared_df([fitted[s] for s in (rows[0].subsample, rows[0].reference) if s in fitted])
+    freedom = Freedom(most, most)
     gaps, errors = np.array([(row.estimate, row.std_error) for row in rows]).T
     found = pooled_interval(
-        [Interval(row.estimate, row.lower, row.upper) for row in rows], (), np.inf, alpha
+        [Interval(row.estimate, row.lower, row.upper) for row in rows], (), freedom, alpha
     )
-    pvalue = pooled_pvalue([Interval(row.pvalue) for row in rows], list(gaps), np.inf, 0.0).estimate
+    pvalue = pooled_pvalue(
+        [Interval(row.pvalue) for row in rows], list(gaps), freedom, 0.0
+    ).estimate
     error, df = math.sqrt(pooled_variance(gaps, np.mean(errors**2), np.inf)[0]), rows[0].joint_df
     chi2, joint_pvalue = pooled_test([row.joint_pvalue for row in rows], df)
     test = found.estimate, error, found.lower, found.upper, pvalue, chi2, df, joint_pvalue
@@ -172,9 +181,10 @@ class _Term:
         is_regular = np.isfinite(se).all() and joint.wald_suffices(np.minimum(k, df))
         if self._has_likelihood and not is_regular:
             noise = self._overlap.noise(members) if shared.nnz else None
-            return joint.likelihood_ratio([self._evidence[i] for i in members], within, noise)
+            evidence = [self._evidence[i] for i in members]
+            return joint.likelihood_ratio(evidence, within, noise, shared_df(own))
         errors = joint.errors_if_equal(xi, se) if isinstance(own[0], LikelihoodEstimate) else se
-        return joint.wald(xi, errors, within, float(df.sum()))
+        return joint.wald(xi, errors, within, min(float(df.sum()), shared_df(own)))
 
     def _pair(self, i: int, correlation: float, alpha: float) -> tuple[float, float, *Test]:
         """The difference, its standard error, its interval and its p-value."""
@@ -189,19 +199,23 @@ class _Term:
         is_regular = error > 0 and min(e.effective_k for e in pair) >= joint.FEWEST_FOR_WALD
         if self._has_likelihood and not is_regular:
             both = self._evidence[i], self._evidence[self._base]
-            return gap, error, *_by_likelihood(both, correlation, alpha)
+            return gap, error, *_by_likelihood(both, correlation, alpha, shared_df(pair))
         df = _welch(np.array([one.se, base.se]) ** 2, np.array([one.df, base.df]))
+        df = min(df, shared_df(pair))
         margin = t_critical(alpha, df) * error
         return gap, error, gap - margin, gap + margin, t_pvalue(gap / error, df)
 
 
-def _by_likelihood(pair: Sequence[Evidence], correlation: float, alpha: float) -> Test:
+def _by_likelihood(
+    pair: Sequence[Evidence], correlation: float, alpha: float, most_df: float
+) -> Test:
     """The range of the difference over the ellipse of scores, and the ellipse that reaches 0."""
     spreads = np.sqrt([one.variance for one in pair])
     widths = [
         np.diff(one.xi_at(s * np.array([1, -1])))[0] for one, s in zip(pair, spreads, strict=True)
     ]
     df = _welch(np.square(widths), np.array([2 / (one.cv2 + 1e-300) for one in pair]))
+    df = min(df, most_df)
     turns = _CIRCLE, _CIRCLE - math.acos(correlation)
 
     def ends(z: float) -> tuple[float, float]:

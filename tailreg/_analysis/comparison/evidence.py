@@ -16,6 +16,7 @@ from tailreg._core.batch import in_arrays
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats, box_cox, off_zero
 from tailreg._core.peaks import Peaks
+from tailreg._estimators.design_freedom import design_df
 from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.maxima import quick_maxima
@@ -173,7 +174,7 @@ def _with_design_effect(
     seen = by_clusters * float(rows @ rows) / float(rows**2 @ (1 / peaks.weights)) / peaks.kish
     cv2 = size_ratio * effects.var() / effects.mean() ** 2
     cv2 += float(((sums**2 - squares) ** 2).sum()) / float(sums @ sums) ** 2
-    cv2 += 0 if design.replicate_factors is None else 2 / len(design.replicate_factors)
+    cv2 += 0 if design.replicate_factors is None else 2 / (design_df(peaks.top, design) + 1)
     return replace(evidence, variance=seen / (1 + size_ratio * (effects.mean() - 1)), cv2=cv2)
 
 

@@ -53,7 +53,7 @@ def wald(xi: Floats, se: Floats, correlations: Floats | None, df: float) -> Join
 
 
 def likelihood_ratio(
-    evidence: Sequence[Evidence], correlations: Floats | None, noise: Floats | None
+    evidence: Sequence[Evidence], correlations: Floats | None, noise: Floats | None, most_df: float
 ) -> Joint:
     """The squared scores are summed as if independent, and referred to the scaled F distribution
     with that sum's mean and variance (Rao and Scott's second-order correction).
@@ -78,7 +78,8 @@ def likelihood_ratio(
     cv2_of_mean = float(parts**2 @ cv2) / parts.sum() ** 2
     squares -= parts**2 @ (cv2 / (1 + cv2))
     numerator = min(mean**2 / squares, freedom) if squares > 0 else freedom
-    pvalue = _pvalue(statistic / mean, numerator, 2 / cv2_of_mean if cv2_of_mean > 1e-9 else np.inf)
+    denominator = min(2 / cv2_of_mean if cv2_of_mean > 1e-9 else np.inf, most_df)
+    pvalue = _pvalue(statistic / mean, numerator, denominator)
     return Joint(statistic * freedom / mean, freedom, pvalue)
 
 

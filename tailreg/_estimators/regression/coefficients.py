@@ -88,7 +88,8 @@ class Coefficients:
         if len(self.copies) == 1:
             return found
         within = np.sum(r_matrix @ self.within * r_matrix, axis=1)
-        return np.asarray(pooled_variance(self.copies @ r_matrix.T, within, found)[1])
+        most = np.inf if self.left_out is None else min(self.most_df, len(self.left_out) - 1)
+        return np.asarray(pooled_variance(self.copies @ r_matrix.T, within, found, most)[1])
 
     def joint_pvalue(self, r_matrix: Floats, gaps: Floats) -> float:
         """Wald's test. A noisy covariance would spoil it if it divided in every direction.
@@ -115,7 +116,7 @@ class Coefficients:
         noise = share**2 / df + (1 - share) ** 2 / (count * max(copies - 1, 1))
         if noise < 1e-9:
             return float(chdtrc(numerator, numerator * statistic / total))
-        return float(fdtrc(numerator, 1 / noise, statistic / total))
+        return float(fdtrc(numerator, min(1 / noise, self.most_df), statistic / total))
 
 
 def critical(share: float, df: Floats) -> Floats:

@@ -9,7 +9,7 @@ import scipy
 from tailreg._core.math import Floats
 from tailreg._core.top import SurveyDesign, Top
 from tailreg._estimators.regression.problem import Problem, RowTerms
-from tailreg._estimators.sandwich import Influence, leave_out, refitted, require_clusters
+from tailreg._estimators.sandwich import Influence, leave_out, refitted, require_units
 
 # Newton's error after a step this short is of the order of its square.
 _REFIT_TOLERANCE = 0.01
@@ -62,8 +62,8 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
         return PartEstimate(back @ solved.theta, back @ inverse @ back.T, llf, len(inverse))
     assert top.units is not None
     scores = [x * (s * weights)[:, None] for x, s in zip(problem.blocks, rows.scores, strict=True)]
-    labels, position = np.unique(top.units, return_inverse=True)
-    require_clusters(len(labels))
+    labels, first, position = np.unique(top.units, return_index=True, return_inverse=True)
+    require_units(top, design, first)
     totals = scipy.sparse.csr_array((np.ones(len(top)), (position, np.arange(len(top)))))
     left_out = [
         leave_out(totals @ own, x, weights * solved.reach, totals, position)
@@ -74,7 +74,7 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
         pieces = Influence.of(top, design, np.hstack(scores) @ inverse)
     if design.replicate_factors is not None and top.replicates is not None:
         guesses = pieces.values / np.sqrt(design.replicate_factors)[:, None]
-        pairs = zip(top.replicates.T * weights / top.masses, guesses, strict=True)
+        pairs = zip(top.multipliers * weights, guesses, strict=True)
         changes = np.array([refit(solved, *pair, _REFIT_TOLERANCE) for pair in pairs])
         pieces = refitted(pieces, design, changes)
     cov = pieces.covariance()

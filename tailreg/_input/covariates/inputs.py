@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from tailreg._input.copies import check_copies
 from tailreg._input.covariates.covariate import Covariate
 from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix
 from tailreg._input.expression import Expression
@@ -39,7 +40,8 @@ class Inputs:
     def read(request: Request, data: Any) -> "Inputs":
         copies, design = [], None
         sources: dict[Expression, list[str]] = {}
-        for one in for_each_implicate(request, data):
+        requests = for_each_implicate(request, data)
+        for one in requests:
             reading = read_formula(one, data, as_strata=False)
             sample = Sample(reading.rows, one.options, one.formula)
             covariates = {e: Covariate.of(found, e) for e, found in reading.factors.items()}
@@ -55,6 +57,7 @@ class Inputs:
                 for name, column in _columns(reading, e).items()
             }
             copies.append(Copy(reading.rows, sample, covariates, columns))
+        check_copies([one.implicate for one in requests], [copy.rows for copy in copies])
         assert design is not None
         return Inputs(copies, design, sources)
 
