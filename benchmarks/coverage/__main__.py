@@ -9,6 +9,7 @@ from benchmarks.coverage import (
     real,
     regression,
     surveys,
+    truncation,
 )
 from benchmarks.output import run
 from tailreg import TailregWarning
@@ -33,6 +34,7 @@ run(
         "design": surveys.design,
         "brackets": hidden.brackets,
         "imputation": hidden.imputation,
+        "deductibles": truncation.deductibles,
         "compare": surveys.compare,
         "goodness": goodness.goodness,
         "joint": joint.joint,
