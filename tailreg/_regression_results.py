@@ -1,13 +1,16 @@
 """The results of a tail regression."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailreg._analysis.regression import diagnostics, hypotheses
+from tailreg._analysis.inference import BEYOND_CAP
+from tailreg._analysis.regression import diagnostics, distribution, hypotheses
 from tailreg._analysis.regression.conditional import Conditional
 from tailreg._analysis.regression.effects import effects
 from tailreg._analysis.regression.fitting import Fitting
@@ -15,7 +18,8 @@ from tailreg._analysis.regression.predictions import answer
 from tailreg._analysis.regression.questions import Probability, Quantile, Question, TailMean
 from tailreg._core.checks import check_alpha
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.errors import FitWarning, warn
+from tailreg._core.errors import ExtrapolationWarning, FitWarning, warn
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_pvalue
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._input.covariates.design_matrix import Cases, factors_of
@@ -62,18 +66,14 @@ class TailRegressionResults:
 
     def __init__(self, fitting: Fitting, call: str) -> None:
         self._call = call
-        self._fit = fit = diagnostics.with_verdict(fitting.summarize(), fitting)
+        self._fit = fit = fitting.summarize()
         self._fitting: Fitting | None = fitting
-        self._kept: Conditional | str = ""  # in a pickle: the distribution, or why there is none
         self.nobs, self.n_censored, self.k = fit.nobs, fit.n_censored, fit.k
         self.threshold, self.llf, self.aic = fit.threshold, fit.llf, fit.aic
 
     def __getstate__(self) -> dict[str, Any]:
-        try:
-            kept: Conditional | str = self._gpd
-        except ValueError as error:
-            kept = str(error)
-        return {**vars(self), "_fitting": None, "_kept": kept}
+        kept = {name: getattr(self, name) for name in ("_model", "_rejections")}
+        return {**vars(self), **kept, "_fitting": None}
 
     def __repr__(self) -> str:
         return f"<TailRegressionResults: {self._fit.data.formula}>"
@@ -221,8 +221,9 @@ class TailRegressionResults:
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper`, `method` and `note` for each row. A row whose quantile is
-            short of the threshold, or that lacks a covariate, is NaN and has its reason.
+            `estimate`, `lower`, `upper`, `method` and `note` for each row. A quantile short of the
+            threshold comes from logits for passing points there. A row that lacks a covariate is
+            NaN.
 
         Examples
         --------
@@ -250,7 +251,7 @@ class TailRegressionResults:
     def tail_probability(self, new_frame: Any, x: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the probability of a value above x, or in a left tail below it.
 
-        `x` must be at or beyond the threshold. The rest is as for `quantile`.
+        An `x` short of the threshold gets a logit of its own. The rest is as for `quantile`.
 
         Examples
         --------
@@ -264,8 +265,8 @@ class TailRegressionResults:
 
     def effects(
         self,
-        x: float | None = None,
-        q: float | None = None,
+        x: float | Sequence[float] | None = None,
+        q: float | Sequence[float] | None = None,
         *,
         alpha: float = 0.05,
         within_tail: bool = False,
@@ -278,21 +279,21 @@ class TailRegressionResults:
 
         Parameters
         ----------
-        x : float, optional
+        x : float or list of float, optional
             For risk ratios: the rows' mean probability of passing x after the change, over that
             before.
-        q : float, optional
+        q : float or list of float, optional
             Instead, for the mean change in the rows' quantile q, in the units of the response.
         alpha : float, default 0.05
             The significance level.
         within_tail : bool, default False
-            The model does not know a quantile that is short of the threshold, so one such row
-            makes an effect NaN. True averages over the other rows, and notes their share.
+            Average only over the rows whose quantile is beyond the threshold, and note their share.
 
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper`, `method` and `note`, by covariate and change.
+            `estimate`, `lower`, `upper`, `method` and `note`, by covariate and change, and first
+            by `x` or `q` if that is a list.
 
         Examples
         --------
@@ -303,14 +304,8 @@ class TailRegressionResults:
         {('late', 'True vs False'): 1.2}
         """
         inputs = self._live("call effects before pickling").inputs
-        found = effects(self._gpd, inputs, x, q, check_alpha(alpha), within_tail)
-        if diagnostics.REJECTED in self._fit.cautions:
-            warn(
-                f"{diagnostics.REJECTED}. See whether the effects hold at another threshold, and "
-                "with their covariates in index= too.",
-                FitWarning,
-            )
-        return found
+        found = effects(self._gpd, self._deeper, inputs, (x, q), check_alpha(alpha), within_tail)
+        return self._with_warnings(found)
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """Test the distribution of the values beyond the threshold, by Neyman's smooth test.
@@ -382,6 +377,8 @@ class TailRegressionResults:
         """
         from tailreg._plots.regression_plots import forest
 
+        if np.iterable(x) or np.iterable(q):
+            raise ValueError("plot_effects draws one level: give a number for x or q, not a list.")
         found = self.effects(x, q, alpha=alpha, within_tail=within_tail)
         what = f"{regression_notes.effect(self._fit, x, q)}\n{percent(alpha)} intervals"
         if found["note"].str.startswith("averaged").any():
@@ -404,15 +401,46 @@ class TailRegressionResults:
 
     @property
     def _shown(self) -> Shown:
-        return Shown(self._fit, self.tidy, self.effects, self._call)
+        fit = self._fit
+        # The coefficients of "hill" describe a slope even where the tail is no power law.
+        if fit.method != "hill" and self._rejections:
+            finding = diagnostics.in_words(self._rejections, with_remedies=False)
+            fit = replace(fit, cautions=[*fit.cautions, finding])
+        return Shown(fit, self.tidy, self.effects, self._call)
+
+    @cached_property
+    def _model(self) -> Conditional | str:
+        """The distribution for predictions, or why there is none."""
+        try:
+            return distribution.conditional(self._live("fit the model again"))
+        except ValueError as error:
+            return str(error)
 
     @property
     def _gpd(self) -> Conditional:
-        if self._fitting is not None:
-            return self._fitting.conditional
-        if isinstance(self._kept, str):
-            raise ValueError(self._kept)
-        return self._kept
+        if isinstance(self._model, str):
+            raise ValueError(self._model)
+        return self._model
+
+    @cached_property
+    def _rejections(self) -> list[tuple[str, str]]:
+        return diagnostics.rejections(self._live("fit the model again"))
+
+    def _with_warnings(self, found: pd.DataFrame) -> pd.DataFrame:
+        if self._rejections:
+            warn(diagnostics.in_words(self._rejections, with_remedies=True), FitWarning)
+        if found["note"].str.contains(BEYOND_CAP, regex=False).any():
+            warn(f"Some results lie beyond the top code, and {BEYOND_CAP}.", ExtrapolationWarning)
+        return found
+
+    def _deeper(self, question: Question, lowest: GPD) -> Question:
+        if self._fitting is None:
+            return question
+        if isinstance(question, Probability):
+            model = distribution.down_to(self._fitting, self._gpd.threshold + question.excess)
+        else:
+            model = distribution.out_to(self._fitting, -question.log_d - np.min(lowest.shift))
+        return replace(question, model=model)
 
     def _live(self, remedy: str) -> Fitting:
         if self._fitting is None:
@@ -434,6 +462,6 @@ class TailRegressionResults:
         return found
 
     def _answer(self, question: Question, data: Any, alpha: float, caller: str) -> pd.DataFrame:
-        gpd, alpha = self._gpd, check_alpha(alpha)
-        cases = self._cases(data, gpd.factors, caller)
-        return pd.concat([answer(gpd, question, own, alpha) for own in cases])
+        alpha, cases = check_alpha(alpha), self._cases(data, self._gpd.factors, caller)
+        found = [answer(question, self._deeper, own, alpha) for own in cases]
+        return self._with_warnings(pd.concat(found))

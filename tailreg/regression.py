@@ -28,7 +28,7 @@ _NOT_HONOURED = {
 class TailRegression:
     """A tail that depends on covariates, beyond one threshold that all rows share.
 
-    Build it with `from_formula`. `fit("gpd")` gives risks and extreme quantiles at given
+    Build it with `from_formula`. `fit("auto")` gives risks and extreme quantiles at given
     covariates. `fit()` is a power law with log xi = x'beta (Wang and Tsai, 2009), in which a
     coefficient of 0.1 means an index about 10% larger.
 
@@ -94,7 +94,7 @@ class TailRegression:
         """Build a regression from a formula whose right side holds covariates, as in statsmodels.
 
         The arguments are those of `TailIndexModel.from_formula`. `n_unobserved` is refused,
-        and `rounding` needs `fit("gpd")`.
+        and `rounding` needs `fit("auto")` or `fit("gpd")`.
 
         Returns
         -------
@@ -130,14 +130,17 @@ class TailRegression:
 
         Parameters
         ----------
-        method : {"hill", "gpd"}
+        method : {"hill", "gpd", "auto"}
             "hill" is a power law whose log xi is linear in the formula's covariates. "gpd" is a
-            generalized Pareto distribution whose log scale is.
+            generalized Pareto distribution whose log scale is. "auto" is the one to start with:
+            "gpd" with any rounding found for you, and with predictions beyond a top code that use
+            the tempered likelihood, the prior and the drift of `TailIndexModel.fit("auto")`.
         k, fraction, threshold, seed : optional
             Where the tail of the pooled sample starts, as for `TailIndexModel.fit`. The default
             of "gpd" is wider than there: about 2 n^(2/3) values.
         index : str, optional
-            For "gpd", the right side of a formula for xi. The default, "1", is one xi for all.
+            For "gpd" and "auto", the right side of a formula for xi. The default, "1", is one xi
+            for all.
         rate : str, optional
             The same for the log odds of passing the threshold; by default the formula's own.
             "hill" uses it for quantiles, means and risks, and does not list its coefficients.
@@ -167,7 +170,7 @@ class TailRegression:
         request, inputs = self._request, self._inputs
         _check_options(method, request.options, index, drift)
         terms: dict[str, list[Term]] = {"index": request.terms, "rate": request.terms}
-        if method == "gpd":
+        if method != "hill":
             terms = {"scale": request.terms, "index": [()], "rate": request.terms}
         for name, text in (("index", index), ("rate", rate)):
             if text is not None:
@@ -181,12 +184,12 @@ class TailRegression:
                 )
             inputs = Inputs.read(request, self._frame)
         where = Where(k, fraction, threshold, seed)
-        fitting = Fitting(inputs, method, terms, where, float(drift or 0))
+        fitting = Fitting(inputs, method, terms, where, None if drift is None else float(drift))
         return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()))
 
 
 def _check_options(method: str, options: DataOptions, index: Any, drift: Any) -> None:
-    if check_choice("method", method, ("hill", "gpd")) == "hill":
+    if check_choice("method", method, ("auto", "gpd", "hill")) == "hill":
         if "rounding" in options.features:
             raise ValueError("method='hill' cannot honour rounding: use fit('gpd').")
         if index is not None:

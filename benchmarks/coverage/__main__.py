@@ -1,6 +1,7 @@
 import warnings
 
 from benchmarks.coverage import (
+    capped_regression,
     clean,
     fixed_k_range,
     goodness,
@@ -40,5 +41,6 @@ run(
         "joint": joint.joint,
         "regression": surveys.regression,
         "covariates": regression.coverage,
+        "capped-regression": capped_regression.coverage,
     }
 )

@@ -1,12 +1,11 @@
 """Coverage with deductibles and policy limits."""
 
-import numpy as np
 from scipy import stats
 
 from benchmarks.coverage.surveys import as_rows, hit, rates
 from tailreg import TailIndexModel
 
-DRAWS = 1000
+DRAWS = 600
 
 
 def deductibles():

@@ -10,6 +10,10 @@ from tailreg._tables.recipe import recipe
 from tailreg._tables.table import one_line, own_words
 
 _WHAT_EFFECTS_ARE = "Each effect changes one covariate in every row, and averages over the rows."
+_ON_PRIOR = (
+    "The effects come from a normal approximation to the posterior, with a tempered likelihood and "
+    "a prior for xi from the slope of the tail sample. The coefficients use neither."
+)
 _HEADINGS = {
     "scale": "Log scale beyond the threshold",
     "index": "Tail index",
@@ -43,9 +47,10 @@ def on_fits(
         if alpha is not None:
             drifts = (-fit.drift, fit.drift) if of_effects else ()
             drift = notes.widened(drifts, fit.data, is_capped=bool(fit.n_censored))
-            by_fit[name] += [
-                own_words(f"Brackets hold {notes.percent(alpha)} Wald intervals{drift}.")
-            ]
+            kind = f"Wald intervals{drift}"
+            if fit.tempers and of_effects:
+                kind = "Bayesian credible intervals, which let the tail change beyond the top code"
+            by_fit[name] += [own_words(f"Brackets hold {notes.percent(alpha)} {kind}.")]
     first = _WHAT_EFFECTS_ARE if of_effects else own_words(f"{notes.WHAT_XI_IS}.")
     return " ".join([first, *notes.merged(by_fit)])
 
@@ -75,6 +80,7 @@ def on_details(fit: RegressionFit, call: str, alpha: float, *, of_effects: bool)
             f"critical values. They assume that beyond the threshold {linear} linear in the "
             f"covariates{', as are the log odds of passing it' * has_rate}."
         ),
+        *[own_words(_ON_PRIOR)] * (fit.tempers and of_effects),
         one_line(f"The terms are: {'; '.join(terms)}."),
         f"The log likelihood is {fit.llf:,.1f}, and AIC is {fit.aic:,.1f}.",
         *details.on_data(data, fit.survey, len(fit.estimate.copies)),

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import genpareto
 
+import tailreg
 from tailreg import TailIndexModel, TailregWarning, summary_table
 from tests.regression.samples import DATA, ENDS, NEW, fit, model, simulate
 
@@ -57,26 +58,50 @@ def test_hill_needs_a_rate_only_for_its_answers():
             same.quantile(NEW, 0.999)
 
 
-def test_a_level_short_of_the_threshold_is_nan_with_its_reason():
+def test_a_level_short_of_the_threshold_comes_from_logits_there():
+    logit = smf.logit("I(1 * (y > 9)) ~ x + g", DATA).fit(disp=0)
+    found, theirs = RES.tail_probability(NEW, 9), logit.get_prediction(NEW).summary_frame()
+    assert_allclose(found[ENDS], theirs[["predicted", "ci_lower", "ci_upper"]], rtol=5e-3)
+    risks = [logit.predict(DATA.assign(g=g)).mean() for g in "ab"]
+    found = RES.effects(x=9).loc[("g", "b vs a"), "estimate"]
+    assert found == pytest.approx(risks[1] / risks[0], rel=1e-4)  # a few rows' logits cross
+
+    found = RES.quantile(pd.concat([NEW, NEW[:1].assign(x=np.nan)]), 0.8)
+    assert "logits" in found["note"].iloc[0] and found["note"].iloc[3] == "a covariate is missing"
+    rate = expit(-1.5 - 0.4)  # the body is uniform from 1 to 10
+    assert found["lower"].iloc[0] < 10 - 9 * (0.2 - rate) / (1 - rate) < found["upper"].iloc[0] < 10
+
+
+def test_the_body_of_a_saturated_model_is_each_groups_own():
+    res, groups = model("y ~ g").fit("gpd", threshold=10), {"g": list("abc")}
+    by_group = DATA.groupby("g")["y"]
+    assert_allclose(res.quantile(groups, 0.6)["estimate"], by_group.quantile(0.6), rtol=0.02)
+    means = by_group.agg(lambda y: y[y > y.quantile(0.6)].mean())
+    assert_allclose(res.tail_mean(groups, 0.6)["estimate"], means, rtol=0.01)
+
+
+def test_a_level_that_no_logit_reaches_is_nan_with_its_reason():
+    with pytest.warns(TailregWarning, match="fit with threshold=0.5"):
+        assert RES.tail_probability(NEW, 0.5)[ENDS].isna().all(axis=None)
     with pytest.warns(TailregWarning, match="1 of the rows are NaN"):
-        found = RES.quantile(pd.concat([NEW, NEW[:1].assign(x=np.nan)]), 0.8)
-    assert found["estimate"].isna().tolist() == [True, False, False, True]
+        found = pickle.loads(pickle.dumps(RES)).quantile(NEW, 0.8)
     assert "short of the threshold 10" in found["note"].iloc[0]
-    assert found["note"].iloc[3] == "a covariate is missing"
-    with pytest.warns(TailregWarning, match="fit with threshold=9"):
-        assert RES.tail_probability(NEW, 9)[ENDS].isna().all(axis=None)
-    with pytest.warns(TailregWarning, match="fit with threshold=9"):
-        assert RES.effects(x=9)[ENDS].isna().all(axis=None)
+
+
+def test_effects_at_several_levels():
+    found = RES.effects(x=[20, 9])
+    assert found.index.names == ["x", "covariate", "change"]
+    pd.testing.assert_frame_equal(found.loc[20], RES.effects(x=20))
 
 
 def test_an_effect_within_the_tail_must_be_asked_for():
-    with pytest.warns(TailregWarning, match="within_tail=True"):
-        assert RES.effects(q=0.9)["estimate"].isna().all()
-    with pytest.warns(TailregWarning):
-        a, b = (RES.quantile(DATA.assign(g=g), 0.9)["estimate"] for g in "ab")
+    a, b = (RES.quantile(DATA.assign(g=g), 0.9)["estimate"] for g in "ab")
+    everyone = RES.effects(q=0.9).loc[("g", "b vs a"), "estimate"]
+    assert everyone == pytest.approx((b - a).mean(), rel=0.01)
+    a, b = a[a > 10], b[b > 10]
     found = RES.effects(q=0.9, within_tail=True).loc["g", "b vs a"]
     assert found["estimate"] == pytest.approx((b - a).mean())
-    assert f"the {np.floor(1000 * (b - a).notna().mean()) / 10:g}% of rows" in found["note"]
+    assert f"the {np.floor(1000 * (b - a).count() / len(DATA)) / 10:g}% of rows" in found["note"]
 
 
 def test_infinite_means_endpoints_and_the_support():
@@ -94,12 +119,15 @@ def test_infinite_means_endpoints_and_the_support():
 
 
 @pytest.mark.parametrize("method", ["gpd", "hill"])
+@pytest.mark.filterwarnings("ignore:The data reject")
 def test_drift_widens_only_what_lies_beyond_the_cap(method):
     plain, drifting = (model(censor_at=25).fit(method, threshold=10, drift=d) for d in (0, 0.3))
     assert_allclose(*(r.tail_probability(NEW, 20)[ENDS] for r in (plain, drifting)))
     assert_allclose(*(r.effects(x=20)[ENDS] for r in (plain, drifting)))
     for ask in (lambda r: r.quantile(NEW, 0.99999), lambda r: r.effects(q=0.99999).loc["x"]):
-        narrow, wide = ask(plain), ask(drifting)
+        with pytest.warns(tailreg.ExtrapolationWarning, match="beyond the top code"):
+            narrow = ask(plain)
+        wide = ask(drifting)
         assert_allclose(narrow["estimate"], wide["estimate"])
         assert (wide["upper"] > narrow["upper"]).all() and (wide["lower"] <= narrow["lower"]).all()
 
@@ -223,5 +251,5 @@ def test_a_level_with_few_tail_values_gives_a_warning():
 
 def test_effects_warn_when_the_law_is_rejected():
     bumpy = DATA.assign(y=DATA["y"].mask(DATA["y"].between(11, 12), DATA["y"] + 2))
-    with pytest.warns(TailregWarning, match="test of fit rejects.*index="):
+    with pytest.warns(TailregWarning, match="reject the distribution"):
         fit(data=bumpy).effects(x=30)

@@ -21,6 +21,7 @@ def rounded(data):
 
 
 @pytest.mark.parametrize("options", [{}, {"censor_at": 20}, {"weights": "w", "censor_at": 20}])
+@pytest.mark.filterwarnings("ignore::tailreg.ExtrapolationWarning")
 def test_a_saturated_model_equals_the_separate_fits(options):
     apart = TailIndexModel.from_formula("y ~ 0 + g", DATA, **options).fit(threshold=10)
     res, groups = model("y ~ g", **options).fit("gpd", index="g", threshold=10), {"g": list("abc")}
@@ -32,6 +33,7 @@ def test_a_saturated_model_equals_the_separate_fits(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"censor_at": 19}])
+@pytest.mark.filterwarnings("ignore::tailreg.ExtrapolationWarning")
 def test_rounding_equals_the_one_sample_fit(options):
     data, options = rounded(DATA), {"rounding": [0.5, 2], **options}
     one, res = TailIndexModel(data["y"], **options).fit(threshold=10), fit("y ~ 1", data, **options)
@@ -130,7 +132,7 @@ def test_the_test_of_fit_sees_a_bump(options):
     is_moved = (DATA["y"] > 10) & (DATA.index % 4 == 0)
     res = fit(data=DATA.assign(y=DATA["y"].mask(is_moved, 12 + DATA["w"] / 4)), **options)
     assert res.goodness_of_fit().loc["all", "pvalue"] < 1e-3
-    assert "test of fit rejects" in " ".join(res.summary().as_text().split())
+    assert "reject the distribution" in " ".join(res.summary().as_text().split())
 
 
 def test_the_joint_test_is_walds():
@@ -165,7 +167,7 @@ ALWAYS = (DATA["y"] > 10) & (DATA.index % 5 == 0)
         (lambda: fit(censor_at=np.where(DATA["home"] % 2, 5, 30) + DATA["w"]), "short of the thr"),
         (lambda: fit(nobs=9000), "cannot honour nobs"),
         (lambda: fit(rounding=1000), "no tail value is a multiple"),
-        (lambda: model().fit("auto"), "choose from 'hill', 'gpd'"),
+        (lambda: model().fit("moment"), "choose from 'auto', 'gpd'"),
         (lambda: model().fit(index="x"), "takes no index"),
         (lambda: model().fit("gpd", index="y ~ x"), "give the right side"),
         (lambda: model().fit("gpd", rate="age"), "'age', which is no column"),

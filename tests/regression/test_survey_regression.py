@@ -74,6 +74,7 @@ def test_equal_implicates_change_nothing(method):
     assert_allclose(res.goodness_of_fit(), one.goodness_of_fit(), rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The data reject")
 def test_implicates_share_a_threshold_and_a_centre():
     data = SURVEY.assign(x=SURVEY["x"] + SURVEY["copy"] / 10)
     res = model("y ~ center(x)", data, implicate="copy").fit("gpd", k=600)

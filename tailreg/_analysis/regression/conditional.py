@@ -1,11 +1,12 @@
 """The fitted distribution of the tail, given a row's covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_expit
 
+from tailreg._analysis.regression.body import WithBody
 from tailreg._core.description import Description
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
@@ -19,7 +20,8 @@ from tailreg._intervals.targets.drift import DriftingGPD
 
 @dataclass(frozen=True)
 class Part:
-    """One linear predictor: "scale", "index" or "rate"."""
+    """One linear predictor: "scale", "index" or "rate"; that of passing a knot of the "body"; or
+    the "jump" in the log scale at a top code."""
 
     name: str
     terms: Sequence[Term]
@@ -33,6 +35,7 @@ class Conditional:
     Lengths are oriented excesses over the threshold. `edge` is where the data end. Each pair in
     `entries` is the share of a rounding unit, and the least excess that it records in the tail.
     Intervals are formed around the coefficients `centre`, the median of their likelihood.
+    `drifts` are the extreme changes in xi beyond the edge.
     """
 
     parts: Sequence[Part]
@@ -41,9 +44,11 @@ class Conditional:
     data: Description
     threshold: float
     edge: float
-    drift: float
+    is_capped: bool
+    drifts: tuple[float, ...]
     centre: Floats
-    entries: Sequence[tuple[float, float]] = field(default_factory=list)
+    entries: Sequence[tuple[float, float]]
+    knots: tuple[float, ...]
 
     @property
     def factors(self) -> list[Expression]:
@@ -54,8 +59,13 @@ class Conditional:
         return slices_of([len(part.columns) for part in self.parts])
 
     @property
-    def drifts(self) -> tuple[float, ...]:
-        return (-self.drift, self.drift) if self.drift else ()
+    def trusted_to(self) -> float:
+        """Where a top code hides the data, unless the intervals allow for a change there."""
+        return self.edge if self.is_capped and self.method == "wald" else np.inf
+
+    @property
+    def method(self) -> str:
+        return "honest" if self.drifts or self.parts[-1].name == "jump" else "wald"
 
     def matrices(self, covariates: Covariates, n_rows: int) -> list[Floats]:
         distinct = dict.fromkeys(tuple(part.terms) for part in self.parts)
@@ -67,9 +77,12 @@ class Conditional:
         return np.array([x @ coefficients[own] for x, own in pairs])
 
     def moved(self, local: Floats, step: Floats) -> Floats:
-        """A step in xi is taken in log(1 + xi), in which the likelihood is nearer to quadratic."""
+        """A step in xi is taken in log(1 + xi), in which the likelihood is nearer to quadratic.
+
+        A prior makes it symmetric in xi itself.
+        """
         found = local + step
-        if self.parts[0].name == "scale":
+        if self.parts[0].name == "scale" and self.parts[-1].name != "jump":
             room = np.maximum(1 + local[1], 0.5)
             found[1] = local[1] + room * np.expm1(step[1] / room)
         return found
@@ -81,8 +94,18 @@ class Conditional:
         else:
             xi = np.exp(local[0])
             scale = xi * (self.threshold - self.data.axis.origin)
-        shift = log_expit(local[-1]) if self.parts[-1].name == "rate" else 0 * xi
+        of = {name: local[[part.name == name for part in self.parts]] for name in ("rate", "jump")}
+        shift = log_expit(of["rate"][0]) if len(of["rate"]) else 0 * xi
         if self.entries:  # the logit is of the rounded values
             hazard = GPD(xi, scale).cumulative_hazard
             shift = shift - np.log(sum(share * np.exp(-hazard(e)) for share, e in self.entries))
-        return DriftingGPD(xi, scale, shift, self.edge, drift) if drift else GPD(xi, scale, shift)
+        if drift or len(of["jump"]):
+            return DriftingGPD(xi, scale, shift, self.edge, drift, np.exp(of["jump"].sum(axis=0)))
+        return GPD(xi, scale, shift)
+
+    def distribution(self, local: Floats, drift: float = 0.0) -> GPD | WithBody:
+        """The `gpd`, with the body if there are knots short of the threshold."""
+        if not self.knots:
+            return self.gpd(local, drift)
+        odds = local[[part.name == "body" for part in self.parts]]
+        return WithBody.of(self.gpd(local, drift), self.knots, log_expit(odds))

@@ -1,24 +1,25 @@
 """Whether the model holds. If so, each row's cumulative hazard is a unit exponential."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
-from tailreg._analysis.regression.fit import RegressionFit
-from tailreg._analysis.regression.fitting import Fitting
+from tailreg._analysis.regression.fitting import Fitting, as_formula
 from tailreg._core.math import Floats
 from tailreg._core.product_limit import ProductLimit
 from tailreg._core.rubin import pooled_chi2
 from tailreg._core.top import Top
 from tailreg._estimators.goodness import Goodness, goodness_of_regression
+from tailreg._estimators.regression import posterior
+from tailreg._estimators.regression.link_test import link_pvalue
 from tailreg._estimators.regression.links import GeneralizedPareto
+from tailreg._estimators.regression.variance import estimate_of
 
-REJECTED = (
-    "The test of fit rejects the distribution beyond the threshold at the 1% level, so the results "
-    "are approximations whose error the intervals leave out"
-)
+# Three tests at this level give a false alarm in 1.5% of clean samples.
+_REJECTED_BELOW = 0.005
 
 
 def exponential_pairs(fitting: Fitting) -> tuple[Floats, Floats]:
@@ -51,9 +52,50 @@ def goodness_of_fit(fitting: Fitting) -> Goodness:
     return Goodness(statistic, df, pvalue)
 
 
-def with_verdict(fit: RegressionFit, fitting: Fitting) -> RegressionFit:
-    """The tables of "gpd" say so if the test of fit rejects it."""
+def in_words(found: Sequence[tuple[str, str]], *, with_remedies: bool) -> str:
+    """Some `rejections`, as a warning or as a table's footnote."""
+    said = (
+        f"The data reject {' and '.join(what for what, _ in found)}, so the results are "
+        "approximations whose error the intervals leave out"
+    )
+    return f"{said}: {', and '.join(remedy for _, remedy in found)}." if with_remedies else said
+
+
+def rejections(fitting: Fitting) -> list[tuple[str, str]]:
+    """What the data reject, each with a remedy.
+
+    A tempered fit allows for small departures in the tail, so its tests are tempered alike.
+    """
+    found, power = [], 1.0
+    if fitting.tempers:
+        power = 1 / posterior.penalty(fitting.peaks[0], fitting.data.rounding, 1.0).strength
     with suppress(ValueError):
-        if fit.method == "gpd" and goodness_of_fit(fitting).pvalue < 0.01:
-            return replace(fit, cautions=[*fit.cautions, REJECTED])
-    return fit
+        _, df, pvalue = goodness_of_fit(fitting)
+        if chdtrc(df, power * chdtri(df, max(pvalue, 1e-300))) < _REJECTED_BELOW:
+            found.append(("the distribution beyond the threshold", "try another threshold"))
+    with suppress(ValueError):
+        if (terms := _rejected_index(fitting, power)) is not None:
+            found.append(("leaving the covariates out of xi", f"fit with index={terms!r}"))
+    with suppress(ValueError):
+        if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
+            remedy = "give rate= more terms, such as C(x) or x:z"
+            found.append(("the form of the logit for passing the threshold", remedy))
+    return found
+
+
+def _rejected_index(fitting: Fitting, power: float) -> str | None:
+    """The formula of xi with the scale's terms too, if the first copy rejects doing without them.
+
+    Under a design the statistic is divided by the mean design effect (Rao and Scott).
+    """
+    terms = list(fitting.terms["index"])
+    wider = terms + [term for term in fitting.terms.get("scale", ()) if term not in terms]
+    if wider == terms or fitting.uses_prior:
+        return None
+    solved = fitting.solve(0, {**fitting.terms, "index": wider})
+    full, fitted = estimate_of(solved, fitting.design), fitting.of_tail[0]
+    if (df := len(solved.theta) - len(fitting.solved[0].theta)) < 1:
+        return None
+    effect = max(full.size / len(solved.theta), (full.size - fitted.size) / df)
+    is_rejected = chdtrc(df, power * 2 * (full.llf - fitted.llf) / effect) < _REJECTED_BELOW
+    return as_formula(wider) if is_rejected else None

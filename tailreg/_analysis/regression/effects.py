@@ -7,9 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailreg._analysis.inference import BEYOND_CAP
 from tailreg._analysis.regression.conditional import Conditional
-from tailreg._analysis.regression.questions import Probability, Quantile
+from tailreg._analysis.regression.questions import (
+    FROM_BODY,
+    Deeper,
+    Probability,
+    Quantile,
+    Question,
+)
+from tailreg._core.checks import check_numbers
 from tailreg._core.errors import FitWarning, warn
+from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, Matrix, jacobian
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._input.covariates.changes import Change, Setting, changes
@@ -17,6 +26,14 @@ from tailreg._input.covariates.inputs import Copy, Inputs
 from tailreg._intervals.interval import joined
 
 _NUMBERS = ["estimate", "lower", "upper"]
+
+
+class _ShortError(ValueError):
+    """The level of some rows is short of the threshold, and most so in `lowest`."""
+
+    def __init__(self, message: str, lowest: GPD) -> None:
+        super().__init__(message)
+        self.lowest = lowest
 
 
 class _World(NamedTuple):
@@ -28,8 +45,15 @@ class _World(NamedTuple):
 
 
 def effects(
-    model: Conditional, inputs: Inputs, x: Any, q: Any, alpha: float, within_tail: bool
+    model: Conditional,
+    deeper: Deeper,
+    inputs: Inputs,
+    levels: tuple[Any, Any],
+    alpha: float,
+    within_tail: bool,
 ) -> pd.DataFrame:
+    """`levels` are the user's x and q. A list of either is one more level of the index."""
+    x, q = levels
     if (x is None) == (q is None):
         raise ValueError(
             f"x={x!r} and q={q!r}: give either x, for the risk ratios of passing it, or q, for "
@@ -37,16 +61,38 @@ def effects(
         )
     if not isinstance(within_tail, bool | np.bool_):
         raise ValueError(f"within_tail={within_tail!r}: give True or False.")
-    question = Quantile(model, q) if x is None else Probability(model, x)
-    averages, rows = _Averages(model, inputs.copies, question, within_tail), []
+    name, given, ask = ("q", q, Quantile) if x is None else ("x", x, Probability)
+    found = {
+        level: _at_level(ask(model, level), deeper, inputs, alpha, within_tail)
+        for level in check_numbers(name, given)
+    }
+    if not found:
+        raise ValueError(f"{name} is empty: give at least one value.")
+    return found.popitem()[1] if np.ndim(given) == 0 else pd.concat(found, names=[name])
+
+
+def _at_level(
+    question: Question, deeper: Deeper, inputs: Inputs, alpha: float, within_tail: bool
+) -> pd.DataFrame:
+    model, rows = question.model, []
+    averages = _Averages(inputs.copies, question, within_tail)
     for change in changes(inputs):
         try:
             with np.errstate(all="ignore"):
-                found, note = averages.effect(change, alpha)
+                try:
+                    found, note = averages.effect(change, alpha)
+                except _ShortError as short:
+                    other = deeper(question, short.lowest)
+                    if not other.model.knots:
+                        raise
+                    with_body = _Averages(inputs.copies, other, within_tail=False)
+                    found, note = with_body.effect(change, alpha)
+                    note = joined(FROM_BODY, note)
         except ValueError as error:
             found, note = [np.nan] * len(_NUMBERS), str(error).removesuffix(".")
-        method = "honest" if model.drift else "wald"
-        rows.append([change.covariate, change.label, *found, method, joined(change.note, note)])
+        rows.append(
+            [change.covariate, change.label, *found, model.method, joined(change.note, note)]
+        )
     if not rows:
         raise ValueError(f"{model.data.formula!r} has no covariates, and so no effects: add some.")
     frame = pd.DataFrame(rows, columns=["covariate", "change", *_NUMBERS, "method", "note"])
@@ -62,13 +108,8 @@ def effects(
 class _Averages:
     """A risk is averaged as it is and compared in logs. A quantile is compared as it is."""
 
-    def __init__(
-        self,
-        model: Conditional,
-        copies: Sequence[Copy],
-        question: Quantile | Probability,
-        within_tail: bool,
-    ) -> None:
+    def __init__(self, copies: Sequence[Copy], question: Question, within_tail: bool) -> None:
+        model = question.model
         self._model, self._copies, self._question = model, copies, question
         self._is_risk, self._within_tail = isinstance(question, Probability), within_tail
         self._matrices = [model.matrices(c.covariates, len(c.rows.values)) for c in copies]
@@ -79,6 +120,10 @@ class _Averages:
         before, after = self._worlds(change.before), self._worlds(change.after)
         theta, cov, ends = estimate.coefficients, estimate.cov, []
         note = joined(self._keep_to_tail(before, after), self._on_support([*before, *after]))
+        if model.trusted_to < np.inf:
+            gpds = (model.gpd(self._local(world, theta)) for world in (*before, *after))
+            is_beyond = any((self._question.reaches(gpd) > model.trusted_to).any() for gpd in gpds)
+            note = joined(note, BEYOND_CAP * is_beyond)
         for drift, share in ((0.0, alpha / 2), *((drift, alpha) for drift in model.drifts)):
             (low, of_low), (high, of_high) = (self._mean(w, theta, drift) for w in (before, after))
             gap, gradient = high - low, of_high - of_low
@@ -105,7 +150,7 @@ class _Averages:
         """Take the weight off the rows whose level is short of the threshold, if that was asked."""
         theta, question = self._model.estimate.coefficients, self._question
         gpds = [
-            [self._model.gpd(self._local(world, theta)) for world in pair]
+            [self._model.distribution(self._local(world, theta)) for world in pair]
             for pair in zip(before, after, strict=True)
         ]
         short = [question.is_short(first) | question.is_short(second) for first, second in gpds]
@@ -114,9 +159,10 @@ class _Averages:
         share = sum(w.weights[~rows].sum() for w, rows in zip(before, short, strict=True))
         kept = f"the {math.floor(1000 * share) / 10:g}% of rows whose quantile is in the tail"
         if not (share and self._within_tail):
-            lowest = min((gpd for pair in gpds for gpd in pair), key=lambda gpd: gpd.shift.min())
+            tails = (self._model.gpd(self._local(world, theta)) for world in (*before, *after))
+            lowest = min(tails, key=lambda gpd: gpd.shift.min())
             other = f", or give within_tail=True to average over {kept}" * bool(share)
-            raise ValueError(question.why_short(lowest) + other)
+            raise _ShortError(question.why_short(lowest) + other, lowest)
         for world, rows in zip((*before, *after), short * 2, strict=True):
             world.weights[:] *= ~rows / share
         return f"averaged over {kept} before and after the change"
@@ -146,7 +192,7 @@ class _Averages:
         return np.asarray(self._model.local(world.matrices, theta) + moved)
 
     def _answers(self, local: Floats, drift: float) -> Floats:
-        values = self._question.value(self._model.gpd(local, drift))
+        values = self._question.value(self._model.distribution(local, drift))
         return np.exp(values) if self._is_risk else values
 
     def _at(self, worlds: Sequence[_World], step: Floats, drift: float) -> float:

@@ -30,6 +30,7 @@ class RegressionFit:
     formulas: Mapping[str, str]
     drift: float
     survey: top.SurveyDesign
+    tempers: bool
 
     @property
     def names(self) -> list[str]:

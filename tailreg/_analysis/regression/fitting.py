@@ -4,17 +4,16 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
 from tailreg._analysis.cautions import Caution, Fitted, warn_of_cautions
-from tailreg._analysis.choice import Choice, read_tails
+from tailreg._analysis.choice import AUTO, Choice, read_tails
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.options import Where, given_in
 from tailreg._analysis.plans import positive_logs
 from tailreg._analysis.regression import sparse_levels
-from tailreg._analysis.regression.conditional import Conditional, Part
+from tailreg._analysis.regression.conditional import Part
 from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._analysis.units import with_units
 from tailreg._core.description import WHOLE_SAMPLE
@@ -24,18 +23,22 @@ from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
-from tailreg._estimators.regression import parts
+from tailreg._estimators.regression import parts, posterior
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
-from tailreg._estimators.regression.links import GeneralizedPareto
-from tailreg._estimators.regression.variance import PartEstimate, Solved, estimate_of, median_shift
+from tailreg._estimators.regression.links import Penalty
+from tailreg._estimators.regression.variance import PartEstimate, Solved, estimate_of
 from tailreg._estimators.sandwich import degrees_of_freedom
 from tailreg._input.covariates.design_matrix import factors_of
 from tailreg._input.covariates.inputs import Copy, Inputs
 from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
 
-_USUAL_K = "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values"
+_USUAL_K = {
+    "gpd": "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values",
+    "auto": "k is 2 n^(2/3) within n/4 values, or what one sample would get if that is more",
+}
+_ON_PRIOR = "The likelihood alone has no regular maximum, so the coefficients use the prior for xi"
 # Counts are repeated as rows for the small-sample joint test, which more than this do not need.
 _MOST_REPEATED = 100_000
 
@@ -47,6 +50,8 @@ class Fitting:
     """
 
     _thin: Caution | None = None
+    # Whether even the coefficients rest on the prior.
+    uses_prior = False
 
     def __init__(
         self,
@@ -54,51 +59,57 @@ class Fitting:
         method: str,
         terms: Mapping[str, Sequence[Term]],
         where: Where,
-        drift: float,
+        drift: float | None,
     ) -> None:
-        self.inputs, self.method, self._terms, self._drift = inputs, method, terms, drift
+        self.inputs, self.method, self.terms, self.drift = inputs, method, terms, drift
         self._where, copies = where, inputs.copies
-        if method == "gpd":  # its logit comes last, but takes every row
+        if method != "hill":  # its logit comes last, but takes every row
             inputs.design.check_size(
                 terms["rate"], copies[0].covariates, len(copies[0].rows.values)
             )
-        self.data = with_units(copies[0].sample, even_if_unasked=False)
+        self.data = with_units(copies[0].sample, even_if_unasked=method == "auto")
         found = [_place(copy.sample, method, where) for copy in copies]
         self.threshold = statistics.median_low(peaks.threshold for _, peaks in found)
         if len(copies) > 1:  # a scale or a rate means the same only over the same threshold
             common = Where(threshold=self.data.axis.restore(self.threshold))
             found = [_place(copy.sample, method, common) for copy in copies]
-        self._tails, self._peaks = zip(*found, strict=True)
-        self._rows = [_rows_of(*pair) for pair in zip(copies, self._peaks, strict=True)]
-        self._parts: dict[str, Part] = {}
-        self.solved = [
-            self._solve(*own) for own in zip(copies, self._peaks, self._rows, strict=True)
-        ]
-        self._of_tail = [self._estimate(*pair) for pair in zip(self.solved, copies, strict=True)]
+        self._tails, self.peaks = zip(*found, strict=True)
+        self._rows = [_rows_of(*pair) for pair in zip(copies, self.peaks, strict=True)]
+        self.parts: dict[str, Part] = {}
+        self.design = copies[0].rows.survey.design
+        self.tempers = method == "auto" and all(peaks.m for peaks in self.peaks)
+        self.of_tail: Sequence[PartEstimate] = []
+        try:
+            self.solved: Sequence[Solved] = [self.solve(i, terms) for i in range(len(copies))]
+            self.of_tail = [estimate_of(one, self.design) for one in self.solved]
+        except ValueError:
+            if not self.tempers:
+                raise
+            self.uses_prior = True
+            self.solved, self.of_tail = zip(*self.posteriors, strict=True)
+            self._thin = Caution([WHOLE_SAMPLE], _ON_PRIOR, f"{_ON_PRIOR}: use a larger k.")
 
     def summarize(self) -> RegressionFit:
         """All that needs no rows. It warns of what looks wrong in the first copy."""
         data, first = self.data, self.inputs.copies[0]
-        rates = self._of_rate if self.method == "gpd" else []
-        estimate, estimates = self._joined(rates), [*self._of_tail, *rates]
+        rates = [] if self.method == "hill" else [estimate for _, estimate in self.rates]
+        estimate, estimates = self.joined(self.of_tail, rates), [*self.of_tail, *rates]
         llf, size = np.sum([(e.llf, e.size) for e in estimates], axis=0) / len(self.solved)
         if self._thin:
             warn(self._thin.warning, FitWarning)
         shares: dict[float, float] | None = {} if data.rounding else None
-        fitted = Fitted(
-            WHOLE_SAMPLE, self._tails[0], self._peaks[0], self._where.is_default, shares
-        )
-        sizes = [(t.nobs, t.n_censored, p.k) for t, p in zip(self._tails, self._peaks, strict=True)]
+        fitted = Fitted(WHOLE_SAMPLE, self._tails[0], self.peaks[0], self._where.is_default, shares)
+        sizes = [(t.nobs, t.n_censored, p.k) for t, p in zip(self._tails, self.peaks, strict=True)]
         nobs, n_censored, k = np.mean(sizes, axis=0).round().astype(int).tolist()
-        is_usual = self.method == "gpd" and not given_in(self._where)
+        usual = None if given_in(self._where) else _USUAL_K.get(self.method)
         return RegressionFit(
             self.method,
-            list(self._parts.values()),
+            list(self.parts.values()),
             estimate,
             self._layout(),
             self.inputs.design,
             data,
-            _USUAL_K if is_usual else Choice.of(self._where, data).describe(data),
+            usual or Choice.of(self._where, data).describe(data),
             [one.remark for one in (*warn_of_cautions([fitted], first.sample), self._thin) if one],
             nobs,
             n_censored,
@@ -106,106 +117,121 @@ class Fitting:
             data.axis.restore(self.threshold),
             float(llf),
             float(2 * (size - llf)),
-            {name: _as_formula(terms) for name, terms in self._terms.items()},
-            self._drift,
-            first.rows.survey.design,
+            {name: as_formula(terms) for name, terms in self.terms.items()},
+            self.drift or 0.0,
+            self.design,
+            self.tempers,
         )
-
-    @cached_property
-    def conditional(self) -> Conditional:
-        estimate, top = self._joined(self._of_rate), self._peaks[0].top
-        entries: list[tuple[float, float]] = []
-        for solved in self.solved:
-            if self.data.rounding:
-                link = cast(GeneralizedPareto, solved.problem.likelihood)
-                shares = link.shares(solved.local) / len(self.solved)
-                entries += zip(shares.tolist(), link.recording.entry.tolist(), strict=True)
-        edge = float(top.values[top.censored.argmax()]) - self.threshold
-        known = list(self._parts.values()), estimate, self.inputs.design, self.data
-        size, centre = self._tail_size, estimate.coefficients
-        pairs = zip(self.solved, self._of_tail, strict=True)
-        centre[:size] += np.mean(
-            [median_shift(solved, own.cov)[:size] for solved, own in pairs], axis=0
-        )
-        return Conditional(*known, self.threshold, edge, self._drift, centre, entries)
 
     @property
-    def _tail_size(self) -> int:
-        return sum(len(part.columns) for name, part in self._parts.items() if name != "rate")
+    def tail_size(self) -> int:
+        return sum(len(part.columns) for name, part in self.parts.items() if name != "rate")
 
-    def _solve(self, copy: Copy, peaks: Peaks, rows: Ints) -> Solved:
-        peaks = replace(peaks, top=copy.rows.top(None, rows))
+    @cached_property
+    def posteriors(self) -> list[tuple[Solved, PartEstimate]]:
+        """Under a top code, each copy's fit with the prior."""
+        found = []
+        for i, peaks in enumerate(self.peaks):
+            if self.of_tail:
+                effect = self.of_tail[i].size / len(self.solved[i].theta)
+            else:
+                weights = peaks.top.weights
+                effect = (
+                    1.0 if weights is None else peaks.kish * weights.mean() / self._mean_weight(i)
+                )
+            solved = self.solve(i, self.terms, posterior.penalty(peaks, self.data.rounding, effect))
+            found.append((solved, posterior.tempered(solved, estimate_of(solved, self.design))))
+        return found
+
+    def solve(
+        self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None
+    ) -> Solved:
+        """The tail of one copy. With other `terms` than the model's, it is only a trial."""
+        copy, rows = self.inputs.copies[i], self._rows[i]
+        peaks = replace(self.peaks[i], top=copy.rows.top(None, rows))
         covariates = {e: covariate[rows] for e, covariate in copy.covariates.items()}
         matrices = []
-        for name in ("scale", "index") if self.method == "gpd" else ("index",):
-            own = {e: covariates[e] for e in factors_of(self._terms[name])}
+        for name in ("index",) if self.method == "hill" else ("scale", "index"):
+            own = {e: covariates[e] for e in factors_of(terms[name])}
             sparse_levels.check_levels(self.inputs.design.levels, own, peaks.top.censored)
+            matrices.append(self.inputs.design.matrix(terms[name], covariates, len(rows)))
             if name == "scale":
                 self._thin = self._thin or sparse_levels.thin_level(own, peaks.top)
-            matrices.append(self.inputs.design.matrix(self._terms[name], covariates, len(rows)))
-            self._parts[name] = Part(name, self._terms[name], matrices[-1].names)
+            self.parts.setdefault(name, Part(name, terms[name], matrices[-1].names))
         if self.method == "hill":
             solved = parts.power_law(peaks, matrices[0], peaks.weights)
         else:
-            # On the scale of the logit's weights, so that the two log likelihoods add up.
-            everyone = copy.rows.survey.weights
-            weights = peaks.top.masses / (1 if everyone is None else everyone.mean())
             units = Settings(rounding=self.data.rounding, found_rounding=self.data.finds_rounding)
-            solved = parts.generalized_pareto(peaks, matrices[0], matrices[1], weights, units)
+            weights = peaks.top.masses / self._mean_weight(i)
+            solved = parts.generalized_pareto(
+                peaks, matrices[0], matrices[1], weights, units, penalty
+            )
         for matrix in matrices:
             self._check_design(matrix, peaks.top)
         return solved
 
+    def _mean_weight(self, i: int) -> float:
+        """The tail's weights are on the scale of the logit's, so that log likelihoods add up."""
+        everyone = self.inputs.copies[i].rows.survey.weights
+        return 1.0 if everyone is None else float(everyone.mean())
+
     @cached_property
-    def _of_rate(self) -> list[PartEstimate]:
-        """Empty if every row passes the threshold."""
-        pairs = list(zip(self.inputs.copies, self._rows, strict=True))
+    def rates(self) -> list[tuple[Solved, PartEstimate]]:
+        """Each copy's logit of passing the threshold. There is none if every row passes it."""
         if any(tail.nobs > tail.counts.rows for tail in self._tails):
             raise ValueError(
                 "The probability of passing the threshold cannot honour nobs, since the covariates "
                 "of the absent rows are unknown: pass all rows, or use TailIndexModel."
             )
-        if all(peaks.rate > 1 - 1e-12 for peaks in self._peaks):
+        if all(peaks.rate > 1 - 1e-12 for peaks in self.peaks):
             return []
-        return [self._estimate(self._solve_rate(copy, rows), copy) for copy, rows in pairs]
+        pairs = zip(self.inputs.copies, self._rows, strict=True)
+        return [self._logit(copy, rows, self.threshold) for copy, rows in pairs]
 
-    def _solve_rate(self, copy: Copy, rows: Ints) -> Solved:
-        size, axis, terms = len(copy.rows.values), self.data.axis, self._terms["rate"]
+    def logits_at(self, point: float) -> list[tuple[Solved, PartEstimate]]:
+        """The same for passing a point short of the threshold, which in brackets is an edge."""
+        slack = self.data.axis.slack(point) * (-1 if "bracket_end" in self.data.features else 1)
+        if point <= self._tails[0].least_entry:
+            raise ValueError("Every row passes that point.")
+        return [
+            self._logit(copy, np.flatnonzero(copy.rows.values > point + slack), point)
+            for copy in self.inputs.copies
+        ]
+
+    def _logit(self, copy: Copy, rows: Ints, point: float) -> tuple[Solved, PartEstimate]:
+        size, axis, terms = len(copy.rows.values), self.data.axis, self.terms["rate"]
         top, passed = copy.rows.top(None, np.arange(size)), np.zeros(size, bool)
         passed[rows] = True
+        if passed.all():
+            raise ValueError("Every row of an implicate passes the threshold: use a smaller k.")
         if len(unknown := top.values[top.censored & ~passed]):
             raise ValueError(
                 f"{len(unknown):,} rows are censored short of the threshold "
-                f"{axis.show(self.threshold)}, so whether they pass it is unknown: give a "
+                f"{axis.show(point)}, so whether they pass it is unknown: give a "
                 f"threshold short of {axis.show(unknown.min())}, or leave out all rows with such "
                 "a cap, censored or not."
             )
         in_tail = {e: copy.covariates[e][rows] for e in factors_of(terms)}
         sparse_levels.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
         matrix = self.inputs.design.matrix(terms, copy.covariates, size)
-        solved = parts.logit(top, passed, matrix, self.threshold)
+        solved = parts.logit(top, passed, matrix, point)
         self._check_design(matrix._replace(values=matrix.values[rows]), top[rows])
-        self._parts["rate"] = Part("rate", terms, matrix.names)
-        return solved
+        self.parts["rate"] = Part("rate", terms, matrix.names)
+        return solved, estimate_of(solved, self.design)
 
-    @staticmethod
-    def _estimate(solved: Solved, copy: Copy) -> PartEstimate:
-        return estimate_of(solved, copy.rows.survey.design)
-
-    def _joined(self, rates: Sequence[PartEstimate]) -> Coefficients:
-        top, design, most_df = self.solved[0].top, self.inputs.copies[0].rows.survey.design, np.inf
-        units_df = np.inf
+    def joined(self, tails: Sequence[PartEstimate], rates: Sequence[PartEstimate]) -> Coefficients:
+        top, most_df, units_df = self.solved[0].top, np.inf, np.inf
         if top.weights is not None and top.units is not None:
             _, position, sizes = np.unique(top.units, return_inverse=True, return_counts=True)
             totals = np.bincount(position, top.weights)
             units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
-            if design.is_published:
-                most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
-        return Coefficients.of(self._of_tail, rates, self._tail_size, most_df, units_df)
+            if self.design.is_published:
+                most_df = degrees_of_freedom(top, self.design, 1 / sizes[position])  # of even units
+        return Coefficients.of(tails, rates, self.tail_size, most_df, units_df)
 
     def _layout(self) -> Layout | None:
         """For the small-sample joint test, which knows power laws, weights and clusters."""
-        solved, design = self.solved[0], self.inputs.copies[0].rows.survey.design
+        solved, design = self.solved[0], self.design
         if self.method != "hill" or design.is_published or len(self.solved) > 1:
             return None
         top, x = solved.top, solved.problem.blocks[0] @ np.linalg.inv(solved.back)
@@ -225,13 +251,16 @@ class Fitting:
 
 def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
     """The tail of all rows together, strictly beyond its threshold."""
-    method, choice = METHODS[name], Choice.of(where, sample.description)
+    method, choice = (
+        METHODS[name],
+        Choice.of(where, sample.description, AUTO if name == "auto" else "sqrt"),
+    )
     if choice.reads_whole_sample:
         purpose = f"k={where.k!r}"
         choice = choice.apply_rule(positive_logs(next(sample.complete_tails(purpose)), purpose), 1)
     tail = read_tails(sample, [choice], method)[0]
     peaks = choice.peaks(tail, method)
-    if name == "gpd" and not given_in(where):
+    if name != "hill" and not given_in(where):
         # The values that serve one index are too few for a coefficient of each covariate.
         k = min(int(2 * tail.nobs ** (2 / 3) + 1e-6), tail.nobs // 4 - tail.n_censored)
         if k > peaks.k:
@@ -247,5 +276,5 @@ def _rows_of(copy: Copy, peaks: Peaks) -> Ints:
     return np.flatnonzero(copy.rows.values > peaks.threshold + gap / 2)
 
 
-def _as_formula(terms: Sequence[Term]) -> str:
+def as_formula(terms: Sequence[Term]) -> str:
     return " + ".join(":".join(e.code for e in term) for term in terms if term) or "1"

@@ -9,46 +9,59 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from tailreg._analysis.regression.conditional import Conditional
-from tailreg._analysis.regression.questions import Question
+from tailreg._analysis.inference import BEYOND_CAP
+from tailreg._analysis.regression.questions import FROM_BODY, Deeper, Question
 from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats, jacobian
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._estimators.regression.variance import row_covariances
 from tailreg._input.covariates.design_matrix import Cases
+from tailreg._intervals.interval import joined
 
 _TURNS = 3
 _ROWS_AT_ONCE = 2**15
 
 
-def answer(model: Conditional, question: Question, cases: Cases, alpha: float) -> pd.DataFrame:
-    matrices = model.matrices(cases.covariates, len(cases.rows))
-    pieces = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(cases.rows), _ROWS_AT_ONCE))
+def answer(question: Question, deeper: Deeper, cases: Cases, alpha: float) -> pd.DataFrame:
+    model, size = question.model, len(cases.rows)
     with np.errstate(all="ignore"):
+        matrices = model.matrices(cases.covariates, size)
         gpd = model.gpd(model.local(matrices, model.estimate.coefficients))
-        found = [_ends(model, question, [x[rows] for x in matrices], alpha) for rows in pieces]
-        ends, notes = question.restore(np.hstack(found))
+        ends, notes = question.restore(_all_ends(question, matrices, alpha))
         if (is_short := question.is_short(gpd)).any():
             ends[:, is_short], notes[is_short] = np.nan, question.why_short(gpd)
-            warn(
-                f"{is_short.sum():,} of the rows are NaN, since {question.why_short(gpd)}.",
-                FitWarning,
-            )
+            if (other := deeper(question, gpd)).model.knots:
+                matrices = [x[is_short] for x in other.model.matrices(cases.covariates, size)]
+                local = other.model.local(matrices, other.model.estimate.coefficients)
+                found, said = other.restore(_all_ends(other, matrices, alpha))
+                reached = ~other.is_short(other.model.distribution(local))
+                rows = np.flatnonzero(is_short)[reached]
+                ends[:, rows], is_short[rows] = found[:, reached], False
+                notes[rows] = [joined(FROM_BODY, note) for note in said[reached]]
+        is_beyond = (question.reaches(gpd) > model.trusted_to) & ~is_short
+        notes[is_beyond] = [joined(note, BEYOND_CAP) for note in notes[is_beyond]]
+        if is_short.any():
+            why = question.why_short(gpd)
+            warn(f"{is_short.sum():,} of the rows are NaN, since {why}.", FitWarning)
     values = np.full((len(cases.labels), 3), np.nan)
     all_notes = np.full(len(values), "a covariate is missing", object)
     values[cases.rows], all_notes[cases.rows] = ends.T, notes
     frame = pd.DataFrame(values, cases.labels.copy(), ["estimate", "lower", "upper"])
-    return frame.assign(method="honest" if model.drift else "wald", note=all_notes)
+    return frame.assign(method=model.method, note=all_notes)
 
 
-def _ends(
-    model: Conditional, question: Question, matrices: Sequence[Floats], alpha: float
-) -> Floats:
+def _all_ends(question: Question, matrices: Sequence[Floats], alpha: float) -> Floats:
+    pieces = (slice(i, i + _ROWS_AT_ONCE) for i in range(0, len(matrices[0]), _ROWS_AT_ONCE))
+    return np.hstack([_ends(question, [x[rows] for x in matrices], alpha) for rows in pieces])
+
+
+def _ends(question: Question, matrices: Sequence[Floats], alpha: float) -> Floats:
+    model = question.model
     estimate, local = model.estimate, model.local(matrices, model.centre)
     cov = row_covariances(matrices, model.slices, estimate.cov)
 
     def value(point: Floats, drift: float) -> Floats:
-        return question.value(model.gpd(point, drift))
+        return question.value(model.distribution(point, drift))
 
     def guide(point: Floats, drift: float) -> Floats:
         return question.guide(model.gpd(point))

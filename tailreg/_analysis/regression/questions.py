@@ -5,12 +5,14 @@ A question's `value` is oriented. Where that is not finite, its `guide` still ri
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tailreg._analysis.questions import check_within_support
+from tailreg._analysis.regression.body import WithBody
 from tailreg._analysis.regression.conditional import Conditional
 from tailreg._core.checks import check_number
 from tailreg._core.errors import ExtrapolationWarning, warn
@@ -31,14 +33,19 @@ class Quantile:
     def log_d(self) -> float:
         return -math.log(1 - self.q if self.model.data.axis.sign > 0 else self.q)
 
-    def value(self, gpd: GPD) -> Floats:
+    def value(self, gpd: GPD | WithBody) -> Floats:
         return np.asarray(gpd.quantile(self.log_d))
 
     def guide(self, gpd: GPD) -> Floats:
         return np.asarray(gpd.xi)
 
-    def is_short(self, gpd: GPD) -> Bools:
-        return np.asarray(self.log_d + gpd.shift < -1e-9)
+    def reaches(self, gpd: GPD) -> Floats:
+        """The farthest excess at which each row's answer draws on the fitted tail."""
+        return self.value(gpd)
+
+    def is_short(self, gpd: GPD | WithBody) -> Bools:
+        reach = gpd.log_rates[-1] if isinstance(gpd, WithBody) else gpd.shift
+        return np.asarray(self.log_d + reach < -1e-9)
 
     def why_short(self, gpd: GPD) -> str:
         axis = self.model.data.axis
@@ -53,7 +60,8 @@ class Quantile:
         values = data.axis.sign * (self.model.threshold + ends)
         clipped = np.clip(values, *data.support)
         notes = np.full(ends.shape[1], "", object)
-        notes[ends[1] < 0] = "the interval continues the fitted distribution short of the threshold"
+        if not self.model.knots:
+            notes[ends[1] < 0] = "the interval continues the fitted tail short of the threshold"
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
@@ -65,8 +73,11 @@ class Quantile:
 class TailMean(Quantile):
     why_infinite = "xi may reach 1, where the mean is infinite"
 
-    def value(self, gpd: GPD) -> Floats:
+    def value(self, gpd: GPD | WithBody) -> Floats:
         return np.asarray(gpd.tail_mean(self.log_d))
+
+    def reaches(self, gpd: GPD) -> Floats:
+        return np.full(len(gpd.xi), np.inf)
 
 
 @dataclass(frozen=True)
@@ -83,14 +94,20 @@ class Probability:
     def excess(self) -> float:
         return self.model.data.axis.sign * self.x - self.model.threshold
 
-    def value(self, gpd: GPD) -> Floats:
+    def value(self, gpd: GPD | WithBody) -> Floats:
         return np.asarray(gpd.log_probability(self.excess))
 
     def guide(self, gpd: GPD) -> Floats:
         return np.asarray(gpd.xi + gpd.scale / self.excess)
 
-    def is_short(self, gpd: GPD) -> Bools:
-        return np.full(len(gpd.xi), self.excess < -self.model.data.axis.slack(self.x))
+    def reaches(self, gpd: GPD) -> Floats:
+        return np.full(len(gpd.xi), self.excess)
+
+    def is_short(self, gpd: GPD | WithBody) -> Bools:
+        size, reach = len(gpd.tail.xi if isinstance(gpd, WithBody) else gpd.xi), self.model.knots
+        return np.full(
+            size, self.excess < min(reach, default=0) - self.model.data.axis.slack(self.x)
+        )
 
     def why_short(self, gpd: GPD) -> str:
         return (
@@ -105,3 +122,6 @@ class Probability:
 
 
 Question = Quantile | Probability
+# Gives the question again, of a model that reaches some rows whose level is short of the threshold.
+Deeper = Callable[[Question, GPD], Question]
+FROM_BODY = "from logits for values short of the threshold"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -68,6 +68,13 @@ class Coefficients:
         return Coefficients(
             np.array(copies), within, left_out, most_df, by_weights, plain, min(units_df, most_df)
         )
+
+    def with_independent(self, variance: float) -> "Coefficients":
+        """With one more coefficient, which is zero and has that variance."""
+        copies = np.pad(self.copies, [(0, 0), (0, 1)])
+        left_out = None if self.left_out is None else np.pad(self.left_out, [(0, 0), (0, 1)])
+        within = scipy.linalg.block_diag(self.within, variance)
+        return replace(self, copies=copies, within=within, left_out=left_out)
 
     @property
     def coefficients(self) -> Floats:

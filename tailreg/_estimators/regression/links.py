@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -17,16 +18,27 @@ from tailreg._estimators.regression.problem import RowTerms
 _PSEUDO_COUNT = 1e-3
 
 
+class Penalty(NamedTuple):
+    """A normal prior on each row's xi, whose log is averaged over the rows, times `strength`."""
+
+    centre: float
+    spread: float
+    strength: float
+
+
 @dataclass(frozen=True)
 class GeneralizedPareto:
     """The predictors are the log scale and xi, which stays above -1.
 
     With several rounding units, the log shares of all but the first follow, over that of the first.
-    `entered` is the event that each row is recorded in the tail, unless that is certain.
+    `entered` is the event that each row is recorded in the tail, unless that is certain. A
+    `penalty` is spread over the rows' `total_weight`.
     """
 
     recording: Recording
     entered: Observations | None
+    penalty: Penalty | None = None
+    total_weight: float = 1.0
     longest_step = 1.0
 
     @classmethod
@@ -55,6 +67,12 @@ class GeneralizedPareto:
             llf, scores, curvature = llf - entered[0], scores - entered[1], curvature - entered[2]
         if self.n_shares:
             _keep_off_zero(RowTerms(llf, scores[2:], curvature[2:, 2:]), shares[:, None])
+        if self.penalty:
+            centre, spread, strength = self.penalty
+            precision = strength / spread**2 / self.total_weight
+            llf = llf - precision / 2 * (gpd.xi - centre) ** 2
+            scores[1] -= precision * (gpd.xi - centre)
+            curvature[1, 1] += precision
         return RowTerms(np.where(gpd.xi > -1, llf, -np.inf), scores, curvature)
 
     def scores_along(self, local: Floats, departure: Departure) -> Floats:

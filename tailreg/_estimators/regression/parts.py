@@ -10,7 +10,13 @@ from tailreg._core.estimate import Settings
 from tailreg._core.math import Bools, Floats, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
-from tailreg._estimators.regression.links import GeneralizedPareto, Logit, PowerLaw, TruncatedLogit
+from tailreg._estimators.regression.links import (
+    GeneralizedPareto,
+    Logit,
+    Penalty,
+    PowerLaw,
+    TruncatedLogit,
+)
 from tailreg._estimators.regression.problem import Problem
 from tailreg._estimators.regression.variance import Solved
 
@@ -37,7 +43,12 @@ def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
 
 
 def generalized_pareto(
-    peaks: Peaks, scale: Matrix, index: Matrix, weights: Floats, settings: Settings
+    peaks: Peaks,
+    scale: Matrix,
+    index: Matrix,
+    weights: Floats,
+    settings: Settings,
+    penalty: Penalty | None = None,
 ) -> Solved:
     """As `power_law`, with a matrix for the log scale too."""
     excesses, observed = peaks.top.values - peaks.threshold, ~peaks.top.censored
@@ -46,6 +57,7 @@ def generalized_pareto(
         raise ValueError(f"The tail has only {distinct} distinct values: use a larger k.")
     (x, x_back), (z, z_back) = (_tail_basis(own, observed) for own in (scale, index))
     link = GeneralizedPareto.of(peaks, settings.rounding)
+    link = replace(link, penalty=penalty, total_weight=float(weights.sum()))
     link.recording.require_units(settings)
     problem = Problem(link, [x, z, *[np.ones((len(x), 1))] * link.n_shares])
     # The median of an exponential distribution is its scale over 1.4.

@@ -87,6 +87,33 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     )
 
 
+def stacked(fits: Sequence[tuple[Solved, PartEstimate]], design: SurveyDesign) -> PartEstimate:
+    """Several fits to the same rows as one estimate, with their joint sandwich covariance."""
+    first, found = fits[0][1], [estimate for _, estimate in fits]
+
+    def side_by_side(each: Sequence[Influence | None]) -> Influence | None:
+        own = [one for one in each if one is not None]
+        return Influence(own[0].pieces, np.hstack([one.values for one in own])) if own else None
+
+    pieces, units = side_by_side([e.pieces for e in found]), side_by_side([e.units for e in found])
+    if pieces is None:
+        by_row = np.hstack([_by_row(solved) for solved, _ in fits])
+        cov = Influence.of(fits[0][0].top, design, by_row).covariance()
+    else:
+        cov = pieces.covariance()
+    coefficients = np.concatenate([estimate.coefficients for estimate in found])
+    others = None if first.others is None else np.array([cov, cov])
+    return PartEstimate(coefficients, cov, first.llf, first.size, pieces, units, others)
+
+
+def _by_row(solved: Solved) -> Floats:
+    """Each row's influence on the coefficients."""
+    problem, rows = solved.problem, solved.problem.rows(solved.theta)
+    pairs = zip(problem.blocks, rows.scores * solved.weights, strict=True)
+    scores = np.hstack([x * own[:, None] for x, own in pairs])
+    return scores @ np.linalg.solve(problem.information(rows, solved.weights), solved.back.T)
+
+
 def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
     """Each row is taken to inform as much as the average one, in proportion to its reach."""
     reach = np.broadcast_to(solved.reach, len(solved.weights))

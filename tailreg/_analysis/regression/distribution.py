@@ -1,0 +1,97 @@
+"""From a fitted regression to the distribution that its predictions use."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from tailreg._analysis.regression.conditional import Conditional, Part
+from tailreg._analysis.regression.fitting import Fitting
+from tailreg._core.math import Floats
+from tailreg._estimators.gpd import top_code
+from tailreg._estimators.regression.links import GeneralizedPareto
+from tailreg._estimators.regression.variance import PartEstimate, Solved, median_shift, stacked
+
+# From one knot of the body to the next, the share of rows beyond it grows by this factor. Between
+# knots the tail is exponential, which is within 0.5% of a Pareto quantile at xi = 0.5.
+_KNOT_RATIO = math.sqrt(2)
+_MOST_BEYOND = 0.95
+
+
+def conditional(fitting: Fitting) -> Conditional:
+    """Beyond the threshold."""
+    rates = [estimate for _, estimate in fitting.rates]
+    return _conditional(fitting, rates, list(fitting.parts.values()), ())
+
+
+def down_to(fitting: Fitting, point: float) -> Conditional:
+    """With a logit of its own for passing an oriented `point` short of the threshold."""
+    knots = _knots(fitting)
+    if fitting.peaks[0].top.ends is None:
+        return _with_body(fitting, np.array([point]))
+    return _with_body(fitting, knots[np.append(fitting.threshold, knots[:-1]) > point])
+
+
+def out_to(fitting: Fitting, log_rarity: float) -> Conditional:
+    """With logits at knots short of the threshold, for rows whose quantile lies there.
+
+    `log_rarity` is the log of how many times too rare the threshold is for the rarest of them.
+    A level can be flatter than the whole sample, so the knots go three times as far.
+    """
+    count = math.ceil((log_rarity + math.log(3)) / math.log(_KNOT_RATIO))
+    return _with_body(fitting, _knots(fitting)[:count])
+
+
+def _knots(fitting: Fitting) -> Floats:
+    """Descending points short of the threshold: the edges of brackets, or else some quantiles."""
+    tail = next(fitting.inputs.copies[0].sample.bodies([fitting.threshold], []))
+    assert tail is not None
+    values, beyond = tail.top.values, tail.product_limit.survival[1:]
+    if tail.top.ends is not None:
+        rows = tail.top.clear_edges(tail.axis)
+    else:
+        shares = fitting.peaks[0].rate * _KNOT_RATIO ** np.arange(1, 60)
+        rows = beyond.searchsorted(np.minimum(shares, _MOST_BEYOND)).clip(max=len(values) - 1)
+    knots = np.unique(values[rows])[::-1]
+    return knots[knots < fitting.threshold]
+
+
+def _with_body(fitting: Fitting, knots: Floats) -> Conditional:
+    """Distribution regression (Foresi and Peracchi, 1995), as far down as its logits exist."""
+    logits: list[list[tuple[Solved, PartEstimate]]] = []
+    with suppress(ValueError):
+        for knot in knots if fitting.rates else ():
+            logits.append(fitting.logits_at(float(knot)))
+    if not logits:
+        return conditional(fitting)
+    design = fitting.inputs.copies[0].rows.survey.design
+    rates = [stacked(own, design) for own in zip(fitting.rates, *logits, strict=True)]
+    parts = [*fitting.parts.values(), *[replace(fitting.parts["rate"], name="body")] * len(logits)]
+    return _conditional(fitting, rates, parts, tuple(knots[: len(logits)] - fitting.threshold))
+
+
+def _conditional(
+    fitting: Fitting, rates: list[PartEstimate], parts: list[Part], knots: tuple[float, ...]
+) -> Conditional:
+    drifts = (-fitting.drift, fitting.drift) if fitting.drift else ()
+    if fitting.tempers:
+        solved, tails = zip(*fitting.posteriors, strict=True)
+        estimate = fitting.joined(tails, rates).with_independent(top_code.SCALE_JUMP**2)
+        parts, centre = [*parts, Part("jump", [()], ["Intercept"])], estimate.coefficients
+        drifts = top_code.DRIFTS if fitting.drift is None else drifts
+    else:
+        solved, estimate = tuple(fitting.solved), fitting.joined(fitting.of_tail, rates)
+        size, centre = fitting.tail_size, estimate.coefficients
+        pairs = zip(solved, fitting.of_tail, strict=True)
+        centre[:size] += np.mean([median_shift(one, own.cov)[:size] for one, own in pairs], axis=0)
+    entries: list[tuple[float, float]] = []
+    for one in solved if fitting.data.rounding else ():
+        link = cast(GeneralizedPareto, one.problem.likelihood)
+        shares = link.shares(one.local) / len(solved)
+        entries += zip(shares.tolist(), link.recording.entry.tolist(), strict=True)
+    top, u = fitting.peaks[0].top, fitting.threshold
+    edge = float(top.values[top.censored.argmax()]) - u
+    known = parts, estimate, fitting.inputs.design, fitting.data
+    return Conditional(*known, u, edge, bool(top.censored[0]), drifts, centre, entries, knots)

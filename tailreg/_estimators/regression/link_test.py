@@ -1,0 +1,33 @@
+"""A test of a logit's form, as Hosmer and Lemeshow's: do groups of like odds need new terms?"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from tailreg._estimators.regression.variance import PartEstimate, Solved
+
+# Each group is to expect enough rows in the tail for the chi-square to hold.
+_MOST_GROUPS, _FEWEST_IN_GROUP = 8, 30
+
+
+def link_pvalue(solved: Solved, estimate: PartEstimate) -> float:
+    """Of the score test (Tsiatis, 1980), over the mean design effect. It is 1 if there is none."""
+    problem, odds = solved.problem, solved.local[0]
+    rows, order = problem.rows(solved.theta), np.argsort(odds)
+    expected = np.cumsum((rows.curvature[0, 0] * solved.weights)[order])
+    effect = estimate.size / len(solved.theta)
+    count = min(int(expected[-1] / effect / _FEWEST_IN_GROUP), _MOST_GROUPS)
+    cuts = odds[order[expected.searchsorted(expected[-1] * np.arange(1, count) / max(count, 1))]]
+    groups = (odds[:, None] > np.unique(cuts) + 1e-9).astype(float)
+    if not (added := groups.shape[1]):
+        return 1.0
+    wider = replace(problem, blocks=[np.hstack([groups, problem.blocks[0]]), *problem.blocks[1:]])
+    scores, full = wider.gradient(rows, solved.weights), wider.information(rows, solved.weights)
+    net = full[:added, :added] - full[:added, added:] @ np.linalg.solve(
+        full[added:, added:], full[added:, :added]
+    )
+    variances, directions = np.linalg.eigh(net)
+    is_new = variances > 1e-6 * expected[-1]  # not the groups that the model already has
+    statistic = np.sum((scores[:added] @ directions[:, is_new]) ** 2 / variances[is_new])
+    return float(chdtrc(is_new.sum(), statistic / effect)) if is_new.any() else 1.0
