@@ -19,15 +19,13 @@ from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import Description
 from tailreg._core.errors import DataWarning, SubsampleError
-from tailreg._core.estimate import Estimate
+from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
-from tailreg._estimators.gpd.cell_fit import CellEstimate
+from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
-
-_WITH_HEAPS = (CellEstimate, PooledEstimate)
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
@@ -49,7 +47,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             tail,
             e.peaks,
             by_rows,
-            e.heap_shares if data.rounding and isinstance(e, _WITH_HEAPS) else None,
+            _heap_shares(e, fit.settings),
             e,
             name,
         )
@@ -57,6 +55,12 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
         if (e := o.estimate)
     ]
     return replace(fit, cautions=warn_of_cautions(fitted, samples[0]))
+
+
+def _heap_shares(estimate: Estimate, settings: Settings) -> dict[float, float] | None:
+    if isinstance(estimate, PooledEstimate):
+        return estimate.heap_shares
+    return heap_shares(estimate.without_prior, settings) if settings.rounding else None
 
 
 def described(samples: Sequence[Sample], name: str) -> Description:

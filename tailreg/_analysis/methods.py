@@ -14,7 +14,7 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.peaks import Peaks
 from tailreg._estimators import (
     any_sign,
-    bracketed_pareto,
+    grouped_pareto,
     pareto,
     quantile_regression,
     weighted_rank,
@@ -63,7 +63,8 @@ class Method:
 
 
 def _hill(peaks: Peaks, settings: Settings) -> Estimate:
-    return (pareto.hill if peaks.top.ends is None else bracketed_pareto.fit)(peaks, settings)
+    is_exact = peaks.top.ends is None and not settings.rounding
+    return (pareto.hill if is_exact else grouped_pareto.fit)(peaks, settings)
 
 
 _NAIVE_LEVELS = {"wald": replace(hill_band.NAIVE, derived=None)}
@@ -126,7 +127,7 @@ METHODS = {
             **_FROM_SAMPLE,
         },
         options=("bias", "k_ratio", "form"),
-        honours=(*_CENSORING, *_RECORDS, *DESIGN),
+        honours=(*_CENSORING, *_RECORDS, "rounding", *DESIGN),
         has_influences=True,
         has_likelihood=True,
     ),
@@ -204,7 +205,9 @@ def require_offer(fitted: str, kind: str, lack: str) -> None:
 def refusals(interval: IntervalMethod) -> frozenset[str]:
     """What needs a simple random sample of exact values refuses all that goes beyond one."""
     needs_simple = "weights" in interval.refuses
-    return interval.refuses.union((*DESIGN, "bracket_end", "truncate_at") if needs_simple else ())
+    return interval.refuses.union(
+        (*DESIGN, "bracket_end", "rounding", "truncate_at") if needs_simple else ()
+    )
 
 
 def interval_method(

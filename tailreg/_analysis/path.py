@@ -87,6 +87,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
         name == "hill"
         and ks is None
         and not isinstance(tail, EventTail)
+        and not settings.rounding
         and _has_running_hill(tail)
     ):
         thresholds, xi, errors = hill_path(tail)

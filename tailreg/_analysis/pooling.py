@@ -22,7 +22,7 @@ from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
-from tailreg._estimators.gpd.fit import cells_of
+from tailreg._estimators.gpd.fit import cells_of, heap_shares
 from tailreg._estimators.pooling.estimate import PooledEstimate, Spread
 from tailreg._estimators.pooling.fit import pooled
 from tailreg._estimators.pooling.subsample import Subsample
@@ -139,7 +139,7 @@ def _with_notes(
     if not isinstance(alone, LikelihoodEstimate):
         return replace(auto.on_grid(estimate, settings), note=joined(_BORROWED, estimate.note))
     if settings.rounding and isinstance(alone, CellEstimate):
-        estimate = replace(estimate, heap_shares=alone.heap_shares)
+        estimate = replace(estimate, heap_shares=heap_shares(alone.without_prior, settings))
     if not alone.note:
         return estimate
     needless = irregularity(alone.xi, settings, has_cov=alone.cov is not None)

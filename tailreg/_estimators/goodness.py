@@ -6,11 +6,14 @@ likelihood. With p the fitted probability beyond a value, wave j multiplies the 
 """
 
 import math
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
+from tailreg._core.batch import attempt, in_arrays
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.gpd import GPD
@@ -18,8 +21,9 @@ from tailreg._core.math import Floats, Ints
 from tailreg._core.top import SurveyDesign, Top
 from tailreg._estimators.design_freedom import design_df
 from tailreg._estimators.gpd.cell_fit import free_parameters
-from tailreg._estimators.gpd.fit import cells_of
-from tailreg._estimators.gpd.likelihood import Departure, scaled_hazards
+from tailreg._estimators.gpd.estimate import LikelihoodEstimate
+from tailreg._estimators.gpd.fit import cells_of, is_exact
+from tailreg._estimators.gpd.likelihood import Departure, Observations, scaled_hazards
 from tailreg._estimators.pareto import ParetoEstimate
 from tailreg._estimators.regression.links import GeneralizedPareto, PowerLaw
 from tailreg._estimators.regression.variance import Solved
@@ -35,12 +39,16 @@ _MOST_LEVERAGE = 0.75
 _LEAST_VARIANCE = 0.002
 # A cumulative hazard that stands for the far end of an uncensored tail.
 _WHOLE_TAIL = 30.0
+_TOO_FEW_DISTINCT = "the tail has too few distinct values for a test: use a larger k"
 
 
 class Goodness(NamedTuple):
     statistic: float = np.nan
     df: float = np.nan
     pvalue: float = np.nan
+
+
+Attempt = Goodness | SubsampleError
 
 
 def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
@@ -60,6 +68,49 @@ def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
     # A power law's longest wave rests on the same few rows as its xi, and is as unsteady.
     df = estimate.df if is_power_law else np.inf
     return _smooth_test(fitted, waves, peaks.top, peaks.counts.design, most, df, leaves_out=True)
+
+
+def goodness_of_many(estimates: Sequence[Estimate], settings: Settings) -> list[Attempt]:
+    """`goodness_of_fit` of each. Random samples of exact values are tested in arrays."""
+    is_plain = [
+        isinstance(one, LikelihoodEstimate)
+        and is_exact(one.peaks, settings)
+        and one.peaks.top.weights is one.peaks.top.copies is None
+        and one.k >= _FEWEST_VALUES
+        and one.xi > -0.5
+        for one in estimates
+    ]
+    plain = list(compress(estimates, is_plain))
+    found = iter(in_arrays(_in_one_array, plain, lambda one: one.peaks.size))
+    pairs = zip(estimates, is_plain, strict=True)
+    return [next(found) if is_so else attempt(goodness_of_fit, e, settings) for e, is_so in pairs]
+
+
+def _in_one_array(estimates: Sequence[Estimate]) -> list[Attempt]:
+    """The likelihood by row takes the rows of all samples at once, each with its own parameters."""
+    tops = [one.peaks.top for one in estimates]
+    sizes, distinct = np.array([(len(top), np.count_nonzero(top.is_first())) for top in tops]).T
+    lower = np.concatenate([(e.peaks.top.values - e.peaks.threshold) / e.scale for e in estimates])
+    upper = np.where(np.concatenate([top.censored for top in tops]), np.inf, lower)
+    rows, first = np.arange(len(lower)), np.cumsum(sizes) - sizes
+    xi, values = (
+        np.array([e.xi for e in estimates]),
+        Observations(rows, 0 * rows, lower, upper, np.zeros(1)),
+    )
+    span = np.where(np.isinf(upper[first]), GPD(xi).cumulative_hazard(lower[first]), _WHOLE_TAIL)
+    at, departure = (xi.repeat(sizes), 0.0, np.ones(1)), _waves(_AFTER_GPD, 0.0, span.repeat(sizes))
+    scores = np.zeros((len(sizes), sizes.max(), 2 + len(_AFTER_GPD)))
+    by_row = [values.terms(*at).scores[:2], values.scores_along(*at, departure)]
+    scores[np.arange(sizes.max()) < sizes[:, None]] = np.vstack(by_row).T
+    net, leverage, counts, _ = _net_waves(scores[..., :2], scores[..., 2:], sizes, distinct - 3)
+    kept = 1 - np.minimum(leverage, _MOST_LEVERAGE)[..., None]
+    statistics = _left_out_statistic(net.sum(axis=1), net / kept)
+    return [
+        Goodness(*one) if one[1] > 0 else SubsampleError(_TOO_FEW_DISTINCT)
+        for one in zip(
+            statistics.tolist(), counts.tolist(), chdtrc(counts, statistics), strict=True
+        )
+    ]
 
 
 def goodness_of_regression(solved: Solved, design: SurveyDesign) -> Goodness:
@@ -112,25 +163,43 @@ def _smooth_test(
     A row pulls the fit towards itself, which hides a part of its own noise. In a random sample that
     is made up for row by row if the test `leaves_out`, and else on average.
     """
-    weights, size = top.scaled_weights, top.size
-    root = np.sqrt(weights)[:, None]
-    fitted = root * fitted / np.maximum(np.linalg.norm(root * fitted, axis=0), 1e-6)
-    basis, lengths, _ = np.linalg.svd(fitted, full_matrices=False)
-    basis = basis[:, lengths > 1e-6 * lengths[0]]
-    net = root * waves - basis @ (basis.T @ (root * waves))
-    variances, directions = np.linalg.eigh(net.T @ net / size)
-    if (count := min(int((variances > _LEAST_VARIANCE).sum()), most)) < 1:
-        raise SubsampleError("the tail has too few distinct values for a test: use a larger k")
-    net = net @ directions[:, -count:] / np.sqrt(variances[-count:] * size)
+    root, size = np.sqrt(top.scaled_weights)[:, None], top.size
+    net, leverage, counts, rank = _net_waves(root * fitted, root * waves, np.array(size), most)
+    if (count := int(counts)) < 1:
+        raise SubsampleError(_TOO_FEW_DISTINCT)
+    net = net[:, -count:]
     total = root[:, 0] @ net
-    leverage = np.sum(basis**2, axis=1) / (1 if top.copies is None else top.copies)
-    kept = 1 - np.minimum(leverage, _MOST_LEVERAGE)[:, None]
+    kept = 1 - np.minimum(leverage / (1 if top.copies is None else top.copies), _MOST_LEVERAGE)
+    kept = kept[:, None]
     if top.weights is not None:
         return _by_design(float(total @ total), root * net / np.sqrt(kept), top, design, df)
-    statistic = float(total @ total) * (1 - basis.shape[1] / size)
+    statistic = float(total @ total) * (1 - int(rank) / size)
     if leaves_out:
-        statistic = float(total @ np.linalg.solve((net / kept).T @ (net / kept), total))
+        statistic = float(_left_out_statistic(total, net / kept))
     return Goodness(statistic, count, float(chdtrc(count, statistic)))
+
+
+def _net_waves(fitted: Floats, waves: Floats, size: Any, most: Any) -> tuple[Any, Any, Any, Any]:
+    """The waves net of the fitted scores, orthonormal, with zeros first for those not counted.
+
+    Then each row's leverage, the number counted, and the number of fitted parameters. A first
+    axis may run over samples.
+    """
+    fitted = fitted / np.maximum(np.linalg.norm(fitted, axis=-2, keepdims=True), 1e-6)
+    basis, lengths, _ = np.linalg.svd(fitted, full_matrices=False)
+    is_fitted = lengths > 1e-6 * lengths[..., :1]
+    basis = basis * is_fitted[..., None, :]
+    net = waves - basis @ (basis.swapaxes(-1, -2) @ waves)
+    squares, directions = np.linalg.eigh(net.swapaxes(-1, -2) @ net)
+    counts = np.minimum((squares > _LEAST_VARIANCE * size[..., None]).sum(axis=-1), most)
+    is_counted = np.arange(waves.shape[-1], 0, -1) <= counts[..., None]
+    directions *= (is_counted / np.sqrt(np.maximum(squares, 1e-300)))[..., None, :]
+    return net @ directions, np.sum(basis**2, axis=-1), counts, is_fitted.sum(axis=-1)
+
+
+def _left_out_statistic(total: Floats, left_out: Floats) -> Any:
+    cov = left_out.swapaxes(-1, -2) @ left_out + 1e-30 * np.eye(total.shape[-1])
+    return np.sum(total * np.linalg.solve(cov, total[..., None])[..., 0], axis=-1)
 
 
 def _by_design(

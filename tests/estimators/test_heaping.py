@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scipy.optimize import minimize_scalar
 
 from tailreg import TailIndexModel, TailregWarning
 from tests.helpers import as_groups, covers, ends, gpd, numbers, one
@@ -131,3 +132,26 @@ def test_heaps_that_the_units_do_not_explain_are_still_reported(cps):
         heaped(rounding=1000)
     with pytest.warns(TailregWarning, match="does not explain"):
         TailIndexModel(cps["wage"], censor_at=2374.15, rounding=0.01).fit(k=900)
+
+
+def test_hill_with_rounding_is_the_grouped_likelihood_of_counts():
+    counts = np.round(0.5 * np.random.default_rng(0).random(30_000) ** -0.9)
+    tail = counts[counts > 6]
+
+    def cost(xi):
+        return -np.log(
+            ((tail - 0.5) ** (-1 / xi) - (tail + 0.5) ** (-1 / xi)) * 6.5 ** (1 / xi)
+        ).sum()
+
+    best = minimize_scalar(cost, bounds=(0.5, 2), options={"xatol": 1e-9}).x
+    model = TailIndexModel(counts, rounding=1)
+    fits = [model.fit("hill", threshold=u) for u in (6, 6.5)]
+    for res in fits:
+        assert res.params.item() == pytest.approx(best, rel=1e-6)
+        assert res.goodness_of_fit()["pvalue"].item() > 0.01
+        found = res.tail_probability(6.5)["estimate"].item()
+        assert found == pytest.approx(len(tail) / len(counts))
+    first, second = (res.quantile(0.999, method="wald").iloc[0, :3].tolist() for res in fits)
+    assert first == pytest.approx(second, rel=0.01)
+    with pytest.raises(ValueError, match="cannot honour rounding"):
+        fits[0].conf_int(method="exact")

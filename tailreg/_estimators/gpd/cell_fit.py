@@ -37,13 +37,6 @@ class CellEstimate(LikelihoodEstimate):
         shares = self.likelihood.true_shares(theta[0], theta[1], theta[2:])
         return dict(zip(self.likelihood.units.tolist(), shares / shares.sum(), strict=True))
 
-    @property
-    def heap_shares(self) -> dict[float, float]:
-        """The fitted share of the tail at each uncensored value: none, if no unit divides it."""
-        likelihood, top = self.likelihood, self.peaks.top
-        by_row = likelihood.heap_shares(self.thetas[0])[likelihood.values.of_row]
-        return dict(zip(top.values[~top.censored], by_row[~top.censored], strict=True))
-
 
 def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEstimate:
     found = cell_maxima(likelihood, settings.likelihood_bounds)

@@ -41,7 +41,17 @@ def cells_of(estimate: Estimate, settings: Settings) -> tuple[CellLikelihood, Fl
     if isinstance(estimate, cell_fit.CellEstimate):
         return estimate.likelihood, estimate.thetas[0]
     likelihood = CellLikelihood.of(estimate.peaks, settings.rounding)
-    return likelihood, np.array([estimate.xi, math.log(estimate.scale / likelihood.length), 1.0])
+    entry = estimate.gpd.cumulative_hazard(likelihood.recording.entry / estimate.scale)
+    masses = getattr(estimate, "unit_shares", 1.0) * np.exp(-entry)
+    scale = estimate.scale / likelihood.length - estimate.xi * likelihood.threshold
+    return likelihood, np.array([estimate.xi, math.log(scale), *masses / masses.sum()])
+
+
+def heap_shares(estimate: Estimate, settings: Settings) -> dict[float, float]:
+    """The fitted share of the tail at each uncensored value: none, if no unit divides it."""
+    (likelihood, theta), top = cells_of(estimate, settings), estimate.peaks.top
+    by_row = likelihood.heap_shares(theta)[likelihood.values.of_row]
+    return dict(zip(top.values[~top.censored], by_row[~top.censored], strict=True))
 
 
 def _fit_cells(peaks: Peaks, settings: Settings) -> LikelihoodEstimate:
