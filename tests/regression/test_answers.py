@@ -68,9 +68,9 @@ def test_a_level_short_of_the_threshold_comes_from_logits_there():
 
     found = RES.quantile(pd.concat([NEW, NEW[:1].assign(x=np.nan)]), 0.8)
     assert "logits" in found["note"].iloc[0] and found["note"].iloc[3] == "a covariate is missing"
-    at_ends = [RES.tail_probability(NEW[:1], end).iloc[0] for end in found[ENDS].iloc[0]]
-    inverted = [one[name] for one, name in zip(at_ends, ENDS, strict=True)]
-    assert inverted == pytest.approx([0.2] * 3, rel=0.03)
+    estimate, lower, upper = found[ENDS].iloc[0]
+    assert lower < estimate < upper < 10
+    assert RES.tail_probability(NEW[:1], estimate).iloc[0, 0] == pytest.approx(0.2, rel=0.03)
 
 
 def test_the_body_of_a_saturated_model_is_each_groups_own():
