@@ -1,4 +1,4 @@
-"""`compare` warns where subsamples with one law would seem to differ."""
+"""`compare` warns where subsamples with one distribution would seem to differ."""
 
 import pickle
 import warnings
@@ -13,7 +13,7 @@ GROUPS = np.repeat(["many", "few"], [45_000, 5000])
 
 
 def births(seed):
-    """A normal law with a stretch of early births below it, so that xi changes along the tail."""
+    """Normal values with a stretch of early births below them, so that xi changes in the tail."""
     rng = np.random.default_rng(seed)
     is_early = rng.random(len(GROUPS)) < 0.012
     return np.where(
@@ -44,7 +44,7 @@ def test_the_warning_names_the_subsample_and_a_fraction_for_a_reference_in_anoth
         res = TailIndexModel.from_formula("y ~ g", {"y": births(0), "g": GROUPS}, tail="left").fit()
     with pytest.warns(TailregWarning, match=r"in '(all|g=many)' it is .* fraction=0\.028"):
         res.compare("all")
-    assert pickle.loads(pickle.dumps(res)).compare().shape == (1, 10)
+    assert pickle.loads(pickle.dumps(res)).compare().shape == (1, 11)
 
 
 @pytest.mark.parametrize("method", ["gpd", "hill"])

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tailreg._analysis.comparison import joint
 from tailreg._analysis.comparison.depth import warn_of_depth
 from tailreg._analysis.comparison.evidence import Evidence, evidence_of
 from tailreg._analysis.comparison.overlap import Overlap
+from tailreg._analysis.comparison.top_codes import Match, matched
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import Freedom, pooled_interval, pooled_pvalue
 from tailreg._analysis.methods import METHODS
@@ -23,10 +25,12 @@ from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.rubin import pooled_test, pooled_variance
 from tailreg._estimators.design_freedom import shared_df
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._intervals.interval import Interval
+from tailreg._intervals.interval import Interval, joined
 
 # No likelihood describes these in small tails, where their joint tests reject too often.
 _NEED_LARGE_TAILS = {"moment", "hill-reduced-bias", "wls", "ols"}
+# Past this many rows in all, the reference is refitted once for a term and not once for each pair.
+_MOST_REFITTED = 20_000_000
 _CIRCLE = np.linspace(0, 2 * np.pi, 361)
 
 Test = tuple[float, float, float]
@@ -47,6 +51,7 @@ class Difference:
     joint_chi2: float
     joint_df: float
     joint_pvalue: float
+    note: str = ""
 
 
 def differences(fit: Fit, reference: int | None, alpha: float) -> list[Difference]:
@@ -73,9 +78,9 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
 
 
 def _compared(rows: Sequence[Difference]) -> list[list[Hashable]]:
-    """The subsamples of each term, with their reference."""
+    """The subsamples of each term with their reference, unless they were put on one share."""
     terms: dict[str, list[Hashable]] = {}
-    for row in rows:
+    for row in (row for row in rows if not row.note):
         terms.setdefault(row.term, [row.reference]).append(row.subsample)
     return list(terms.values())
 
@@ -95,7 +100,8 @@ def _pooled(
     error, df = math.sqrt(pooled_variance(gaps, np.mean(errors**2), np.inf)[0]), rows[0].joint_df
     chi2, joint_pvalue = pooled_test([row.joint_pvalue for row in rows], df)
     test = found.estimate, error, found.lower, found.upper, pvalue, chi2, df, joint_pvalue
-    return Difference(rows[0].subsample, rows[0].term, rows[0].reference, *test)
+    note = next((row.note for row in rows if row.note), "")
+    return Difference(rows[0].subsample, rows[0].term, rows[0].reference, *test, note)
 
 
 def _unshrunk(fit: Fit) -> dict[int, Estimate]:
@@ -117,13 +123,22 @@ def _differences(
     terms: dict[str, list[int]] = {}
     for i, outcome in enumerate(fit.outcomes):
         terms.setdefault(outcome.term, []).append(i)
-    overlap = Overlap(fit, [estimates.get(i) for i in range(len(fit.outcomes))])
-    rows = []
+    rows, plans = [], []
     for members in terms.values():
         fitted = [i for i in members if i in estimates]
         base = (fitted or members)[0] if reference is None else reference
-        if members != [base]:
-            rows += _Term(fit, estimates, overlap, fitted, base).rows(members, alpha)
+        if others := [i for i in members if i != base]:
+            pairs = [[i for i in (other, base) if i in estimates] for other in others]
+            if len(others) * fit.outcomes[base].nobs > _MOST_REFITTED and len(others) > 1:
+                pairs = [[i for i in dict.fromkeys([*fitted, base]) if i in estimates]]
+            plans.append((base, others, [fitted, *pairs]))
+    estimates, matches = matched(fit, estimates, [own for *_, sets in plans for own in sets])
+    n_keys = max([len(fit.outcomes), *(key + 1 for one in matches for key in one.keys.values())])
+    overlap, remaining = Overlap(fit, [estimates.get(i) for i in range(n_keys)]), iter(matches)
+    for base, others, sets in plans:
+        of_all, *of_pairs = (next(remaining) for _ in sets)
+        of_each = dict(zip(others, cycle(of_pairs)))
+        rows += _Term(fit, estimates, overlap, base, of_all, of_each).rows(alpha)
     if not rows:
         raise ValueError(
             "compare needs two subsamples in one term, or a reference to compare the others with; "
@@ -133,36 +148,45 @@ def _differences(
 
 
 class _Term:
-    """Large tails are compared by Wald's statistics, and others by their likelihoods."""
+    """Large tails are compared by Wald's statistics, and others by their likelihoods.
+
+    The joint test has one match for all, and each pair its own, which keeps more of its values.
+    """
 
     def __init__(
         self,
         fit: Fit,
         estimates: dict[int, Estimate],
         overlap: Overlap,
-        fitted: list[int],
         base: int,
+        of_all: Match,
+        of_each: dict[int, Match],
     ) -> None:
         self._fit, self._estimates, self._overlap = fit, estimates, overlap
-        self._fitted, self._base = fitted, base
+        self._base, self._of_all, self._of_each = base, of_all, of_each
+        self._fitted = [key for key in of_all.keys.values() if key in estimates]
+        self._pairs = [(m.keys.get(i, i), m.keys.get(base, base)) for i, m in of_each.items()]
         self._has_likelihood = METHODS[fit.method].has_likelihood
 
     @cached_property
     def _evidence(self) -> dict[int, Evidence]:
-        involved = [i for i in dict.fromkeys([*self._fitted, self._base]) if i in self._estimates]
+        keys = dict.fromkeys([*self._fitted, *(key for pair in self._pairs for key in pair)])
+        involved = [key for key in keys if key in self._estimates]
         found = evidence_of([self._estimates[i] for i in involved], self._fit.settings)
         return dict(zip(involved, found, strict=True))
 
-    def rows(self, members: list[int], alpha: float) -> list[Difference]:
-        outcomes, others = self._fit.outcomes, [i for i in members if i != self._base]
-        with_base = self._overlap.correlations(others, [self._base]).toarray()[:, 0]
-        base, test = outcomes[self._base], self._joint()
-        return [
-            Difference(
-                outcomes[i].label, outcomes[i].term, base.label, *self._pair(i, r, alpha), *test
-            )
-            for i, r in zip(others, with_base, strict=True)
-        ]
+    def rows(self, alpha: float) -> list[Difference]:
+        outcomes, test, rows = self._fit.outcomes, self._joint(), []
+        correlations = self._overlap.of_pairs(self._pairs)
+        for (i, match), pair, r in zip(
+            self._of_each.items(), self._pairs, correlations, strict=True
+        ):
+            note = match.note
+            if self._of_all.note not in ("", note):
+                note = joined(note, f"the joint test was {self._of_all.note}")
+            names = outcomes[i].label, outcomes[i].term, outcomes[self._base].label
+            rows.append(Difference(*names, *self._pair(pair, r, alpha), *test, note))
+        return rows
 
     def _joint(self) -> joint.Joint:
         members = self._fitted
@@ -186,11 +210,13 @@ class _Term:
         errors = joint.errors_if_equal(xi, se) if isinstance(own[0], LikelihoodEstimate) else se
         return joint.wald(xi, errors, within, min(float(df.sum()), shared_df(own)))
 
-    def _pair(self, i: int, correlation: float, alpha: float) -> tuple[float, float, *Test]:
+    def _pair(
+        self, keys: tuple[int, int], correlation: float, alpha: float
+    ) -> tuple[float, float, *Test]:
         """The difference, its standard error, its interval and its p-value."""
-        if i not in self._estimates or self._base not in self._estimates:
+        if not all(key in self._estimates for key in keys):
             return np.nan, np.nan, np.nan, np.nan, np.nan
-        pair = one, base = self._estimates[i], self._estimates[self._base]
+        pair = one, base = [self._estimates[key] for key in keys]
         gap = one.xi - base.xi
         variance = one.se**2 + base.se**2 - 2 * correlation * one.se * base.se
         if variance <= 1e-10 * one.se**2 or correlation > 1 - 1e-10:  # the same rows twice
@@ -198,7 +224,7 @@ class _Term:
         error = math.sqrt(variance)
         is_regular = error > 0 and min(e.effective_k for e in pair) >= joint.FEWEST_FOR_WALD
         if self._has_likelihood and not is_regular:
-            both = self._evidence[i], self._evidence[self._base]
+            both = [self._evidence[key] for key in keys]
             return gap, error, *_by_likelihood(both, correlation, alpha, shared_df(pair))
         df = _welch(np.array([one.se, base.se]) ** 2, np.array([one.df, base.df]))
         df = min(df, shared_df(pair))

@@ -47,6 +47,13 @@ class Overlap:
         product.eliminate_zeros()
         return product
 
+    def of_pairs(self, pairs: Sequence[tuple[int, int]]) -> Floats:
+        """The correlation within each pair."""
+        first, second = map(list, zip(*pairs, strict=True))
+        distinct, columns = np.unique(second, return_inverse=True)
+        found = self.correlations(first, distinct.tolist()).tocsr()
+        return np.asarray(found[np.arange(len(first)), columns]).ravel()
+
     def noise(self, members: list[int]) -> Floats:
         """The sampling variance of those correlations, were they all zero."""
         squares = self._influences[members, :].power(2)

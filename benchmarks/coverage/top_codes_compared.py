@@ -1,0 +1,44 @@
+"""How often `compare` rejects on two samples of one real population with different top codes."""
+
+import contextlib
+
+import numpy as np
+
+from benchmarks.coverage.populations import populations
+from tailreg import TailIndexModel
+
+SHARES = [(0.05, 0.01), (0.05, 0), (0.15, 0.02), (0.02, 0.02)]
+
+
+def pvalues(population, n, shares, draws, method="auto", scale=1.0, power=1.0):
+    """Drawn with replacement. The second sample is raised to a `power`, and has its own `scale`."""
+    rng, groups, found = (
+        np.random.default_rng([n, len(population.values)]),
+        np.repeat([0, 1], n),
+        [],
+    )
+    caps = np.array([population.cap(share) if share else np.inf for share in shares])[groups]
+
+    def changed(values):
+        return np.where(groups, scale * np.sign(values) * np.abs(values) ** power, values)
+
+    for _ in range(draws):
+        y = population.values[population.below[:-1].searchsorted(rng.random(2 * n))]
+        with contextlib.suppress(ValueError):
+            res = TailIndexModel(changed(y), groups=groups, censor_at=changed(caps)).fit(method)
+            found.append(res.compare()["pvalue"].item())
+    return np.array(found)[~np.isnan(found)]
+
+
+def sizes(draws=200):
+    """The mean over the populations, and the largest."""
+    for n in (2000, 10_000):
+        for shares in SHARES:
+            rates = [np.mean(pvalues(p, n, shares, draws) < 0.05) for p in populations().values()]
+            censored = " and ".join(f"{share:.0%}" for share in shares)
+            yield {
+                "n": f"{n:,}",
+                "Top-coded": censored,
+                "Mean": np.mean(rates),
+                "Worst": max(rates),
+            }

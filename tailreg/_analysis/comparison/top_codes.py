@@ -1,0 +1,215 @@
+"""Refits that put subsamples with different censored shares on one part of their distributions.
+
+In real data xi changes along the tail, so a fit to the ranks from 5% to 15% and a fit to the top 2%
+estimate different things. Each subsample is therefore censored at the largest censored share, and
+its tail sample starts at the largest share of any. A given threshold is kept, and the shares are
+then those of the tail sample.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tailreg._analysis.choice import Choice, read_tails
+from tailreg._analysis.fit import Fit
+from tailreg._analysis.methods import METHODS
+from tailreg._core.batch import attempt, reason, unless_failed
+from tailreg._core.checks import listed
+from tailreg._core.errors import FitWarning, SubsampleError, warn
+from tailreg._core.estimate import Estimate
+from tailreg._core.math import Floats, normal_critical
+from tailreg._core.peaks import Peaks
+from tailreg._core.product_limit import ProductLimit
+from tailreg._core.tail import Tail
+
+# The level at which shares count as different, over all pairs of a set. A difference that goes
+# unnoticed is of the order of its standard error, and moves xi by far less than that of xi.
+_LEVEL = 0.01
+
+
+class Match(NamedTuple):
+    """For each subsample of a set, the key of the estimate to compare, and what was done."""
+
+    keys: Mapping[int, int]
+    note: str = ""
+
+
+class _Point(NamedTuple):
+    """A value in a subsample, the share beyond it, and the effective size behind that share."""
+
+    value: float
+    share: float
+    size: float
+
+    def agrees(self, other: "_Point", z: float) -> bool:
+        """The usual test of two proportions."""
+        size = self.size + other.size
+        pooled = (self.share * self.size + other.share * other.size) / size
+        variance = pooled * max(1 - pooled, 0) * size / (self.size * other.size)
+        return abs(self.share - other.share) <= z * math.sqrt(variance)
+
+
+class _Ends(NamedTuple):
+    """Where a tail sample is censored, and where it starts."""
+
+    top: _Point
+    start: _Point
+
+    @staticmethod
+    def of(peaks: Peaks, within_tail: bool) -> "_Ends":
+        rate, size = (1.0, peaks.size) if within_tail else (peaks.rate, peaks.size / peaks.share)
+        hidden = rate * ProductLimit(peaks.top).survival[0] if peaks.top.censored[0] else 0.0
+        top = _Point(float(peaks.top.values[0]), float(hidden), size / peaks.kish)
+        return _Ends(top, _Point(peaks.threshold, rate, top.size))
+
+
+def matched(
+    fit: Fit, estimates: Mapping[int, Estimate], sets: Sequence[Sequence[int]]
+) -> tuple[dict[int, Estimate], list[Match]]:
+    """The estimates, with any refits under new keys, and a match for each set of subsamples."""
+    found, matches = dict(estimates), [Match({i: i for i in own}) for own in sets]
+    targets = _targets(fit, estimates, sets)
+    if not targets:
+        return found, matches
+    if fit.origin is None:
+        warn(
+            "The subsamples have different censored shares, which alone can make their estimates "
+            "differ. Allowing for that needs the model's rows, which a pickle or copy of results "
+            "lacks: fit the model again.",
+            FitWarning,
+        )
+        return found, matches
+    tails = _read(fit, estimates, [(sets[number], target) for number, target in targets.items()])
+    keys: dict[tuple[int, float, float], int] = {}
+    for number, target in targets.items():
+        z = _critical(len(sets[number]))
+        cuts = {i: (i, *tails[i].cuts(target, z)) for i in sets[number]}
+        own = {i: keys.setdefault(cut, len(fit.outcomes) + len(keys)) for i, cut in cuts.items()}
+        matches[number] = Match(own, _note(fit, target))
+
+    settings = replace(fit.settings, shrink=False)
+    peaks = [attempt(tails[i].peaks, cap, start, bool(settings.rounding)) for i, cap, start in keys]
+    refits = unless_failed(lambda sound: METHODS[fit.method].estimator(sound, settings), peaks)
+    failures = {}
+    for ((i, *_), key), refit in zip(keys.items(), refits, strict=True):
+        if isinstance(refit, SubsampleError):
+            failures[fit.outcomes[i].label] = reason(refit)
+        else:
+            found[key] = refit
+    if failures:
+        warn(
+            f"The comparison leaves out {listed(list(failures)[:3])}, which could not be refitted "
+            f"at the censored share of the others: {next(iter(failures.values()))}.",
+            FitWarning,
+        )
+    return found, matches
+
+
+def _targets(
+    fit: Fit, estimates: Mapping[int, Estimate], sets: Sequence[Sequence[int]]
+) -> dict[int, _Ends]:
+    """For each set whose censored shares differ, the ends that all its subsamples can have."""
+    if "bracket_end" in fit.data.features or "censor_at" not in METHODS[fit.method].honours:
+        return {}
+    if not any(estimate.peaks.m for estimate in estimates.values()):
+        return {}
+    ends = {i: _Ends.of(e.peaks, fit.where.threshold is not None) for i, e in estimates.items()}
+    targets = {}
+    for number, members in enumerate(sets):
+        if len(members) > 1:
+            tops, starts = zip(*(ends[i] for i in members), strict=True)
+            top, start = (max(own, key=lambda point: point.share) for own in (tops, starts))
+            if not all(top.agrees(other, _critical(len(members))) for other in tops):
+                targets[number] = _Ends(top, start)
+    return targets
+
+
+def _critical(n_subsamples: int) -> float:
+    return normal_critical(_LEVEL / math.comb(n_subsamples, 2))
+
+
+def _note(fit: Fit, target: _Ends) -> str:
+    hidden = f"{100 * target.top.share:.2g}%"
+    if fit.where.threshold is not None:
+        return f"refitted with {hidden} of each tail sample censored"
+    return f"refitted on the most extreme {100 * target.start.share:.2g}%, with {hidden} censored"
+
+
+@dataclass(frozen=True)
+class _Subsample:
+    """Its rows, down to a given `threshold`, and otherwise well past any new one."""
+
+    tail: Tail
+    own: _Ends
+    threshold: float | None
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """The share beyond each row, and last that of all the rows read."""
+        tail, survival = self.tail, self.tail.product_limit.survival
+        if self.threshold is not None:
+            return np.asarray(survival / survival[tail.top.count_above(self.threshold)])
+        return survival * float(tail.top.masses.sum()) / (tail.counts.weight or tail.nobs)
+
+    def cuts(self, target: _Ends, z: float) -> tuple[float, float]:
+        """Its new top code and threshold."""
+        is_as_censored = self.own.top.share >= target.top.share
+        cap = np.inf if is_as_censored else self._like(target.top, z)
+        return cap, self._like(target.start, z) if self.threshold is None else self.threshold
+
+    def _like(self, point: _Point, z: float) -> float:
+        """The other's own value if it has the same share here, since heaps lie at values.
+
+        Otherwise the point halfway between the two distinct values nearest to that share.
+        """
+        top, shares = self.tail.top, self._shares
+        row = top.count_at_or_above(point.value)
+        here = _Point(point.value, float(shares[row]), self.own.top.size)
+        if 0 < row < len(top) and point.agrees(here, z):
+            return point.value
+        if not len(rows := np.flatnonzero(top.values[1:] < top.values[:-1]) + 1):
+            return float(top.values[0])
+        row = rows[np.abs(shares[rows] - point.share).argmin()]
+        return float(top.values[row - 1 : row + 1].mean())
+
+    def peaks(self, cap: float, threshold: float, keeps_heaps: bool) -> Peaks:
+        tail, top = self.tail, self.tail.top
+        censored = top.censored | (top.values >= cap)
+        more = top.count(censored) - top.count(top.censored)
+        tail = replace(
+            tail,
+            top=replace(top, values=np.minimum(top.values, cap), censored=censored),
+            counts=replace(tail.counts, censored=tail.counts.censored + more),
+            cap=min(tail.cap, cap) if tail.cap < np.inf else tail.cap,
+        )
+        is_whole = keeps_heaps and self.threshold is None
+        return tail.down_to(threshold) if is_whole else tail.above(threshold)
+
+
+def _read(
+    fit: Fit, estimates: Mapping[int, Estimate], wanted: Sequence[tuple[Sequence[int], _Ends]]
+) -> dict[int, _Subsample]:
+    deepest: dict[int, float] = {}
+    for members, target in wanted:
+        deepest |= {i: max(deepest.get(i, 0), target.start.share) for i in members}
+    given = fit.where.threshold
+    threshold = None if given is None else fit.data.axis.sign * given
+    choices = {
+        fit.outcomes[i].label: Choice(fraction=min(2 * share, 1.0))
+        if threshold is None
+        else Choice(threshold=threshold)
+        for i, share in deepest.items()
+    }
+    sample = fit.source("compare").sample
+    own = [choices.get(label, Choice(k=1)) for label in sample.labels]
+    tails = dict(zip(sample.labels, read_tails(sample, own, METHODS[fit.method]), strict=True))
+    return {
+        i: _Subsample(
+            tails[fit.outcomes[i].label], _Ends.of(estimates[i].peaks, given is not None), threshold
+        )
+        for i in deepest
+    }
