@@ -309,7 +309,7 @@ class TailIndexResults(Predictions, Reports):
         that differs between them. The default k takes a larger share of a smaller subsample, so a
         warning says if xi depends on that share. For two subsamples the joint p-value differs a
         little from the single one. Fits are compared without shrinkage, which would pass for a
-        difference.
+        difference. Subsamples with different censored shares are refitted on the same ranks.
 
         Parameters
         ----------
@@ -323,7 +323,7 @@ class TailIndexResults(Predictions, Reports):
         DataFrame
             By subsample: its `term` and `reference`; the difference as `estimate`, `std_error`,
             `lower`, `upper` and `pvalue`; and the test that all subsamples of the term have one
-            index as `joint_chi2`, `joint_df` and `joint_pvalue`.
+            index as `joint_chi2`, `joint_df` and `joint_pvalue`. A `note` tells of any refit.
 
         Examples
         --------

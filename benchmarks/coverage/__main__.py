@@ -10,6 +10,7 @@ from benchmarks.coverage import (
     real,
     regression,
     surveys,
+    top_codes_compared,
     truncation,
 )
 from benchmarks.output import run
@@ -37,6 +38,7 @@ run(
         "imputation": hidden.imputation,
         "deductibles": truncation.deductibles,
         "compare": surveys.compare,
+        "compare-top-codes": top_codes_compared.sizes,
         "goodness": goodness.goodness,
         "joint": joint.joint,
         "regression": surveys.regression,
