@@ -8,20 +8,21 @@ import pandas as pd
 
 from tailreg._core.checks import check_range, is_number
 from tailreg._core.errors import DataWarning, warn
-from tailreg._core.math import Floats
+from tailreg._core.math import Bools, Floats
 from tailreg._core.top import Counts
 from tailreg._input.columns import to_floats
 from tailreg._input.options import DataOptions
 from tailreg._input.rows import Rows
 
-# A bracket from 1,000 to 9,999 is common. One that ends in nines this far out is meant as open.
-_NOMINAL_RATIO = 20
+# A bracket from 1,000 to 9,999 is common. A top one that ends this many times its start is meant
+# as open: the first if its end is all nines, and the second whatever its end.
+_NINES_RATIO, _NOMINAL_RATIO = 20, 100
 # Sixteen percentages, each rounded to a whole number, add up to within this share of 100.
 _ROUNDING_OF_TOTAL = 0.03
 
 
 def read_edges(
-    starts: Floats, column: pd.Series, options: DataOptions
+    starts: Floats, column: pd.Series, means: Floats | None, options: DataOptions
 ) -> tuple[Floats, Floats, float | None]:
     """Finite lower edges, upper edges that meet them, and the start given to an open bottom."""
     ends = to_floats(column, "bracket_end", infinite=True)
@@ -41,15 +42,15 @@ def read_edges(
     ends = _without_gaps(starts, _with_nominal_end_open(starts, ends))
     if not is_open.any():
         return starts, ends, None
-    bottom = _bottom(starts, ends, check_range("support", options.support)[0])
+    means = None if options.bracket_mean is None else means
+    bottom = _bottom(is_open, ends, means, check_range("support", options.support)[0])
     return np.where(is_open, bottom, starts), ends, bottom
 
 
 def _with_nominal_end_open(starts: Floats, ends: Floats) -> Floats:
-    last = ends.max(initial=0)
-    if not (999 <= last < np.inf and set(f"{last:.0f}") == {"9"} and last > starts.max() + 1):
-        return ends
-    return np.where((ends == last) & (0 < _NOMINAL_RATIO * starts.max() < last), np.inf, ends)
+    start, end = starts.max(initial=0), ends.max(initial=0)
+    ratio = _NINES_RATIO if set(f"{end:.0f}") == {"9"} else _NOMINAL_RATIO
+    return np.where(ends == end, np.inf, ends) if 0 < ratio * start <= end else ends
 
 
 def _without_gaps(starts: Floats, ends: Floats) -> Floats:
@@ -71,13 +72,18 @@ def _without_gaps(starts: Floats, ends: Floats) -> Floats:
     return ends
 
 
-def _bottom(starts: Floats, ends: Floats, least: float) -> float:
-    """The end of the support, or else 0. A bracket of losses is as wide as the next one."""
-    end = float(ends[np.isinf(starts)].min())
-    if np.isfinite(least) or end > 0:
-        return min(least, end) if np.isfinite(least) else 0.0
+def _bottom(is_open: Bools, ends: Floats, means: Floats | None, least: float) -> float:
+    """The end of the support, or else 0. A bracket of losses is as wide as the next one.
+
+    Either gives way to a published mean that lies below it, which is then the bracket's middle.
+    """
+    end = float(ends[is_open].min())
+    if np.isfinite(least):
+        return min(least, end)
     above = ends[(ends > end) & np.isfinite(ends)]
-    return 2 * end - float(above.min()) if len(above) else end
+    start = 0.0 if end > 0 else 2 * end - float(above.min()) if len(above) else end
+    mean = np.inf if means is None else float(np.nanmin(means[is_open], initial=np.inf))
+    return 2 * mean - end if mean < start else start
 
 
 def read_means(

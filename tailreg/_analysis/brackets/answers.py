@@ -162,7 +162,7 @@ def _answers(
     batch: Batch, name: str, levels: Floats, solver: Solver
 ) -> list[list[Interval | SubsampleError]]:
     statistic = _STATISTICS[name](*np.moveaxis(levels, -1, 0))
-    found = intervals(batch.stack, batch.tops, statistic, solver.alpha)
+    found = intervals(batch.stack, batch.variants, statistic, solver.alpha)
     mean, is_share = found.mean, isinstance(statistic, statistics.OverMean)
     is_unbounded = _may_pass_table(batch, name, levels[..., 0], solver)
     found.upper[is_unbounded] = np.inf

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from tailreg._core.description import Description
 from tailreg._core.errors import DataWarning, SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.tail import Tail
+from tailreg._estimators.brackets.distribution import Distribution
 from tailreg._estimators.brackets.pooled_tops import pooled_tops
 from tailreg._estimators.brackets.stack import Stack
 from tailreg._estimators.brackets.table import Table
+from tailreg._intervals.brackets.errors import variants
 from tailreg._intervals.brackets.top import Tops, excess_targets, pooled_excesses
 from tailreg._intervals.honest.method import HONEST
 from tailreg._intervals.interval import Answers, Interval, joined
 
 # With 17 knots each, this many brackets make arrays that fit the cache.
 _BRACKETS_AT_ONCE = 4096
-_NO_MEAN = "known_mean is missing in some or all rows, so no mean is matched"
+# The mean beyond an edge is under ten times that edge even for wealth.
+_SUSPECT_RATIO = 30
 
 
 def with_tables(
@@ -37,8 +40,8 @@ def with_tables(
         table = attempt(Table.of, tail, data)
         if isinstance(table, SubsampleError):
             return replace(outcome, estimate=None, note=reason(table))
-        if "known_mean" in data.features and math.isnan(table.known_mean):
-            note = joined(outcome.note, _NO_MEAN)
+        if "known_mean" in data.features and (doubt := _doubt_of_mean(table)):
+            note = joined(outcome.note, doubt)
             estimate = replace(outcome.estimate, note=note, warning=DataWarning)
             outcome = replace(outcome, estimate=estimate, note=note)
         return replace(outcome, table=table)
@@ -48,6 +51,19 @@ def with_tables(
     outcomes = list(map(with_table, outcomes, tails))
     # A drift that the user gave applies to each subsample's own fitted tail.
     return _with_pooled_tops(outcomes) if settings.pool and settings.drift is None else outcomes
+
+
+def _doubt_of_mean(table: Table) -> str:
+    """An open bracket can take any excess, so a mean in the wrong units raises no error."""
+    if math.isnan(table.known_mean):
+        return "known_mean is missing in some or all rows, so no mean is matched"
+    least = (table.known_mean - table.masses[:-1] @ table.upper[:-1]) / table.masses[-1]
+    if not 0 < _SUSPECT_RATIO * table.lower[-1] < least:
+        return ""
+    return (
+        f"known_mean gives the top bracket a mean of at least {least / table.lower[-1]:,.0f} "
+        "times its edge: check that the mean and the edges are in the same units"
+    )
 
 
 def _with_pooled_tops(outcomes: list[Outcome]) -> list[Outcome]:
@@ -63,13 +79,19 @@ def _with_pooled_tops(outcomes: list[Outcome]) -> list[Outcome]:
     return outcomes
 
 
-class Batch(NamedTuple):
+@dataclass(frozen=True)
+class Batch:
     """Subsamples whose tables stack. `of_top` has what the interval method said of each tail."""
 
     outcomes: list[Outcome]
     stack: Stack
     tops: Tops | None
     of_top: list[Interval | SubsampleError]
+    alpha: float
+
+    @cached_property
+    def variants(self) -> list[Distribution]:
+        return variants(self.stack, self.tops, self.alpha)
 
 
 def batches(
@@ -89,14 +111,14 @@ def batches(
 def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:
     stack = Stack.of([o.table for o in outcomes if o.table], solver.fit.data.axis.origin)
     if not stack.tables[0].is_open:
-        return Batch(outcomes, stack, None, [Interval()] * len(outcomes))
+        return Batch(outcomes, stack, None, [Interval()] * len(outcomes), solver.alpha)
     # Where a published mean will set the tail, the fit is only a start.
     is_solved = uses_top and not stack.tables[0].sets_top
     found = _beyond_edges([o.estimate for o in outcomes if o.estimate], stack, solver, is_solved)
     of_top = [near if isinstance(near, SubsampleError) else far for near, far in found]
     sound = [[one if isinstance(one, Interval) else Interval() for one in own] for own in found]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return Batch(outcomes, stack, Tops.through(*zip(*sound, strict=True)), of_top)
+        return Batch(outcomes, stack, Tops.through(*zip(*sound, strict=True)), of_top, solver.alpha)
 
 
 def _beyond_edges(

@@ -52,7 +52,9 @@ def interpolated(lower: Floats, upper: Floats, masses: Floats) -> tuple[Floats, 
         power = _bottom_power(upper[:, :2] - lower[:, :2], masses[:, :2], touches[:, 0])
         mean = (knot_weights(shares[:, 0]) * positions[:, 0]).sum(axis=1, keepdims=True)
         is_skewed = (power > 1) & (power / (power + 1) > mean)
-        positions[:, 0] = np.where(is_skewed, t ** (1 / power), positions[:, 0])
+        knots = t ** (1 / power)
+        knots[:, :1] = knots[:, 1:2] * (power - 1) / (power + 1)  # gives the first piece its mean
+        positions[:, 0] = np.where(is_skewed, knots, positions[:, 0])
         shares[:, 0] = np.where(is_skewed, t, shares[:, 0])
     return logit(np.clip(positions, _INSIDE, 1 - _INSIDE)), shares
 

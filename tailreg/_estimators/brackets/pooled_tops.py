@@ -27,7 +27,7 @@ _SLOPE_ERROR, _LEAST_SPREAD = 0.4, 0.15
 # Beyond this xi a mean may well be infinite, and only a posterior can say so.
 _HEAVY = 0.75
 # A table keeps its own tail if this many values lie in its open bracket, its slope is this many
-# times the common one, and its fitted xi is this far above the median.
+# times the median one, and its fitted xi is this far above the median.
 _CLEAR_COUNT, _CLEAR_RATIO, _CLEAR_GAP = 100, 2.5, 0.3
 
 
@@ -50,32 +50,32 @@ def pooled_tops(tables: Sequence[Table], estimates: Sequence[Estimate]) -> Float
     used = is_open & (start > 0) & (edge > start) & (share < rate)
     if used.sum() < _FEWEST_TABLES:
         return found
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hazard = np.log(rate / share)
+        slope = np.log(edge / start) / hazard
+    usual_slope, usual_xi = np.median(slope[used]), np.median(xi[used])
+    is_clear = used & (share * nobs > _CLEAR_COUNT) & (slope > _CLEAR_RATIO * usual_slope)
+    is_clear &= xi > usual_xi + _CLEAR_GAP
+    used &= ~is_clear
     # A table with no open bracket had nobody beyond the usual edge, which is evidence too.
     edge, share = np.where(is_open, edge, np.median(edge[used])), share * is_open
-    counted = (start > 0) & (edge > start)
+    counted = (start > 0) & (edge > start) & ~is_clear
     common = _common_slope(np.log(edge[counted] / start[counted]), rate[counted], share[counted])
-    if common > _HEAVY:
+    if max(common, usual_slope) > _HEAVY:
         return found
-    start, rate, xi, scale, edge, share, nobs = (
-        own[used] for own in (start, rate, xi, scale, edge, share, nobs)
-    )
-    # Where the tails are plainly no power laws, the fitted ones hold the common mean back.
-    relative = np.median((scale + xi * (edge - start)) / edge)
-    fitted = np.log(max(relative, 1e-6) / (1 - min(np.median(xi), _HEAVY)))
-    centre = np.clip(logit(common), fitted - SCALE_JUMP, fitted + SCALE_JUMP)
+    # Where the tails are plainly no power laws, the fitted ones correct the common mean.
+    relative = np.median((scale + xi * (edge - start))[used] / edge[used])
+    gap = np.log(max(relative, 1e-6) / (1 - min(usual_xi, _HEAVY))) - logit(usual_slope)
+    centre = logit(common) + gap - np.clip(gap, -SCALE_JUMP, SCALE_JUMP)
 
-    hazard = np.log(rate / share)
-    slope = np.log(edge / start) / hazard
-    gaps = logit(np.minimum(slope, 0.9)) - logit(common)
-    sampling = (1 / share - 1 / rate) / nobs / (hazard * (1 - common)) ** 2
+    gaps = logit(np.minimum(slope[used], 0.9)) - logit(common)
+    sampling = (1 / share[used] - 1 / rate[used]) / nobs[used] / (hazard[used] * (1 - common)) ** 2
     noise = _SLOPE_ERROR**2 + sampling
     spread = max(float(np.average(gaps**2 - noise, weights=noise**-2.0)), _LEAST_SPREAD**2)
     weight = spread / (spread + noise)
     error = np.sqrt(SCALE_JUMP**2 + weight * noise)
     own = centre + gaps * _SLOPE_ERROR**2 / noise
-    is_clear = (share * nobs > _CLEAR_COUNT) & (slope > _CLEAR_RATIO * common)
-    is_clear &= xi > np.median(xi) + _CLEAR_GAP
-    found[used] = np.where(is_clear, np.nan, [centre + weight * gaps, error, own]).T
+    found[used] = np.column_stack([centre + weight * gaps, error, own])
     return found
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
@@ -69,6 +70,11 @@ class Stack:
         return knot_weights(self.shares)
 
     @cached_property
+    def _middles(self) -> Floats:
+        """The log odds of each bracket's mean position."""
+        return np.asarray(logit(self._positions(self.log_odds, 0 * self.lower)[0])[..., None])
+
+    @cached_property
     def survival(self) -> Floats:
         """At the knots, which move while their probabilities stay."""
         above = np.cumsum(self.masses[:, ::-1], axis=1)[:, ::-1]
@@ -86,7 +92,9 @@ class Stack:
         edges. Where a mean sets the tail, it is the power law with that mean, whose index is
         xi = 1 - edge / mean (Blanchet, Fournier and Piketty), plus `change`.
         """
-        log_odds = self.log_odds * np.exp(bend)[..., None]
+        log_odds = self.log_odds
+        if np.any(bend):
+            log_odds = self._middles + (log_odds - self._middles) * np.exp(bend)[..., None]
         shifts, excess = shift + np.zeros(self.lower.shape), None
         if not np.isnan(self.means).all():
             shifts = self._to_bracket_means(log_odds, shifts)
@@ -121,6 +129,7 @@ class Stack:
         means = self.means[:, : self.lower.shape[1]]
         is_given = ~np.isnan(means) & (self.widths > 0)
         wanted = np.where(is_given, (means - self.lower) / np.where(is_given, self.widths, 1), 0.5)
+        wanted = np.clip(wanted, 1e-9, 1 - 1e-9)  # values on an edge must stay in their bracket
 
         def shortfall(tried: Floats) -> tuple[Floats, Floats]:
             positions, slopes = self._positions(log_odds, tried)
@@ -144,10 +153,17 @@ class Stack:
 
         def shortfall(t: Floats) -> tuple[Floats, Floats]:
             positions, slopes = self._positions(log_odds, shifts + t * body_pace)
-            in_top = of_top * np.exp(np.minimum(t * top_pace, 200))
+            factor, growth = _growth(t * top_pace)
             total, slope = ((sizes * own).sum(axis=1, keepdims=True) for own in (positions, slopes))
-            return wanted - total - in_top, -slope * body_pace - in_top * top_pace
+            return wanted - total - of_top * factor, -slope * body_pace - of_top * growth * top_pace
 
-        t = falling_root(shortfall, 0 * wanted, (-1e9, 1e9), 1.0, 1e-6)
-        excess = of_top * np.exp(t * top_pace) / self.masses[:, -1:]
+        t = falling_root(shortfall, 0 * wanted, (-1e15, 1e15), 1.0, 1e-6)
+        excess = of_top * _growth(t * top_pace)[0] / self.masses[:, -1:]
         return shifts + t * body_pace, None if top is None else excess
+
+
+def _growth(x: Floats) -> tuple[Floats, Floats]:
+    """A factor for the top bracket's mean excess, and its slope. It falls as 1 / (1 - x), since a
+    bracket that has little left to give should leave the rest to the others."""
+    factor = np.where(x < 0, 1 / (1 + np.abs(x)), np.exp(np.minimum(x, 200)))
+    return factor, np.where(x < 0, factor**2, factor)

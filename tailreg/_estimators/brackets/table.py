@@ -13,6 +13,9 @@ from tailreg._core.tail import Tail
 from tailreg._estimators.body import Body
 from tailreg._estimators.many_means import variances_of_means
 
+# A support that ends this many times beyond the top edge says nothing of the top bracket.
+_FAR_RATIO = 100
+# Of Turnbull's iteration, which takes some tens of steps unless most brackets overlap.
 _MOST_STEPS = 2000
 _TOLERANCE = 1e-9
 
@@ -57,7 +60,9 @@ class Table:
         if tail.is_staggered:
             weights = Body(tail).masses
         starts = np.flatnonzero(top.is_first())
-        lower, upper = top.values[starts][::-1], np.minimum(top.ends[starts][::-1], data.far_end)
+        lower, upper = top.values[starts][::-1], top.ends[starts][::-1].copy()
+        if not 0 < _FAR_RATIO * lower[-1] <= data.far_end:
+            upper = np.minimum(upper, data.far_end)
         masses = np.add.reduceat(weights, starts)[::-1]
         means, known_mean = np.full(len(starts), np.nan), np.nan
         if top.means is not None and "bracket_mean" in data.features:

@@ -4,7 +4,7 @@ Each source of error gives a pair of distributions, at the two ends of its own i
 side of the estimate, the distances that they move a statistic are added in squares.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -54,18 +54,21 @@ def varied(stack: Stack, tops: Tops | None, z: Floats, critical: float) -> Distr
     return stack.distribution(top, shifts, BEND * bend, CHANGE * of_top)
 
 
-def intervals(stack: Stack, tops: Tops | None, statistic: Statistic, alpha: float) -> Found:
+def variants(stack: Stack, tops: Tops | None, alpha: float) -> list[Distribution]:
+    """The estimate, and then a pair for each thing that the table hides."""
     z = normal_critical(alpha)
-    d = varied(stack, tops, np.zeros(4), z)
+    scores = [side * z * source for source in np.eye(4)[: 4 if tops else 3] for side in (-1, 1)]
+    return [varied(stack, tops, own, z) for own in (np.zeros(4), *scores)]
+
+
+def intervals(
+    stack: Stack, variants: Sequence[Distribution], statistic: Statistic, alpha: float
+) -> Found:
+    d = variants[0]
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        centre, mean = statistic.value(d), d.mean
-        ends = [
-            statistic.value(varied(stack, tops, side * z * source, z))
-            for source in np.eye(4)[: 4 if tops else 3]
-            for side in (-1, 1)
-        ]
+        (centre, *ends), mean = map(statistic.value, variants), d.mean
         uses_top = ~np.isclose(ends[-1], ends[-2], rtol=1e-9, atol=0) | np.isinf(centre)
-        uses_top = (uses_top | (np.isinf(mean) & (centre == 1))) & (tops is not None)
+        uses_top = (uses_top | (np.isinf(mean) & (centre == 1))) & (d.top is not None)
         if isinstance(statistic, Quantile):
             ends += [d.level(_with_heap(stack, statistic.p)), centre]
         ends += _sampling(stack, d, statistic, alpha)
