@@ -44,14 +44,15 @@ def to_rows(
         axis = replace(axis, precision=float(np.finfo(np.float32).eps))
     edges, ends, bottom = column("bracket_end"), None, None
     values = options.sign * to_floats(response, repr(name), infinite=edges is not None)
+    means = read_means(column("bracket_mean"), column("known_mean"), options, len(values))
     if edges is not None:
-        values, ends, bottom = read_edges(values, edges, options)
+        values, ends, bottom = read_edges(values, edges, means, options)
     censored, cap, codes = _censor(values, column, options, axis)
     _check_support(values, name, options, axis)
 
     recorded: dict[str, Any] = {
         "ends": ends,
-        "means": read_means(column("bracket_mean"), column("known_mean"), options, len(values)),
+        "means": means,
         "entries": _truncation_points(column("truncate_at"), values, options, axis),
         "times": to_times(column("time")),
     }
