@@ -11,12 +11,15 @@ from tailreg._core.top import SurveyDesign, Top
 
 # A replicate is new if this share of its length lies outside the others' span, as in R's survey.
 _RANK_TOLERANCE = 1e-5
+# If this many replicates are independent, all are taken to be. That saves a large matrix, and
+# beyond this many degrees of freedom the 95% critical value falls by only 0.6%.
+_MOST_CHECKED = 200
 
 
 def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
     """The units less the strata, or the rank of the replicates less one, in the rows `top`.
 
-    Independent rows set no limit. Counting stops `at_most`, which can save a large matrix.
+    Independent rows set no limit. The result is no more than `at_most`.
     """
     found = np.inf
     if top.replicates is not None:
@@ -36,11 +39,12 @@ def shared_df(estimates: Sequence[Estimate]) -> float:
 
 
 def _rank(replicates: Floats, enough: float) -> int:
-    """That of the columns, or a lower bound on it that is `enough`."""
+    """That of the columns. Once it is known to be `enough`, their number stands in for it."""
     rows, count = replicates.shape
-    needed = int(np.ceil(min(enough, count)))
-    if (found := _column_rank(replicates[:: max(rows // (4 * needed), 1), :needed])) < needed:
-        found = _column_rank(replicates)
+    needed = int(np.ceil(min(enough, count, _MOST_CHECKED)))
+    if _column_rank(replicates[:: max(rows // (4 * needed), 1), :needed]) == needed:
+        return count
+    found = _column_rank(replicates)
     # With no two rows alike, the rows limit the rank, and the design does not.
     return count if found == rows else found
 

@@ -11,6 +11,8 @@ from scipy import linalg, optimize, stats
 
 from tailreg import DataWarning, TailIndexModel, TailRegression, datasets
 from tailreg._analysis.bodies import bodies
+from tailreg._core.top import SIMPLE, Top
+from tailreg._estimators.design_freedom import design_df
 from tests.analysis.test_designs import REPLICATED, REPLICATES, STRATA, first, survey
 from tests.helpers import ends, numbers, one, pareto
 
@@ -296,3 +298,13 @@ def test_each_result_in_a_table_is_pooled_within_its_own_bounds():
     together = res.tidy(mean=True, gini=True)[["lower", "upper"]].to_numpy()[1:]
     assert_allclose(together, [ends(res.mean()), ends(res.gini())])
     assert together[1, 1] == 1
+
+
+@pytest.mark.parametrize("strata", [40, 150])
+def test_the_rank_of_many_replicates(strata):
+    unit = np.arange(3000) % (2 * strata)
+    data = pd.DataFrame({"stratum": unit // 2, "psu": unit % 2, "w": 1.0})
+    replicates = replicated(data, "JKn")["replicate_weights"]
+    top = Top(np.zeros(3000), np.zeros(3000, bool), replicates=replicates)
+    assert design_df(top, SIMPLE) == strata == np.linalg.matrix_rank(replicates) - 1
+    assert design_df(top, SIMPLE, at_most=12.5) == 12.5
