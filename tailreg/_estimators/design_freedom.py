@@ -41,7 +41,7 @@ def shared_df(estimates: Sequence[Estimate]) -> float:
 def _rank(replicates: Floats, enough: float) -> int:
     """That of the columns. Once it is known to be `enough`, their number stands in for it."""
     rows, count = replicates.shape
-    needed = int(np.ceil(min(enough, count, _MOST_CHECKED)))
+    needed = int(np.ceil(min(count, _MOST_CHECKED, enough)))
     if _column_rank(replicates[:: max(rows // (4 * needed), 1), :needed]) == needed:
         return count
     found = _column_rank(replicates)
