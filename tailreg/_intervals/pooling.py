@@ -18,7 +18,7 @@ def pooled_posterior(estimate: PooledEstimate) -> Posterior:
     """Beyond a top code the scale may jump, as in a fit alone: no subsample can rule that out."""
     kept = estimate.weights > 0
     xi, log_scale, log_rate = estimate.points().compress(kept, axis=1)
-    shift = np.minimum(log_rate, 0) - np.log(estimate.rate)
+    shift = log_rate - np.log(estimate.rate)
     gpds = GPD(xi, np.exp(log_scale) * estimate.unit / estimate.scale, shift)
     if estimate.prior and estimate.prior.drifts:
         gpds = replace(DriftingGPD.of(gpds, estimate, 0.0), jump=_jumps(len(kept))[kept])

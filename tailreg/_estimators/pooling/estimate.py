@@ -60,7 +60,7 @@ class PooledEstimate(LikelihoodEstimate):
     def points(self) -> Floats:
         """Rows of xi, the log of the scale over `unit`, and the log rate, all at the threshold."""
         points = self.proposal.points(len(self.weights))
-        return np.asarray(at_threshold(points, np.array([self.pivot]))[0])
+        return np.asarray(_bounded(at_threshold(points, np.array([self.pivot])))[0])
 
     def design_effect(self, gradient: Floats | None = None) -> float:
         return 1.0
@@ -73,7 +73,8 @@ def summarized(
     likelihoods: Likelihoods, proposal: Proposal, logs: Floats, spread: Spread
 ) -> Iterator[Attempt]:
     """From the log weights of the proposal's points."""
-    points = at_threshold(proposal.points(logs.shape[1]), likelihoods.pivots)
+    proposal = proposal.widened(logs, np.array([one.widening for one in likelihoods.subsamples]))
+    points = _bounded(at_threshold(proposal.points(logs.shape[1]), likelihoods.pivots))
     weights = normalized(logs)
     counts = effective_share(weights) * np.isfinite(logs).any(axis=1) * logs.shape[1]
     means = (points @ weights[..., None])[..., 0]
@@ -103,10 +104,15 @@ def summarized(
             weights=stored[i],
             unit=one.unit,
             pivot=float(likelihoods.pivots[i]),
-            mean_rate=math.exp(min(means[i, 2], 0)),
+            mean_rate=math.exp(means[i, 2]),
             likely_xi=(low, high),
             spread=spread,
         )
+
+
+def _bounded(points: Floats) -> Floats:
+    """Widening may carry xi below -1, or the rate above 1."""
+    return np.clip(points, [[-1], [-np.inf], [-np.inf]], [[np.inf], [np.inf], [0]])
 
 
 def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> Attempt:

@@ -40,6 +40,12 @@ class Proposal:
         """An array of posteriors by coordinates by points."""
         return self.centre[:, :, None] + self.root @ _lattice(self.centre.shape[1], size)[0]
 
+    def widened(self, logs: Floats, factors: Floats) -> "Proposal":
+        """With its points spread further from their weighted mean, by a factor for each."""
+        means = (self.points(logs.shape[1]) @ normalized(logs)[..., None])[..., 0]
+        centre = means + factors[:, None] * (self.centre - means)
+        return Proposal(centre, factors[:, None, None] * self.root)
+
     def moved(self, logs: Floats) -> "Proposal":
         """To the moments of its points under these log weights.
 

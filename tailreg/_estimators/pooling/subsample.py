@@ -9,7 +9,7 @@ import numpy as np
 
 from tailreg._core.batch import attempt
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import Floats
+from tailreg._core.math import Floats, normal_critical, t_critical
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.top_code import StudentPrior, prior_for_xi, tempering_power
@@ -17,6 +17,11 @@ from tailreg._estimators.sandwich import sandwich, sum_by_unit
 
 # A subsample's own design effect or slope weighs as much as the term's at this many units.
 _UNITS_FOR_OWN = 30
+# Pooling shrinks the sampling error and not the model's, which the slack in an interval alone used
+# to cover. This much more width gives real groups the coverage that they have alone. It fades for
+# a tail sample so large that the others add little to it.
+_WIDENING, _BORROWS_LITTLE = 0.1, 1000
+_FEWEST_UNITS = 4
 FLAT = StudentPrior(0.0, math.inf)
 
 
@@ -42,6 +47,17 @@ class Subsample:
             return 0.0
         unit = float(self.heaps[0].units.max()) if self.heaps else 0.0
         return 1 / tempering_power(peaks.k, unit, peaks.top.values[0] - peaks.threshold) - 1
+
+    @cached_property
+    def widening(self) -> float:
+        """The factor on the posterior's spread. In a survey it includes Student's correction."""
+        peaks = self.peaks
+        factor = 1 + _WIDENING / (1 + peaks.k / _BORROWS_LITTLE)
+        if not peaks.is_survey:
+            return factor
+        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        units = max(peaks.size**2 / float(totals @ totals), _FEWEST_UNITS)
+        return factor * t_critical(0.05, units) / normal_critical(0.05)
 
     @property
     def prior_for_xi(self) -> StudentPrior | None:
