@@ -18,14 +18,13 @@ from tailreg._analysis.units import with_units
 from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import Description
-from tailreg._core.errors import DataWarning, SubsampleError
+from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._input.sample import Sample
-from tailreg._intervals.interval import joined
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
@@ -88,9 +87,6 @@ def fit_quietly(
         found = estimate_all(plans, tails, method, settings)
         if method.chooses:
             found = auto.revised(found, tails, method, settings, may_move=not given_in(where))
-    if "truncate_at" in data.features:
-        least = min(tail.least_entry for tail in tails)
-        found = [_with_entry(one, tail, least) for one, tail in zip(found, tails, strict=True)]
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
     origin = Origin(sample, where, options)
@@ -99,20 +95,6 @@ def fit_quietly(
         planned = zip(plans, tails, strict=True)
         fit = replace(fit, tails=dict(zip(sample.labels, planned, strict=True)))
     return fit, tails
-
-
-def _with_entry(
-    estimate: Estimate | SubsampleError, tail: Tail, least: float
-) -> Estimate | SubsampleError:
-    """A subsample says nothing of the values short of all its truncation points."""
-    if isinstance(estimate, SubsampleError) or tail.least_entry == least:
-        return estimate
-    note = (
-        f"its probabilities and quantiles are among values {tail.axis.beyond} "
-        f"{tail.axis.show(tail.least_entry)}, its own least extreme truncate_at, so they cannot be "
-        "compared with those of other subsamples"
-    )
-    return replace(estimate, note=joined(estimate.note, note), warning=DataWarning)
 
 
 def _outcome(

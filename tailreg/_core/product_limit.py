@@ -54,13 +54,18 @@ class ProductLimit:
         running = np.cumsum(np.append(0, own / self.at_risk))
         return np.asarray(own - self.top.masses * (running[self._ends] - running[:-1]))
 
+    def passing(self, points: Floats) -> Floats:
+        """The probability of a value that would be recorded under each truncation point."""
+        return self.survival[self._count_beyond(points)]
+
     @cached_property
     def _ends(self) -> Ints:
         """For each row, how many rows lie beyond its truncation point."""
         top = self.top
-        if top.entries is None:
-            return np.full(len(top), len(top))
-        ascending = top.values[::-1]
-        return len(top) - ascending.searchsorted(
-            top.entries, side="left" if top.may_equal_entry else "right"
+        return (
+            np.full(len(top), len(top)) if top.entries is None else self._count_beyond(top.entries)
         )
+
+    def _count_beyond(self, points: Floats) -> Ints:
+        ascending, is_closed = self.top.values[::-1], self.top.may_equal_entry
+        return len(ascending) - ascending.searchsorted(points, "left" if is_closed else "right")

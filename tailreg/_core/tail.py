@@ -146,8 +146,9 @@ class Tail:
         if self.is_staggered and len(top) and rate < 1e-12:
             gap = self.top.values[np.flatnonzero(survival[:-1] < 1e-12)[-1]]
             raise SubsampleError(
-                f"no row with truncate_at short of {self.axis.show(gap)} has a value beyond it, so "
-                "the probability of the tail cannot be estimated: leave out those rows"
+                f"the rows whose truncate_at is short of {self.axis.show(gap)} all end by that "
+                "value, so nothing links them to the rows with later points, and the probability "
+                "of the tail cannot be estimated: leave out the rows up to that value"
             )
         whole = self.product_limit if self.is_staggered else None
         return Peaks(top, threshold, share, rate, float(survival[end]), *known, whole)

@@ -153,7 +153,9 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
 
 def _require_all(columns: Mapping[str, pd.Series], selection: Selection) -> None:
     for role, column in columns.items():
-        if not role.startswith(("bracket_end", "known_mean", "bracket_mean", REPLICATE)):
+        if not role.startswith(
+            ("bracket_end", "known_mean", "bracket_mean", "truncate_at", REPLICATE)
+        ):
             selection.require(is_missing(column), role)
     require_replicates(columns, selection)
 

@@ -75,6 +75,11 @@ def _truncation_points(
         points = np.full(len(values), axis.sign * float(options.truncate_at))
     else:
         points = axis.sign * to_floats(column, "truncate_at", infinite=True)
+        if blank := np.count_nonzero(np.isnan(points)):
+            raise ValueError(
+                f"truncate_at is missing in {blank:,} rows. If they have no deductible, fill it "
+                "with 0, or with infinity for no truncation at all. Otherwise leave them out."
+            )
         points[np.isinf(points)] = -np.inf  # a row that is not truncated
     is_single = column is not None and is_single_precision(column)
     precision = np.finfo(np.float32).eps if is_single else axis.precision

@@ -85,7 +85,8 @@ def _value_at(body: Body, chance: float) -> float:
 
 def _effective_size(body: Body, is_beyond: np.ndarray, alpha: float) -> float:
     tail = body.tail
-    if not tail.counts.weight and not tail.top.censored[np.argmin(tail.top.censored) :].any():
+    is_censored_early = tail.top.censored[np.argmin(tail.top.censored) :].any()
+    if not (tail.counts.weight or is_censored_early or tail.is_staggered):
         return tail.nobs
     chance, (variance, df) = float(body.masses @ is_beyond), body.error(is_beyond.astype(float))
     counts = tail.counts

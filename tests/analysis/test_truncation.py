@@ -1,5 +1,7 @@
 """truncate_at, against direct likelihoods and a product-limit estimate written as a loop."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,7 +121,9 @@ def test_rounded_values_at_their_deductible_are_modelled():
     loss = np.round(stats.genpareto.rvs(0.4, scale=5, size=200_000, random_state=rng) / 5) * 5
     data = pd.DataFrame({"loss": loss, "d": rng.choice([0, 15, 20], len(loss))})
     for kept in (data.loss > data.d, data.loss >= data.d):
-        res = model(data[kept], rounding=5).fit(threshold=10)
+        is_open_to_doubt = (data.loss == data.d)[kept].any()
+        with pytest.warns(match="equal their truncate_at") if is_open_to_doubt else nullcontext():
+            res = model(data[kept], rounding=5).fit(threshold=10)
         assert abs(res.params.item() - 0.4) < 3 * res.bse.item() < 0.03
         assert res.scale.item() == pytest.approx(9, rel=0.04)
 
@@ -130,6 +134,24 @@ def test_a_subsample_without_the_least_deductible_is_flagged():
         model(data, "loss ~ g").fit(threshold=U)
     with pytest.raises(ValueError, match="least extreme truncate_at"):
         TailRegression.from_formula("loss ~ g", data, truncate_at="d").fit("gpd", threshold=U)
+
+
+def test_few_rows_with_the_least_deductible_make_the_intervals_long():
+    data = claims(20_000, deductibles=[0] + [15] * 400)
+    res = model(data).fit("auto")
+    assert res.threshold.item() > 20
+    found, of_tail = res.tail_probability(20), model(data).fit(threshold=20).tail_probability(20)
+    assert found.method.item() == "empirical"
+    assert (found.upper / found.lower).item() > 0.7 * (of_tail.upper / of_tail.lower).item() > 3
+
+
+def test_a_regression_with_continuous_deductibles_is_the_product_limit_estimate():
+    data = claims(6000, deductibles=np.linspace(0, 12, 1000))
+    one = model(data).fit(threshold=U).tail_probability(U, method="wald")
+    res = TailRegression.from_formula("loss ~ 1", data, truncate_at="d").fit("gpd", threshold=U)
+    found = res.tail_probability(data[:1], U)
+    assert found.estimate.item() == pytest.approx(product_limit(data, U), rel=1e-4)
+    assert found.iloc[0, 1:3].tolist() == pytest.approx(one.iloc[0, 1:3].tolist(), rel=0.03)
 
 
 def test_plots_show_the_product_limit_estimate():
@@ -145,13 +167,14 @@ def test_plots_show_the_product_limit_estimate():
     ("call", "message"),
     [
         (lambda: model(DATA.assign(loss=DATA.loss - DATA.d)), "the payment, and not the loss"),
+        (lambda: model(DATA.assign(d=DATA.d.replace(0, np.nan))), "fill it with 0"),
         (lambda: model(nobs=10**6), "absent rows"),
         (lambda: model().fit("moment"), "cannot honour truncate_at"),
         (lambda: model().fit(k="ks"), "cannot honour truncate_at"),
         (lambda: model().fit(cov_type="expected"), "cannot honour truncate_at"),
         (lambda: model().fit().conf_int(method="fixed-k"), "cannot honour truncate_at"),
         (lambda: model().fit("hill").conf_int(method="snooping"), "cannot honour truncate_at"),
-        (lambda: model(DATA[(DATA.loss < 3) | (DATA.d > 0)]).fit(), "has a value beyond it"),
+        (lambda: model(DATA[(DATA.loss < 3) | (DATA.d > 0)]).fit(), "nothing links them"),
         (
             lambda: model(DATA.assign(end=DATA.loss + 1), bracket_end="end"),
             "lies inside the bracket",

@@ -81,8 +81,15 @@ def test_the_body_of_a_saturated_model_is_each_groups_own():
     assert_allclose(res.tail_mean(groups, 0.6)["estimate"], means, rtol=0.01)
 
 
+def test_quantiles_short_of_the_threshold_fall_on_heaps():
+    data = simulate(30_000).pipe(lambda d: d.assign(y=d["y"].where(d["y"] > 10, d["y"] // 1.5)))
+    found = model("y ~ g", data).fit("gpd", threshold=10).quantile({"g": list("abc")}, 0.55)
+    truth = data.groupby("g")["y"].quantile(0.55).to_numpy()
+    assert (found["lower"] <= truth).all() and (truth <= found["upper"]).all()
+
+
 def test_a_level_that_no_logit_reaches_is_nan_with_its_reason():
-    with pytest.warns(TailregWarning, match="fit with threshold=0.5"):
+    with pytest.warns(TailregWarning, match="no logit for passing it"):
         assert RES.tail_probability(NEW, 0.5)[ENDS].isna().all(axis=None)
     with pytest.warns(TailregWarning, match="1 of the rows are NaN"):
         found = pickle.loads(pickle.dumps(RES)).quantile(NEW, 0.8)

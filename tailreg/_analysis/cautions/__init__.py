@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tailreg._analysis.cautions import caps, design, events, rich_list, ties
+from tailreg._analysis.cautions import caps, design, events, rich_list, ties, truncation
 from tailreg._analysis.cautions.caution import Caution, Fitted
 from tailreg._core.errors import warn
 from tailreg._input.sample import Sample
@@ -23,6 +23,8 @@ _CHECKS = (
     design.bunching_in_time,
     events.clustered_exceedances,
     rich_list.ignored_list,
+    truncation.other_base,
+    truncation.heap_on_point,
 )
 
 

@@ -46,3 +46,22 @@ class WithBody:
         passed = np.maximum(-log_d - self.log_rates[:-1], 0) / rises
         passed[:-1] = np.minimum(passed[:-1], 1)
         return np.asarray(passed)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All rows' own distribution between the knots, which has the heaps that a line lacks.
+
+    `excesses` descend, and `log_rates` are the log probabilities of passing them.
+    """
+
+    knots: Floats
+    excesses: Floats
+    log_rates: Floats
+
+    def applied(self, linear: Floats) -> Floats:
+        """Each point of a line between knots, as the value that lies as far along in the sample."""
+        rows = np.searchsorted(-self.excesses, -self.knots).clip(max=len(self.excesses) - 1)
+        level = np.interp(-linear, -self.knots, self.log_rates[rows])
+        found = self.excesses[(self.log_rates.searchsorted(level, "right") - 1).clip(0)]
+        return np.where((self.knots[-1] < linear) & (linear < 0), np.minimum(found, 0), linear)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_expit
 
-from tailreg._analysis.regression.body import WithBody
+from tailreg._analysis.regression.body import Shape, WithBody
 from tailreg._core.description import Description
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
@@ -48,7 +48,8 @@ class Conditional:
     drifts: tuple[float, ...]
     centre: Floats
     entries: Sequence[tuple[float, float]]
-    knots: tuple[float, ...]
+    knots: tuple[float, ...] = ()
+    shape: Shape | None = None
 
     @property
     def factors(self) -> list[Expression]:

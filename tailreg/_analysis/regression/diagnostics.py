@@ -75,7 +75,7 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
             found.append(("the distribution beyond the threshold", "try another threshold"))
     with suppress(ValueError):
         if (terms := _rejected_index(fitting, power)) is not None:
-            found.append(("leaving the covariates out of xi", f"fit with index={terms!r}"))
+            found.append(("the formula for xi", f"fit with index={terms!r}"))
     with suppress(ValueError):
         if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
             remedy = "give rate= more terms, such as C(x) or x:z"

@@ -7,9 +7,11 @@ from typing import cast
 
 import numpy as np
 
+from tailreg._analysis.regression.body import Shape
 from tailreg._analysis.regression.conditional import Conditional, Part
 from tailreg._analysis.regression.fitting import Fitting
 from tailreg._core.math import Floats
+from tailreg._core.tail import Tail
 from tailreg._estimators.gpd import top_code
 from tailreg._estimators.regression.links import GeneralizedPareto
 from tailreg._estimators.regression.variance import PartEstimate, Solved, median_shift, stacked
@@ -28,9 +30,9 @@ def conditional(fitting: Fitting) -> Conditional:
 
 def down_to(fitting: Fitting, point: float) -> Conditional:
     """With a logit of its own for passing an oriented `point` short of the threshold."""
-    knots = _knots(fitting)
     if fitting.peaks[0].top.ends is None:
         return _with_body(fitting, np.array([point]))
+    knots = _knots(fitting, _whole(fitting))
     return _with_body(fitting, knots[np.append(fitting.threshold, knots[:-1]) > point])
 
 
@@ -41,13 +43,26 @@ def out_to(fitting: Fitting, log_rarity: float) -> Conditional:
     A level can be flatter than the whole sample, so the knots go three times as far.
     """
     count = math.ceil((log_rarity + math.log(3)) / math.log(_KNOT_RATIO))
-    return _with_body(fitting, _knots(fitting)[:count])
+    tail = _whole(fitting)
+    model = _with_body(fitting, _knots(fitting, tail)[:count])
+    if not model.knots or tail.top.ends is not None:
+        return model
+    rows = np.flatnonzero(
+        tail.top.is_first() & (tail.top.values - fitting.threshold >= model.knots[-1])
+    )
+    log_rates = np.log(np.maximum(tail.product_limit.survival[rows], 1e-300))
+    excesses = tail.top.values[rows] - fitting.threshold
+    return replace(model, shape=Shape(np.append(0, model.knots), excesses, log_rates))
 
 
-def _knots(fitting: Fitting) -> Floats:
-    """Descending points short of the threshold: the edges of brackets, or else some quantiles."""
+def _whole(fitting: Fitting) -> Tail:
     tail = next(fitting.inputs.copies[0].sample.bodies([fitting.threshold], []))
     assert tail is not None
+    return tail
+
+
+def _knots(fitting: Fitting, tail: Tail) -> Floats:
+    """Descending points short of the threshold: the edges of brackets, or else some quantiles."""
     values, beyond = tail.top.values, tail.product_limit.survival[1:]
     if tail.top.ends is not None:
         rows = tail.top.clear_edges(tail.axis)

@@ -56,7 +56,9 @@ class Quantile:
         )
 
     def restore(self, ends: Floats) -> tuple[Floats, Any]:
-        data = self.model.data
+        data, shape = self.model.data, self.model.shape
+        if shape and type(self) is Quantile:
+            ends = shape.applied(ends)
         values = data.axis.sign * (self.model.threshold + ends)
         clipped = np.clip(values, *data.support)
         notes = np.full(ends.shape[1], "", object)
@@ -112,8 +114,8 @@ class Probability:
     def why_short(self, gpd: GPD) -> str:
         return (
             f"x={self.x:.10g} is short of the threshold "
-            f"{self.model.data.axis.show(self.model.threshold)}: use a more extreme x, or fit "
-            f"with threshold={self.x:.10g}"
+            f"{self.model.data.axis.show(self.model.threshold)}, and no logit for passing it "
+            "could be fitted: use a more extreme x"
         )
 
     def restore(self, ends: Floats) -> tuple[Floats, Any]:

@@ -141,12 +141,14 @@ class TruncatedLogit:
     """The same log odds, from rows that were truncated at several points short of the threshold.
 
     Those points cut the values short of it into bands, and the tail is one more, the last. A row is
-    seen in its `band`, given that this is at least its `first`. The further predictors are the log
-    odds of each band but the last against band 0. On a constant this is the product-limit estimate.
+    seen in its `band`, given that this is at least its `first`, of which it sees the part
+    `visible`. The further predictors are the log odds of each band but the last against band 0. On
+    a constant this is the product-limit estimate.
     """
 
     band: Ints
     first: Ints
+    visible: Floats
     longest_step = 5.0
 
     def rows(self, local: Floats) -> RowTerms:
@@ -154,6 +156,7 @@ class TruncatedLogit:
         logs -= logsumexp(logs, axis=0)
         short, bands = np.exp(logs), np.arange(len(local) + 1)[:, None]
         logs = np.where(bands >= self.first, np.vstack([logs, local[0]]), -np.inf)
+        logs += (bands == self.first) * np.log(self.visible)
         logs -= logsumexp(logs, axis=0)
         expected, is_seen = np.exp(logs), bands == self.band
         residuals = is_seen - expected

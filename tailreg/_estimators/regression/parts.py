@@ -9,6 +9,7 @@ from tailreg._core.checks import listed
 from tailreg._core.estimate import Settings
 from tailreg._core.math import Bools, Floats, Matrix
 from tailreg._core.peaks import Peaks
+from tailreg._core.product_limit import ProductLimit
 from tailreg._core.top import Top
 from tailreg._estimators.regression.links import (
     GeneralizedPareto,
@@ -85,13 +86,17 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
     """`top` holds all rows, of which some have `passed` the threshold."""
     back = _whitener(rate._replace(values=rate.values[passed]), _COLLINEAR)
     x, weights = rate.values @ back, top.scaled_weights
-    link, bands = _rate_link(top, passed, rate, threshold)
+    link, bands, variance = _rate_link(top, passed, rate, threshold)
     problem, start = Problem(link, [x] * bands), np.zeros(len(back) * bands)
     start[: len(back)] = scipy.special.logit(np.average(passed, 0, weights)) * x[passed].mean(0)
     maximum = problem.maximize(start, weights)
     back = np.pad(back, [(0, 0), (0, len(start) - len(back))])
     if maximum.converged:
         solved = Solved(problem, maximum.theta, back, top, weights)
+        if variance:
+            typical = np.pad(x[passed].mean(axis=0), (0, len(start) - len(back)))
+            own = typical @ np.linalg.solve(-maximum.hessian, typical)
+            solved = replace(solved, common_error=back @ typical * np.sqrt(max(variance - own, 0)))
         if top.weights is None:
             return solved
         return replace(solved, reach=problem.rows(maximum.theta).curvature[0, 0])
@@ -108,24 +113,41 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
 
 def _rate_link(
     top: Top, passed: Bools, rate: Matrix, threshold: float
-) -> tuple[Logit | TruncatedLogit, int]:
-    """The likelihood of passing the threshold, and the number of bands short of it."""
+) -> tuple[Logit | TruncatedLogit, int, float]:
+    """The likelihood of passing the threshold, and the number of bands short of it.
+
+    If truncation points must share bands, the shape within each band is that of all rows together.
+    The last number is then the variance of all rows' log odds, which allows for that shape's error.
+    """
     if top.entries is None or top.entries.min() == top.entries.max():
-        return Logit(passed), 1
+        return Logit(passed), 1, 0.0
+    early = top.entries[top.entries < threshold]
+    points, visible, variance = np.unique(early), np.ones(len(top)), 0.0
+    is_coarse = len(points) > _MOST_BANDS
+    if is_coarse:
+        points = np.unique(np.quantile(early, np.arange(_MOST_BANDS) / _MOST_BANDS, method="lower"))
+    band = np.where(
+        passed,
+        len(points),
+        points.searchsorted(top.values, "right" if top.may_equal_entry else "left") - 1,
+    )
+    first = np.where(top.entries < threshold, points.searchsorted(top.entries, "right"), 0) - 1
+    first[first < 0] = len(points)
     _whitener(
-        rate._replace(values=rate.values[top.entries == top.entries.min()]),
+        rate._replace(values=rate.values[first == 0]),
         "are collinear, or zero, among the rows with the least extreme truncate_at, beyond which "
         "probabilities are taken: leave out those rows, or those columns from rate",
     )
-    early = top.entries[top.entries < threshold]
-    points = np.unique(early)
-    if len(points) > _MOST_BANDS:  # a row is then truncated at the next point, which loses little
-        points = np.unique(np.quantile(early, np.arange(_MOST_BANDS) / _MOST_BANDS, method="lower"))
-    band = points.searchsorted(top.values, "right" if top.may_equal_entry else "left") - 1
-    band[passed], first = len(points), points.searchsorted(top.entries)
-    # A row that is short of its new point was not seen. In the last band alone it says nothing.
-    band, first = np.where(band < first, len(points), [band, first])
-    return TruncatedLogit(band, first), len(points)
+    if is_coarse:
+        whole, count = ProductLimit(top.ordered()), np.count_nonzero(passed)
+        edges = np.append(whole.passing(points), [whole.survival[count], 0])
+        widths = np.maximum(edges[first] - edges[first + 1], 1e-300)
+        visible = np.clip((whole.passing(top.entries) - edges[first + 1]) / widths, 1e-12, 1)
+        influence = whole.influence((np.arange(len(top)) < count).astype(float)) / (
+            edges[-2] * (1 - edges[-2])
+        )
+        variance = float(influence @ (influence / (1 if top.copies is None else whole.top.masses)))
+    return TruncatedLogit(band, first, visible), len(points), variance
 
 
 def _check_size(peaks: Peaks, coefficients: int) -> None:

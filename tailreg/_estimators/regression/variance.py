@@ -20,7 +20,8 @@ class Solved:
     """A `problem` at its maximum `theta`, in the rows `top`.
 
     `back` turns theta into the coefficients of the user's columns. A row's leverage goes by its
-    weight times its `reach`.
+    weight times its `reach`. `common_error` is one standard deviation of an error that moves all
+    rows alike, and that the likelihood does not know of.
     """
 
     problem: Problem
@@ -29,6 +30,7 @@ class Solved:
     top: Top
     weights: Floats
     reach: Floats | float = 1.0
+    common_error: Floats | float = 0.0
 
     @property
     def local(self) -> Floats:
@@ -58,8 +60,10 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     rows = problem.rows(solved.theta)
     information = problem.information(rows, weights)
     inverse, llf = np.linalg.inv(information), float(weights @ rows.llf)
+    common = np.outer(solved.common_error, solved.common_error)
     if top.weights is None:
-        return PartEstimate(back @ solved.theta, back @ inverse @ back.T, llf, len(inverse))
+        cov = back @ inverse @ back.T + common
+        return PartEstimate(back @ solved.theta, cov, llf, len(inverse))
     assert top.units is not None
     scores = [x * (s * weights)[:, None] for x, s in zip(problem.blocks, rows.scores, strict=True)]
     labels, first, position = np.unique(top.units, return_index=True, return_inverse=True)
@@ -83,7 +87,13 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     plain = totals @ np.hstack(scores) @ inverse
     others = np.array([_by_weights(solved, rows), cov if design.is_published else plain.T @ plain])
     return PartEstimate(
-        back @ solved.theta, back @ cov @ back.T, llf, size, pieces, units, back @ others @ back.T
+        back @ solved.theta,
+        back @ cov @ back.T + common,
+        llf,
+        size,
+        pieces,
+        units,
+        back @ others @ back.T,
     )
 
 
@@ -101,6 +111,8 @@ def stacked(fits: Sequence[tuple[Solved, PartEstimate]], design: SurveyDesign) -
         cov = Influence.of(fits[0][0].top, design, by_row).covariance()
     else:
         cov = pieces.covariance()
+    common = np.concatenate([solved.common_error + 0 * e.coefficients for solved, e in fits])
+    cov = cov + np.outer(common, common)
     coefficients = np.concatenate([estimate.coefficients for estimate in found])
     others = None if first.others is None else np.array([cov, cov])
     return PartEstimate(coefficients, cov, first.llf, first.size, pieces, units, others)
