@@ -43,24 +43,24 @@ def on_fits(
     """The table's note. `alpha` is None if it shows no intervals."""
     by_fit = {}
     for name, fit in fits.items():
-        by_fit[name] = [_on_model(fit, is_alone), *notes.on_data(fit.data)]
+        by_fit[name] = [_on_model(fit, is_alone, of_effects), *notes.on_data(fit.data)]
         if alpha is not None:
-            drifts = (-fit.drift, fit.drift) if of_effects else ()
-            drift = notes.widened(drifts, fit.data, is_capped=bool(fit.n_censored))
-            kind = f"Wald intervals{drift}"
-            if fit.tempers and of_effects:
-                kind = "Bayesian credible intervals, which let the tail change beyond the top code"
+            drift = notes.widened(fit.drifts * of_effects, fit.data, is_capped=bool(fit.n_censored))
+            kind = (
+                f"{'Bayesian credible' if fit.tempers and of_effects else 'Wald'} intervals{drift}"
+            )
             by_fit[name] += [own_words(f"Brackets hold {notes.percent(alpha)} {kind}.")]
     first = _WHAT_EFFECTS_ARE if of_effects else own_words(f"{notes.WHAT_XI_IS}.")
     return " ".join([first, *notes.merged(by_fit)])
 
 
-def _on_model(fit: RegressionFit, with_sizes: bool) -> str:
+def _on_model(fit: RegressionFit, with_sizes: bool, of_effects: bool) -> str:
     model = "A Pareto" if fit.method == "hill" else "A generalized Pareto"
     sizes = f"k = {fit.k:,} of n = {fit.nobs:,}"
     where = f" to the values {fit.data.axis.beyond} {fit.threshold:,.6g} ({sizes})"
     logit = ", with a logit for passing the threshold" * (fit.parts[-1].name == "rate")
-    return f"{model} tail is fitted by maximum likelihood{where * with_sizes}{logit}."
+    how = "with a prior" if fit.tempers and of_effects else "by maximum likelihood"
+    return f"{model} tail is fitted {how}{where * with_sizes}{logit}."
 
 
 def on_details(fit: RegressionFit, call: str, alpha: float, *, of_effects: bool) -> list[str]:

@@ -54,11 +54,12 @@ def goodness_of_fit(fitting: Fitting) -> Goodness:
 
 def in_words(found: Sequence[tuple[str, str]], *, with_remedies: bool) -> str:
     """Some `rejections`, as a warning or as a table's footnote."""
+    (*first, last), remedies = zip(*found, strict=True)
     said = (
-        f"The data reject {' and '.join(what for what, _ in found)}, so the results are "
+        f"The data reject {', '.join(first)}{' and ' * bool(first)}{last}, so the results are "
         "approximations whose error the intervals leave out"
     )
-    return f"{said}: {', and '.join(remedy for _, remedy in found)}." if with_remedies else said
+    return f"{said}: {'; '.join(remedies)}." if with_remedies else said
 
 
 def rejections(fitting: Fitting) -> list[tuple[str, str]]:

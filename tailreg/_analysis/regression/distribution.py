@@ -90,12 +90,10 @@ def _with_body(fitting: Fitting, knots: Floats) -> Conditional:
 def _conditional(
     fitting: Fitting, rates: list[PartEstimate], parts: list[Part], knots: tuple[float, ...]
 ) -> Conditional:
-    drifts = (-fitting.drift, fitting.drift) if fitting.drift else ()
     if fitting.tempers:
         solved, tails = zip(*fitting.posteriors, strict=True)
         estimate = fitting.joined(tails, rates).with_independent(top_code.SCALE_JUMP**2)
         parts, centre = [*parts, Part("jump", [()], ["Intercept"])], estimate.coefficients
-        drifts = top_code.DRIFTS if fitting.drift is None else drifts
     else:
         solved, estimate = tuple(fitting.solved), fitting.joined(fitting.of_tail, rates)
         size, centre = fitting.tail_size, estimate.coefficients
@@ -109,4 +107,6 @@ def _conditional(
     top, u = fitting.peaks[0].top, fitting.threshold
     edge = float(top.values[top.censored.argmax()]) - u
     known = parts, estimate, fitting.inputs.design, fitting.data
-    return Conditional(*known, u, edge, bool(top.censored[0]), drifts, centre, entries, knots)
+    return Conditional(
+        *known, u, edge, bool(top.censored[0]), fitting.drifts, centre, entries, knots
+    )

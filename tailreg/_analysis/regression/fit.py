@@ -28,7 +28,7 @@ class RegressionFit:
     llf: float
     aic: float
     formulas: Mapping[str, str]
-    drift: float
+    drifts: tuple[float, ...]
     survey: top.SurveyDesign
     tempers: bool
 

@@ -23,6 +23,7 @@ from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
+from tailreg._estimators.gpd import top_code
 from tailreg._estimators.regression import parts, posterior
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
@@ -61,7 +62,7 @@ class Fitting:
         where: Where,
         drift: float | None,
     ) -> None:
-        self.inputs, self.method, self.terms, self.drift = inputs, method, terms, drift
+        self.inputs, self.method, self.terms = inputs, method, terms
         self._where, copies = where, inputs.copies
         if method != "hill":  # its logit comes last, but takes every row
             inputs.design.check_size(
@@ -78,6 +79,8 @@ class Fitting:
         self.parts: dict[str, Part] = {}
         self.design = copies[0].rows.survey.design
         self.tempers = method == "auto" and all(peaks.m for peaks in self.peaks)
+        usual = top_code.DRIFTS if self.tempers and drift is None else ()
+        self.drifts = (-drift, drift) if drift else usual
         self.of_tail: Sequence[PartEstimate] = []
         try:
             self.solved: Sequence[Solved] = [self.solve(i, terms) for i in range(len(copies))]
@@ -118,7 +121,7 @@ class Fitting:
             float(llf),
             float(2 * (size - llf)),
             {name: as_formula(terms) for name, terms in self.terms.items()},
-            self.drift or 0.0,
+            self.drifts,
             self.design,
             self.tempers,
         )
