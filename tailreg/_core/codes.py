@@ -5,9 +5,12 @@ from collections import Counter
 
 import numpy as np
 
+from tailreg._core.axis import Axis
 from tailreg._core.math import Floats
 
-_NINES = re.compile(r"99+[6-9]|99+\.9+|10{8,}")
+_NINES = re.compile(r"99+[6-9]|99+\.9{1,6}|10{8,}")
+# What files write for "no limit" in a column of positive limits.
+_NO_LIMIT = (0, -1, -7, -8, -9, -97, -98, -99, -999, -9999, -99999)
 
 
 def looks_like_code(value: float) -> bool:
@@ -17,9 +20,8 @@ def looks_like_code(value: float) -> bool:
 
 def codes_among(values: Floats, caps: Floats | float) -> Counter[float]:
     """The codes among values that are about to be censored, well beyond their caps."""
-    far = values[values - caps > np.abs(caps) / 2]
-    far = far[abs(far) > 99]
-    if not len(far):
+    is_far = (values - caps > np.abs(caps) / 2) & (abs(values) > 99)
+    if not len(far := values[is_far]):
         return Counter()
     return Counter(
         {
@@ -29,3 +31,24 @@ def codes_among(values: Floats, caps: Floats | float) -> Counter[float]:
             and ((count := int(np.count_nonzero(far == value))) > 1 or abs(value) > 1e4)
         }
     )
+
+
+def require_real_caps(values: Floats, caps: Floats, axis: Axis) -> None:
+    """Refuse a code for "none" among the rows' own caps: it would censor all of its rows.
+
+    It is far short of every value while other caps are not, or a usual code among positive caps.
+    """
+    is_passed = values > caps
+    if not is_passed.any():
+        return
+    lowest = values.min()
+    is_code = caps < lowest - 0.9 * abs(lowest)  # a file of top values may start past a real cap
+    if axis.sign > 0 and caps.min() <= 0 and (caps[~np.isin(caps, _NO_LIMIT)] > 0).all():
+        is_code |= (caps <= 0) & (is_passed[caps <= 0].mean() > 0.5)
+    if is_code.any() and not is_code.all():
+        code = caps[is_code][0]
+        raise ValueError(
+            f"censor_at is {axis.show(code)} in {np.count_nonzero(caps == code):,} rows, which "
+            'would censor them far short of their values. If it is a code for "no limit", replace '
+            "it by np.inf. If it is in other units than the response, convert it."
+        )

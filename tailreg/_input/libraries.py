@@ -38,9 +38,9 @@ def _to_pandas(column: Any) -> pd.Series:
     import narwhals as nw
 
     dtype = column.dtype
-    if dtype == nw.Decimal:
+    if dtype in (nw.Decimal, nw.Int128, nw.UInt128):  # numpy has none of these
         text = column.cast(nw.String)  # a direct cast need not give the nearest float
-        with suppress(Exception):  # fractions: each library has its own error
+        with suppress(Exception):  # fractions or overflow: each library has its own error
             return _to_pandas(text.cast(nw.Int64))
         return _to_pandas(text.cast(nw.Float64))
     if dtype == nw.Enum:

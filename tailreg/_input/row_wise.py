@@ -33,6 +33,11 @@ def require_row_wise(code: str, columns: Collection[str], outside: Mapping[str, 
     checker = _Checker(columns, outside)
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     for node in ast.walk(tree):
+        if checker.guesses_dates(node):
+            raise ValueError(
+                f"{code!r} reads dates without a format, which pandas would guess anew in each "
+                "partition of a Dask frame: give one, such as format='%d/%m/%Y' or 'ISO8601'."
+            )
         if id(node) not in called and not checker.allows(node):
             raise ValueError(
                 f"{code!r} uses {ast.unparse(node)}, which may need all rows at once, and a Dask "
@@ -60,6 +65,13 @@ class _Checker:
                 isinstance(op, ast.In | ast.NotIn) and self._reads_rows(x) for op, x in pairs
             )
         return not isinstance(node, ast.comprehension | ast.Lambda)
+
+    def guesses_dates(self, node: ast.AST) -> bool:
+        """pandas takes the order of day and month from the first date that it sees."""
+        if not (isinstance(node, ast.Call) and called_name(node) == "to_datetime"):
+            return False
+        given = {k.arg for k in node.keywords if ast.unparse(k.value) != "None"}
+        return self._reads_rows(node) and not given & {"format", "unit"}
 
     def _reads_rows(self, node: ast.AST) -> bool:
         return any(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tailreg._analysis.cautions import caps, design, events, rich_list, ties, truncation
+from tailreg._analysis.cautions import caps, design, events, rich_list, ties, top_codes, truncation
 from tailreg._analysis.cautions.caution import Caution, Fitted
 from tailreg._core.errors import warn
 from tailreg._input.sample import Sample
@@ -12,6 +12,7 @@ __all__ = ["Caution", "Fitted", "warn_of_cautions"]
 _CHECKS = (
     caps.missing_code,
     caps.pile_at_extreme,
+    top_codes.misrecorded,
     caps.cap_beyond_every_value,
     caps.threshold_below_data,
     caps.gaps_between_brackets,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailreg._analysis.cautions.caution import WHERE, Caution, Finding, Fitted, in_each_subsample
+from tailreg._analysis.cautions.top_codes import find_misrecording
 from tailreg._core.codes import looks_like_code
 from tailreg._core.tail import Tail
 from tailreg._input.sample import Sample
@@ -62,7 +63,9 @@ class Pile(NamedTuple):
 
 
 def blame_pile(tail: Tail) -> str | None:
-    """Why a fit failed, if copies of the most extreme value fill most of the rows that it read."""
+    """Why a fit failed, if the values are misrecorded, or are mostly copies of the most extreme."""
+    if found := find_misrecording(tail):
+        return found.warning.replace(f" {WHERE}", "").rstrip(".")
     pile = None if tail.counts.censored else Pile.of(tail)
     if pile is None or not tail.top.size - 5 <= pile.copies < tail.counts.rows or pile.copies < 5:
         return None

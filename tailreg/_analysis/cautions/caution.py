@@ -24,6 +24,7 @@ class Fitted(NamedTuple):
     shares: Mapping[float, float] | None = None
     estimate: Estimate | None = None
     method: str = ""
+    threshold_is_given: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,31 +5,41 @@ import math
 import numpy as np
 
 from tailreg._analysis.cautions.caution import WHERE, Finding, Fitted, in_each_subsample
+from tailreg._analysis.cautions.top_codes import as_brackets
 from tailreg._core.checks import listed
 from tailreg._core.errors import FitWarning
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
 from tailreg._estimators.gpd.units import propose_units
 from tailreg._input.sample import Sample
 
-_BUNCH = (
-    100  # in a continuous tail, the third excess is this far below the fourth once in a million
-)
+# In a continuous tail, the third excess is this far below the fourth once in a million samples.
+_BUNCH = 100
 
 
 @in_each_subsample
 def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
-    """The declared rounding explains a heap unless it is lone, or twice as large as fitted."""
+    """The declared rounding explains a heap unless it is lone, or twice as large as fitted.
+
+    A threshold that k sets is drawn to the largest heaps, where they do most harm. A given one is
+    not, so that heaps may be twice as large, and the values that equal it are outside the fit.
+    """
     top, peaks = one.tail.top, one.peaks
-    end = top.count_at_or_above(peaks.threshold)
+    end = (
+        top.count_above(peaks.threshold)
+        if one.threshold_is_given
+        else top.count_at_or_above(peaks.threshold)
+    )
     values = top.values[:end]
     is_tie = (values[1:] == values[:-1]) > top.censored[:end][:-1]
     if top.ends is not None or (top.copies is None and not np.count_nonzero(is_tie)):
         return None
     values, runs = top[:end][~top.censored[:end]].tally()
+    if not len(values) or as_brackets(one.tail):
+        return None
     size, beyond = round(runs.sum()), np.cumsum(runs) - runs
     if runs[0] == runs.max() and not one.tail.counts.censored:
         runs[0] = 1  # a pile at the maximum has its own message
-    harmless = harmless_copies(size)
+    harmless = harmless_copies(size) * (1 + one.threshold_is_given)
     if size - len(values) < min(size / 10, math.sqrt(size)) or runs.max() <= harmless:
         return None
     spikes = lone_spikes(values, runs)
@@ -41,11 +51,12 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     i = int(runs.argmax())
     if (copies := round(runs[i])) <= harmless:
         return None
-    is_near_top = bool(beyond[i] < copies / (10 if peaks.m else 1) and values[i] > peaks.threshold)
+    is_near_top = beyond[i] < copies / (10 if peaks.m else 1)
     value = peaks.axis.show(values[i])
     unexplained = " that the declared rounding does not explain" * (one.shares is not None)
     is_spike = values[i] in spikes
-    if_cap = f" If {value} is a top code, declare censor_at={value}." * (is_spike or is_near_top)
+    may_be_cap = bool(values[i] > peaks.threshold and (is_spike or is_near_top))
+    if_cap = f" If {value} is a top code, declare censor_at={value}." * may_be_cap
     return Finding(
         copies,
         "The fit does not model the heavy ties in the tail, so intervals may be too short",
@@ -66,12 +77,13 @@ def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
     in_use = one.shares is not None and (sample.found_units or sample.description.rounding)
     if in_use and all(np.isclose(unit, in_use, 1e-3, 0).any() for unit in units):
         return "No other unit explains it: check that value, and report more than one k."
+    fits = "this fit" if one.method == "hill" else "'gpd' or 'auto'"
     if not units:
-        return "If they were rounded, give the units as rounding= in a TailIndexModel with 'gpd'."
-    return (
-        f"The values look rounded: try rounding=[{listed(units)}] with 'gpd', or a "
-        "TailIndexModel's fit('auto')."
-    )
+        return (
+            f"If they were rounded, give the model the units as rounding=, for {fits}. If they "
+            "stand for brackets, give their lower edges as the response, and bracket_end."
+        )
+    return f"The values look rounded: try rounding=[{listed(units)}] in the model, for {fits}."
 
 
 @in_each_subsample
