@@ -49,6 +49,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             _heap_shares(e, fit.settings),
             e,
             name,
+            where.threshold is not None,
         )
         for o, tail in zip(fits[0].outcomes, tails[0], strict=True)
         if (e := o.estimate)

@@ -90,6 +90,17 @@ def cross(left: Floats, weights: Floats, right: Floats) -> Floats:
     return np.asarray(sum((left[rows].T * weights[rows]) @ right[rows] for rows in pieces))
 
 
+def quasi_random(numbers: Any, shifts: Floats) -> Floats:
+    """Points that fill the unit cube evenly, with a row for each of the d `shifts`.
+
+    They are Kronecker's sequence in the powers of 1 / x, where x^(d+1) = x + 1.
+    """
+    root, d = 1.0, len(shifts)
+    for _ in range(40):
+        root = (1 + root) ** (1 / (d + 1))
+    return np.asarray((shifts[:, None] + root ** -np.arange(1.0, d + 1)[:, None] * numbers) % 1)
+
+
 def code_type(n_levels: int) -> np.dtype[Any]:
     """The smallest signed type for the codes: numpy sorts 16 bits or fewer in linear time."""
     return np.min_scalar_type(-max(n_levels, 1) - 1)

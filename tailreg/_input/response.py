@@ -10,7 +10,7 @@ import pandas as pd
 
 from tailreg._core.axis import Axis
 from tailreg._core.checks import check_range, is_number
-from tailreg._core.codes import codes_among
+from tailreg._core.codes import codes_among, require_real_caps
 from tailreg._core.description import Dropped
 from tailreg._core.math import Bools, Floats
 from tailreg._input.brackets import read_edges, read_means
@@ -118,6 +118,7 @@ def _censor(
     if (own := column("censor_at")) is not None:
         caps = axis.sign * to_floats(own, "censor_at", infinite=True)
         caps[np.isinf(caps)] = np.finfo(float).max  # a row without a cap
+        require_real_caps(values, caps, axis)
     elif is_number(options.censor_at):
         caps = axis.sign * float(options.censor_at)
     elif options.censors_at_extreme and len(values):

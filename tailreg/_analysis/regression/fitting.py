@@ -102,6 +102,7 @@ class Fitting:
             warn(self._thin.warning, FitWarning)
         shares: dict[float, float] | None = {} if data.rounding else None
         fitted = Fitted(WHOLE_SAMPLE, self._tails[0], self.peaks[0], self._where.is_default, shares)
+        fitted = fitted._replace(threshold_is_given=self._where.threshold is not None)
         sizes = [(t.nobs, t.n_censored, p.k) for t, p in zip(self._tails, self.peaks, strict=True)]
         nobs, n_censored, k = np.mean(sizes, axis=0).round().astype(int).tolist()
         usual = None if given_in(self._where) else _USUAL_K.get(self.method)

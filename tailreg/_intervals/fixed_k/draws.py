@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
 
-from tailreg._core.math import Floats, Ints, box_cox
+from tailreg._core.math import Floats, Ints, box_cox, quasi_random
 from tailreg._intervals.fixed_k.density import Target
 from tailreg._intervals.fixed_k.grid import FixedKDesign, Grid, cumulative_integral
 from tailreg._intervals.fixed_k.samples import Samples
@@ -30,8 +30,6 @@ _FEW_DRAWS = 28_000  # up to this size, several sets are kept in memory
 _SHARE_ON_EACH_BOUND = 0.14  # coverage is usually lowest there
 _OVERDISPERSION = 1.4  # a miss at 1.96 standard errors is then three times as common
 _NORMAL_SCORES = np.linspace(-7, 7, 281)
-# Powers of the real root of x^4 = x + 1: their multiples fill a cube evenly.
-_KRONECKER_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ _few_draws, _many_draws = lru_cache(maxsize=4)(_spread_draws), lru_cache(maxsize
 def simulate_at(design: FixedKDesign, xi: Floats, seed: int) -> Draws:
     """One draw at each of these values of xi."""
     rng, size = np.random.default_rng(seed), len(xi)
-    uniform = (rng.random((3, 1)) + _KRONECKER_STEPS[:, None] * np.arange(size)) % 1
+    uniform = quasi_random(np.arange(size), rng.random(3))
     leading = _OVERDISPERSION * ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
     log_weights = (_OVERDISPERSION**-2 - 1) * (leading**2).sum(axis=0) / 2
     weights = _OVERDISPERSION**3 * np.exp(log_weights) / size

@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Floats, off_zero
+from tailreg._core.math import Floats, off_zero, quasi_random
 from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import Surface
@@ -30,7 +30,6 @@ _DEPTH = 16.0  # in log likelihood
 _REACH = 6.0  # in standard errors
 # The lattice is this much wider than a normal distribution, to have many points near the ends.
 _OVERDISPERSION = 1.5
-_PLASTIC = 1.324717957244746  # its powers spread points evenly over a square
 # With fewer effective points than this, the quantiles would be mostly noise.
 _FEWEST_POINTS = 50
 
@@ -139,7 +138,7 @@ def _lattice() -> _Lattice:
         )
 
     numbers, cut = np.arange(_POINTS) + 0.5, ndtr(-_REACH / _OVERDISPERSION)
-    uniform = (0.5 + numbers * _PLASTIC ** -np.array([[1], [2]])) % 1
+    uniform = quasi_random(numbers, np.full(2, 0.5))
     scale, rate = _OVERDISPERSION * ndtri(cut + (1 - 2 * cut) * uniform)
     log_weights = (scale**2 + rate**2) / (2 * _OVERDISPERSION**2) - rate**2 / 2
     w = 2 * numbers / _POINTS - 1
