@@ -27,7 +27,7 @@ def test_the_posterior_is_that_of_the_stated_recipe():
     scales = (cap - u) * grid / np.expm1(grid * hazard) * np.exp(np.linspace(-0.06, 0.06, 7))
     logs = stats.genpareto.logpdf(x[:, None, None], grid, scale=scales).sum(axis=0)
     profile = (logs + m * stats.genpareto.logsf(cap - u, grid, scale=scales)).max(axis=1)
-    prior = stats.t.pdf(grid[:, 0], 8, np.log(cap / u) / hazard - 0.05, 0.15)
+    prior = stats.t.pdf(grid[:, 0], 8, np.log(cap / u) / hazard - 0.05, 0.13)
     weights = prior * np.exp((profile - profile.max()) * 120 / (120 + k))
     random, size = rng(0), 200_000
     xi = random.choice(grid[:, 0], size, p=weights / weights.sum())

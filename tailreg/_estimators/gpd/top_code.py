@@ -28,8 +28,8 @@ DRIFTS = (-0.2, 0.1)
 _DEGREES = 8
 # The slope of incomes, for a tail sample that starts at or below zero and so has none.
 _USUAL_SLOPE = 0.3
-# Real tails thin out further on, so xi is a little below the slope, and seldom far above 0.55.
-_BELOW_SLOPE, _HIGHEST_CENTRE = 0.05, 0.55
+# Real tails thin out further on, so xi is a little below the slope, and seldom far above 0.6.
+_BELOW_SLOPE, _HIGHEST_CENTRE = 0.05, 0.6
 # Where the populations say nothing, this spans tails from the normal's to those of daily returns.
 _WIDE = 0.25
 
@@ -70,7 +70,7 @@ def prior_for_xi(threshold: float, cap: float, hazard: float, axis: Axis) -> Stu
     slope, is_positive = power_law_slope(threshold, cap, hazard, axis), cap > axis.origin
     if axis.sign > 0 and is_positive:
         slope = _USUAL_SLOPE if math.isnan(slope) else slope
-        spread = 0.1 + min(slope, _USUAL_SLOPE) / 6  # lighter tails differ less among themselves
+        spread = 0.1 + min(slope, _USUAL_SLOPE) / 10  # lighter tails differ less among themselves
         return StudentPrior(min(slope - _BELOW_SLOPE, _HIGHEST_CENTRE), spread)
     if axis.sign < 0 and slope < 0:
         # Small positive values. The more they crowd towards zero, the surer it is their endpoint.
