@@ -22,7 +22,7 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.prior import Anchor
 from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
-from tailreg._estimators.goodness import Goodness, goodness_of_fit
+from tailreg._estimators.goodness import Goodness, goodness_of_many
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope, tempering_power
 from tailreg._intervals.honest.top_code import beyond_top_codes
@@ -69,20 +69,20 @@ def revised(
                 break
             if narrower.k < best.k:  # else k fell in the same heap or bracket
                 best = narrower
-                if not _is_rejected(best, settings):
+                if not _rejected([best], settings)[0]:
                     why = f"the data reject the fit at k={first.k:,}"
                     return _noted(best, f"the window was narrowed, since {why}")
         tried = f" even after narrowing it from k={first.k:,}" * (best is not first)
         return _warned(best, _REJECTED.format(tried))
 
-    def checked(estimate: Estimate, tail: Tail, was_widened: bool) -> Estimate:
+    def checked(estimate: Estimate, tail: Tail, was_widened: bool, is_rejected: bool) -> Estimate:
         estimate = _noted(estimate, "k was doubled for ties") if was_widened else estimate
         if estimate.peaks.m:
-            return _under_top_code(estimate, tail, settings)
+            return _under_top_code(estimate, tail, settings, is_rejected)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
             doubt = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
-        if not was_widened and _is_rejected(estimate, settings):
+        if not was_widened and is_rejected:
             return on_grid(narrowed(estimate, tail), settings)
         return estimate
 
@@ -96,10 +96,11 @@ def revised(
     }
     for i, one in zip(capped, beyond_top_codes([*capped.values()], settings), strict=True):
         fits[i] = one
-    return [
-        checked(one, tail, isinstance(first, SubsampleError)) if isinstance(one, Estimate) else one
-        for one, tail, first in zip(progress(fits, "Checking the fits"), tails, found, strict=True)
-    ]
+    sound = {i: one for i, one in enumerate(fits) if isinstance(one, Estimate)}
+    rejections = _rejected([*sound.values()], settings)
+    for i, is_rejected in zip(progress(sound, "Checking the fits"), rejections, strict=True):
+        fits[i] = checked(sound[i], tails[i], isinstance(found[i], SubsampleError), is_rejected)
+    return fits
 
 
 def on_grid(estimate: Estimate, settings: Settings) -> Estimate:
@@ -112,12 +113,19 @@ def on_grid(estimate: Estimate, settings: Settings) -> Estimate:
     return replace(estimate, peaks=replace(estimate.peaks, grid=settings.rounding[0]))
 
 
-def _is_rejected(estimate: Estimate, settings: Settings) -> bool:
+def _rejected(estimates: Sequence[Estimate], settings: Settings) -> list[bool]:
+    tests = goodness_of_many([one.without_prior for one in estimates], settings)
+    return [
+        isinstance(test, Goodness)
+        and test.pvalue < REJECTED_BELOW
+        and _matters(test, one, settings)
+        for test, one in zip(tests, estimates, strict=True)
+    ]
+
+
+def _matters(test: Goodness, estimate: Estimate, settings: Settings) -> bool:
     """A tempered fit allows for small departures, so its test is tempered alike, unless they
     have carried xi far from the prior."""
-    test = attempt(goodness_of_fit, estimate.without_prior, settings)
-    if not (isinstance(test, Goodness) and test.pvalue < REJECTED_BELOW):
-        return False
     if not estimate.prior:
         power = tempering_power(estimate.k) if settings.pool and estimate.peaks.m else 1.0
         return power == 1 or bool(chdtrc(test.df, power * test.statistic) < REJECTED_BELOW)
@@ -126,10 +134,12 @@ def _is_rejected(estimate: Estimate, settings: Settings) -> bool:
     return bool(is_far or chdtrc(test.df, estimate.prior.power * test.statistic) < REJECTED_BELOW)
 
 
-def _under_top_code(estimate: Estimate, tail: Tail, settings: Settings) -> Estimate:
+def _under_top_code(
+    estimate: Estimate, tail: Tail, settings: Settings, is_rejected: bool
+) -> Estimate:
     if estimate.prior and estimate.prior.anchor:
         estimate = _against_power_law(estimate, estimate.prior.anchor)
-    if _is_rejected(estimate, settings):
+    if is_rejected:
         estimate = _warned(estimate, _REJECTED.format(""))
     return _with_low_cap(estimate, tail) if settings.drift is None else estimate
 

@@ -30,3 +30,12 @@ def test_the_closed_form_gives_the_posterior_of_the_general_likelihood(xi, desig
     in_arrays = results()
     monkeypatch.setattr(surfaces, "CellEstimate", object)  # every fit then counts as one to cells
     assert_allclose(in_arrays, results(), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*reject the fit")
+@pytest.mark.parametrize("times", [1000, 100_000])
+def test_millions_in_brackets_give_the_profile_interval(times):
+    edges, counts = np.array([0, 50, 100, 200, 500, 1000]), np.array([7400, 1800, 560, 190, 35])
+    res = TailIndexModel(edges[:-1], bracket_end=edges[1:], counts=times * counts).fit("auto")
+    profile = res.conf_int(method="profile").to_numpy()
+    assert_allclose(res.conf_int(), profile, atol=0.03 * np.ptp(profile))

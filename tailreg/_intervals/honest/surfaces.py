@@ -18,6 +18,12 @@ from tailreg._estimators.gpd.fit import cells_of
 
 T = TypeVar("T")
 
+# In standard errors of the log scale, of which a table spans six to each side.
+_MOST_MISS = 3.0
+# With fewer values, a miss comes from a penalty or a bound, and the guess itself is good.
+_MANY = 10_000
+_NEWTON_STEPS, _NEAR = 4, np.array([-1e-3, 0, 1e-3])
+
 
 class Maxima(NamedTuple):
     """Columns, with a row for each fit.
@@ -101,7 +107,18 @@ class _Cells:
         self.maxima = Maxima(*np.array([*theta[:2], information, *counts, *lengths])[:, None, None])
 
     def best_log_scales(self, t: Floats) -> Floats:
-        return self._likelihood.likely_log_scales(t[0], self._theta)[None]
+        likelihood, (xi, log_scale) = self._likelihood, self._theta[:2]
+        found = likelihood.likely_log_scales(np.append(t[0], xi / np.exp(log_scale)), self._theta)
+        # With millions of values in brackets, that guess is many standard errors off.
+        miss = abs(found[-1] - log_scale) * np.sqrt(likelihood.count)
+        is_rough, found = miss > _MOST_MISS and likelihood.count > _MANY, found[:-1]
+        for _ in range(_NEWTON_STEPS * bool(is_rough)):
+            below, at, above = likelihood.drops(t[0], found[:, None] + _NEAR, self._theta).T
+            curvature = np.maximum(below - 2 * at + above, 1e-300)
+            found = found - _NEAR[2] * (above - below).clip(-1e3 * curvature, 1e3 * curvature) / (
+                2 * curvature
+            )
+        return found[None]
 
     def drops(self, t: Floats, log_scale: Floats) -> Floats:
         return self._likelihood.drops(t[0], log_scale[0], self._theta)[None]
