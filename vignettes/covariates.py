@@ -1,19 +1,21 @@
 # %% [markdown]
 # # Covariates
 #
-# How does the 99.9th percentile of wages move with schooling, when the top wages are hidden by a
-# top code? Subsamples run out of data quickly, and cannot hold experience fixed while schooling
-# varies. `TailRegression` can: `fit("gpd")` has a logit for passing a threshold, and a generalized
-# Pareto law beyond it whose scale depends on the covariates.
+# How does the 99.9th percentile of wages change with schooling, when the highest wages are hidden
+# by a top code? Separate fits by subsample soon run out of data, and they cannot hold experience
+# fixed while schooling varies. `TailRegression` can. Its `fit("auto")` has two parts: a logit for
+# passing a threshold, and a generalized Pareto distribution beyond the threshold, whose scale
+# depends on the covariates.
 #
-# **Data.** Weekly wages of US men in the March 1988 Current Population Survey, top-coded at
-# 2,374.15 dollars, and then simulated wages. This page replicates no paper.
+# **Data.** We use the weekly wages of US men in the March 1988 Current Population Survey, which
+# are top-coded at 2,374.15 dollars. The last section also uses simulated wages. This page
+# replicates no paper.
 #
 # ## Fit at several thresholds
 #
-# The right side of the formula holds covariates, as in statsmodels. The wages are heaped on round
-# numbers, which `rounding="auto"` models. `drift=0.2` lets the tail index change by that much
-# beyond the cap, where no data can check it.
+# The right side of the formula holds the covariates, as in statsmodels. The variable `smsa` says
+# whether a man lives in a metropolitan area. Many wages are heaped on round numbers, and `"auto"`
+# finds and models those heaps itself.
 
 # %%
 import warnings
@@ -27,25 +29,40 @@ from tailreg import TailRegression
 
 men = tailreg.datasets.load("cps1988")
 formula = "wage ~ education + experience + I(experience**2) + smsa"
-model = TailRegression.from_formula(formula, men, censor_at=2374.15, rounding="auto")
-fits = {f"Above {u:,}": model.fit("gpd", threshold=u, drift=0.2) for u in (1000, 1250)}
-print(tailreg.summary_table(fits, labels={"smsa[T.yes]": "metropolitan"}))
+model = TailRegression.from_formula(formula, men, censor_at=2374.15)
+first = {f"Above {u:,}": model.fit("auto", threshold=u) for u in (1000, 1250)}
+print(tailreg.summary_table(first, labels={"smsa[T.yes]": "metropolitan"}))
 
 # %% [markdown]
-# The test of fit rejects the lower threshold, as the notes say, so we go on with the higher.
-# Schooling raises the odds of passing it, and does little to the scale beyond it. If the model
-# holds, the residuals lie on the line; the steps are the heaps.
+# Schooling clearly raises the odds of passing either threshold. Beyond the higher threshold, it
+# has no clear effect on the scale.
+#
+# The note under the table says that the data reject the form of the logit. So we give the logit
+# splines in education and in experience, with the option `rate`, after which it is no longer
+# rejected. We also look at the test of fit for the distribution beyond each threshold.
+
+# %%
+rate = "bs(education, df=4) + bs(experience, df=4) + smsa"
+fits = {f"Above {u:,}": model.fit("auto", threshold=u, rate=rate) for u in (1000, 1250)}
+tests = pd.concat({name: fit.goodness_of_fit() for name, fit in fits.items()}).droplevel(1)
+print(tests.round(3))
+
+# %% [markdown]
+# This test rejects the lower threshold. Under a top code, `"auto"` allows for small departures
+# from the model, so it does not warn of this one. We still go on with the higher threshold, where
+# the test does not reject. If the model is right, the residuals in the plot lie near the line. The
+# steps are the heaps.
 
 # %% alt="The residuals of the regression against exponential quantiles"
 res = fits["Above 1,250"]
-print(res.goodness_of_fit().round(2))
 res.plot_fit()
 plt.show()
 
 # %% [markdown]
 # ## The 99.9th percentile, by schooling
 #
-# `quantile`, `tail_mean` and `tail_probability` answer for any rows you give them.
+# `quantile`, `tail_mean` and `tail_probability` give a result for each row of a frame that you
+# supply. Here are two men with 20 years of experience who live in a metropolitan area.
 
 # %%
 graduates = pd.DataFrame(
@@ -55,42 +72,53 @@ percentiles = res.quantile(graduates, 0.999)
 print(percentiles[["estimate", "lower", "upper"]].round())
 
 # %% [markdown]
-# Both lie beyond the cap, and their intervals are long. They share the error in the tail index,
-# so the difference is better known than their overlap suggests. `effects` estimates it directly: it
-# changes one covariate for every man, and averages. Experience changes with its square.
+# Both percentiles lie beyond the top code, so they rest on assumptions, and their intervals are
+# long. These are Bayesian credible intervals, from a normal approximation to the posterior. They
+# use [a prior for the tail index](../docs/methods.md#under-a-top-code), let the scale jump at the
+# top code, and are widened to let the index fall by 0.2 or rise by 0.1 beyond it.
 #
-# A few men have so little chance of 1,250 dollars that their 99.9th percentile is short of the
-# threshold, where the model says nothing. `within_tail=True` averages over the others.
+# The two estimates share the error in the tail index, so their difference is better known than the
+# overlap of the intervals suggests. `effects` estimates such differences directly. It changes one
+# covariate for every man, and averages the results. When experience changes, so does every term
+# that contains it. `summary` shows these effects if you give it `probabilities` or `quantiles`.
 
 # %%
-table = res.summary(probabilities=2000, quantiles=0.999, within_tail=True)
+table = res.summary(probabilities=2000, quantiles=0.999)
 print(table)
 
 # %% [markdown]
-# A year of schooling raises the chance of earning over 2,000 dollars by about two fifths. It adds
-# some hundreds of dollars to the 99.9th percentile, perhaps over a thousand: that answer rests on
-# the law beyond the cap. `table.as_latex()` gives the table for a paper.
+# One more year of schooling raises the probability of earning over 2,000 dollars a week by about
+# two fifths. It adds some hundreds of dollars to the 99.9th percentile, and perhaps over a
+# thousand. The first answer concerns wages that we observe, and it is precise. The second depends
+# on the distribution beyond the top code.
+#
+# Footnote (a) appears because a few men are so unlikely to earn 1,250 dollars that their 99.9th
+# percentile is below the threshold. Their percentiles come from logits for lower wages.
+# `table.as_latex()` gives the table for a paper.
 #
 # ## Higher is not heavier
 #
-# Does schooling change the tail index too? `index=` gives the index its own covariates. The
-# default `fit()` asks the same of a power law with $\log \xi = x'\beta$ (Wang and Tsai, 2009).
+# Does schooling change the tail index too? We can ask in two ways. The option `index` gives the
+# index covariates of its own. Alternatively, the default `fit()` is a power law with
+# $\log \xi = x'\beta$ (Wang and Tsai, 2009). The table shows the coefficient of education in each
+# model.
 
 # %%
-warnings.filterwarnings("ignore", "The tail has heavy ties")  # a power law cannot model the heaps
+warnings.filterwarnings("ignore", "The tail has heavy ties")  # this power law cannot model heaps
 
-power_law = TailRegression.from_formula(formula, men, censor_at=2374.15)
-on_index = {f"power law above {u:,}": power_law.fit(threshold=u) for u in (1000, 1250, 1500)}
+on_index = {f"power law above {u:,}": model.fit(threshold=u) for u in (1000, 1250, 1500)}
 on_index = {name: fit.tidy().loc["education"] for name, fit in on_index.items()}
-own_index = model.fit("gpd", threshold=1250, index="education")
-on_index["gpd above 1,250"] = own_index.tidy().loc["index:education"]
+own_index = model.fit("auto", threshold=1250, index="education")
+on_index["generalized Pareto above 1,250"] = own_index.tidy().loc["index:education"]
 print(pd.DataFrame(on_index).T[["estimate", "lower", "upper"]].round(3))
 
 # %% [markdown]
 # Only the power law at the lowest threshold finds an effect. A wage of 1,000 dollars is far out in
-# the tail for a man who left school early, and much nearer the middle for a graduate, and a power
-# law has only its index to express that. To see it, simulate two worlds. In one, education changes
-# the index. In the other, it scales wages up and leaves the index alone.
+# the tail for a man who left school early, but much nearer the middle for a graduate. A power law
+# has no separate scale, so it can express that difference only through its index.
+#
+# To see this, we simulate two worlds. In the first, education changes the tail index. In the
+# second, it multiplies all wages by a factor and leaves the index unchanged.
 
 # %% alt="The coefficient of education against the threshold in two simulated worlds"
 rng = np.random.default_rng(0)
@@ -120,5 +148,6 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# A true effect stays as the threshold rises, and a false one fades. So the 1988 wages show that
-# education makes the tail higher, and do not show that it makes it heavier.
+# As the threshold rises, a true effect on the index remains, and a spurious one fades away. The
+# effect in the 1988 wages fades. So these data show that education raises the highest wages, but
+# they do not show that it makes their tail heavier.

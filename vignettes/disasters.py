@@ -1,16 +1,16 @@
 # %% [markdown]
 # # Macroeconomic disasters, with the worst ones missing
 #
-# Rare disasters can explain why shares earn so much more than bonds. The heavier their tail, the
-# less risk aversion the explanation needs. But when an economy collapses, so may its statistical
-# office. Wang and Xiao (2020, section 5.2) ask what happens if the largest disasters are the ones
-# that went unrecorded.
+# Rare disasters can explain why stocks earn so much more than bonds. The heavier the tail of
+# disasters is, the less risk aversion this explanation needs. But when an economy collapses, its
+# statistical office may collapse too. Wang and Xiao (2020, section 5.2) therefore ask what happens
+# if the largest disasters are the ones that went unrecorded.
 #
 # **Data.** The paper uses Barro and Jin's 157 disasters in 36 countries from 1870 to 2005, and
-# counts four as missing during the Second World War. We use falls of 10% or more in GDP per head
-# in the Penn World Table, from 1950 to 2017. It covers many more countries and neither world war,
-# and we do not know that any disaster is missing from it. So this page asks "what if", and none of
-# its numbers are the paper's.
+# counts four more as missing during the Second World War. We use instead the falls of 10% or more
+# in GDP per head in the Penn World Table, from 1950 to 2017. That table covers many more countries
+# and neither world war, and we do not know that any disaster is missing from it. So this page only
+# asks what would follow if some were, and none of its numbers are the paper's.
 
 # %%
 import matplotlib.pyplot as plt
@@ -27,13 +27,15 @@ print(disasters.nlargest(5, "decline").round(2).to_string(index=False))
 # %% [markdown]
 # ## The tail index
 #
-# A decline cannot pass 100%, so Barro and Jin measure a disaster by the ratio of peak to trough,
-# which has no upper bound. `n_unobserved` says that so many of the largest values are absent. It
-# needs no cap: we know only that they were worse than all the rest.
+# A decline cannot exceed 100%, so Barro and Jin measure a disaster by the ratio of GDP at the peak
+# to GDP at the trough, which has no upper bound. The option `n_unobserved` gives the number of
+# largest values that are absent from the data. It needs no top code, because it assumes only that
+# those disasters were worse than all the recorded ones.
 #
-# As in the paper, we use every disaster, and compare two estimators that assume nothing is missing
-# with the fixed-k interval. We also give the fixed-k interval with nothing missing, to separate
-# the effect of the method from that of the missing values.
+# As in the paper, we treat every disaster as part of the tail. We compute Wald intervals for two
+# estimators that assume nothing is missing, and the fixed-k interval that allows for four missing
+# values. We also compute the fixed-k interval with nothing missing, to separate the effect of the
+# method from the effect of the missing values.
 
 # %%
 size = (1 / (1 - disasters["decline"])).rename("peak / trough")
@@ -49,10 +51,11 @@ index = pd.concat(intervals).droplevel(1)
 print(index.round(2))
 
 # %% [markdown]
-# Four missing values in more than three hundred raise both ends of the interval. But the method
-# matters more: with nothing missing, the fixed-k interval already lies above Hill's. Hill's
-# estimator fits a pure power law, while the fixed-k method lets the law be shifted. The plot shows
-# that the largest disasters are larger than Hill's power law expects.
+# Allowing for four missing values, among more than three hundred, raises both ends of the
+# interval. But the method matters more. Even with nothing missing, the fixed-k interval lies
+# wholly above Hill's. The reason is that Hill's estimator fits a pure power law, whereas the
+# fixed-k method also allows the distribution to be shifted. The plot shows that the largest
+# disasters are larger than Hill's power law predicts.
 
 # %% alt="The disasters against the power law fitted by Hill's estimator"
 fits["Hill"].plot_fit()
@@ -61,14 +64,15 @@ plt.show()
 # %% [markdown]
 # ## The risk aversion that follows
 #
-# In Barro and Jin's model, the coefficient of relative risk aversion $\gamma$ makes the equity
-# premium 5%:
+# In Barro and Jin's model, the coefficient of relative risk aversion $\gamma$ must solve this
+# equation for the equity premium to be 5%:
 #
 # $$0.05 = \gamma \sigma^2 + p \left( E z^{\gamma} - E z^{\gamma - 1} + E z^{-1} - 1 \right).$$
 #
-# Here $\sigma = 0.02$ is the volatility of growth in normal times and $p = 0.038$ the yearly chance
-# of a disaster. Its size $z$ follows a power law above $z_0 = 1.105$, so that
-# $E z^a = z_0^a / (1 - a \xi)$. These constants fit Barro and Jin's sample, and we keep them.
+# Here $\sigma = 0.02$ is the volatility of growth in normal times, and $p = 0.038$ is the
+# probability of a disaster in a year. The size $z$ of a disaster follows a power law above
+# $z_0 = 1.105$, so that $E z^a = z_0^a / (1 - a \xi)$. These constants describe Barro and Jin's
+# sample, and we keep them. We solve the equation at both ends of each interval for $\xi$.
 
 
 # %%
@@ -101,15 +105,16 @@ ax.legend(title="95% interval")
 plt.show()
 
 # %% [markdown]
-# Hill's interval calls for a risk aversion above 3. With four disasters missing, about 1 is
-# enough. The paper finds a fall of the same kind and puts it down to the missing values; in our
-# sample, most of it comes with the change of method alone.
+# Hill's interval implies a risk aversion above 3. The fixed-k interval with four disasters missing
+# implies a risk aversion of at most about 1. The paper finds a similar fall, and attributes it to
+# the missing values. In our sample, most of the fall comes from the change of method alone.
 #
-# Two cautions. The equation takes the index from a shifted law and uses it in an unshifted one, as
-# the paper does. And many of these disasters struck together, as after the end of the Soviet Union,
-# while the intervals treat them as independent.
+# Two cautions apply. First, we estimate the index of a shifted distribution, and then use it in an
+# equation for an unshifted one, as the paper does. Second, many of these disasters struck
+# together, for example after the end of the Soviet Union, whereas the intervals treat them as
+# independent.
 #
-# The last fit, with its assumptions, as a table for a paper:
+# Here is the last fit as a table for a paper, with its assumptions in the note.
 
 # %%
 table = res.summary(labels={"all": "Four missing"}, title="The size of disasters, 1950-2017")

@@ -1,12 +1,12 @@
 # %% [markdown]
 # # Ten hurricanes
 #
-# What can ten numbers say about a storm worse than any of them? Most tail methods assume many
-# tail values. The fixed-k intervals of Müller and Wang (2017), *Fixed-k Asymptotic Inference About
-# Tail Properties*, do not.
+# What can ten numbers say about a storm that is worse than any of them? Most methods for tails
+# assume that the tail sample is large. The fixed-k intervals of Müller and Wang (2017), *Fixed-k
+# Asymptotic Inference About Tail Properties*, are valid even if it is small.
 #
-# **Data.** The damage done by the ten costliest hurricanes on the US mainland from 1995 to 2010,
-# in billions of 2010 dollars. These are the paper's own ten values, from its Table 4.
+# **Data.** We use the damage done by the ten costliest hurricanes on the US mainland from 1995 to
+# 2010, in billions of 2010 dollars. These are the paper's own ten values, from its Table 4.
 
 # %%
 import matplotlib.pyplot as plt
@@ -22,18 +22,21 @@ table = res.summary(title="The ten costliest hurricanes, 1995-2010")
 print(table)
 
 # %% [markdown]
-# The method assumes that the tail index lies between -1/2 and 1/2, as the paper does. Katrina, at
-# nearly four times the runner-up, pushes the estimate to the top of that range. Ten storms cannot
-# rule out a larger index, and the warning says so. Stating `xi_bounds` yourself ends it.
+# By default, the method assumes that the tail index lies between -1/2 and 1/2, as the paper does.
+# Katrina cost nearly four times as much as the second costliest storm, and it pushes the estimate
+# to the top of that range. Ten storms cannot rule out a larger index, which is why tailreg warns.
+# If you state the range yourself with `xi_bounds`, it does not warn.
 #
 # ## Quantiles without a sample size
 #
-# We do not know how many storms there were, so "the 0.99 quantile" has no meaning. Ask instead for
-# the damage that `h` storms are expected to exceed in a period like this one. The record is 16
-# years long, so `h=1` is the 16-year storm and `h=0.1` the 160-year storm. The tail mean is the
-# average damage of the storms that exceed it.
+# We do not know how many storms there were in all, so we cannot ask for the 0.99 quantile. We ask
+# instead for the damage that `h` storms are expected to exceed in a period as long as this one.
+# The record is 16 years long. So `h=1` is the damage that is exceeded once in 16 years on average,
+# which we call the 16-year storm, and `h=0.1` is the 160-year storm. The tail mean is the average
+# damage of the storms that exceed that level.
 #
-# Each interval is calibrated by simulation when first asked for, which takes a second or two.
+# The critical values for each interval are simulated when you first ask for it, which takes a
+# second or two.
 
 # %%
 ends = ["lower", "upper"]
@@ -48,10 +51,11 @@ found = pd.concat(
 print(found.round(1))
 
 # %% [markdown]
-# The default interval has the least expected length, averaged over the index. The last row is the
-# paper's other interval, which inverts a likelihood ratio (LR).
+# The default interval is designed to have the shortest expected length, on average over the
+# possible values of the index. The last row is the paper's other interval, which inverts a
+# likelihood ratio (LR) test.
 #
-# For comparison, the paper's Table 4 prints:
+# For comparison, these are the intervals in the paper's Table 4:
 #
 # | | h | lower | upper |
 # |---|--:|--:|--:|
@@ -61,8 +65,8 @@ print(found.round(1))
 # | tail mean | 1 | 23.5 | 337.6 |
 # | quantile, LR | 1 | 16.5 | 116.3 |
 #
-# All ends but one agree within a few percent. The exception is the paper's 8.1, which is the
-# smallest of the ten values; its interval seems to have been cut off there.
+# All ends but one agree with ours to within a few percent. The exception is the paper's 8.1. That
+# is the smallest of the ten values, so the paper's interval seems to have been cut off there.
 
 # %% alt="Intervals for hurricane damage by return period, with the ten storms"
 years = 16 / quantiles.index
@@ -82,11 +86,13 @@ plt.show()
 # %% [markdown]
 # ## What ten storms say
 #
-# Katrina lies inside the intervals for both the 16-year and the 160-year storm: the record cannot
-# say which it was. The 160-year storm could cost a third as much as Katrina, or several times as
-# much. That is a wide range, and it still leans on two assumptions: that storms are drawn from one
-# unchanging distribution, and that the index is at most 1/2. Since the estimate sits on that bound,
-# see what a looser one does to the 160-year storm.
+# Katrina lies inside the intervals for both the 16-year and the 160-year storm, so the record
+# cannot say which of the two it was. The 160-year storm could cost a third as much as Katrina, or
+# several times as much.
+#
+# Even this wide range rests on two assumptions. One is that all storms are drawn from the same
+# distribution. The other is that the tail index is at most 1/2. Since the estimate lies on that
+# bound, we raise the bound to 0.9, and look at the 160-year storm again.
 
 # %%
 looser = tailreg.TailIndexModel(damage).fit("fixed-k", k=10, xi_bounds=(-0.5, 0.9))
@@ -94,5 +100,5 @@ worst = looser.quantile(h=0.1).loc["all", ends]
 print(worst.round(1))
 
 # %% [markdown]
-# The lower end hardly moves, and the upper end more than triples. Ten storms can set a floor. The
-# ceiling comes largely from what you assume.
+# The lower end hardly moves, but the upper end more than triples. So ten storms can tell you how
+# bad the 160-year storm is at least. How bad it is at most depends largely on what you assume.

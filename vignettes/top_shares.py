@@ -1,17 +1,21 @@
 # %% [markdown]
 # # Top shares under a top code
 #
-# How much of all income goes to the top 1%, if the survey hides the highest incomes? Here the
-# answer is known, since we impose the top code ourselves. Then we fill in top-coded wages for a
-# regression.
+# How much of all income goes to the top 1%, if the survey hides the highest incomes behind a top
+# code? On this page we know the answer, because we impose the top code ourselves on a survey that
+# has none. We then impute top-coded wages for use in a regression.
 #
-# **Data.** The Federal Reserve's 2019 Survey of Consumer Finances, which has no top code. It
-# oversamples the rich, hence the weights, and holds five imputed copies of each household. The
-# wages are men's weekly earnings in the March 1988 Current Population Survey.
+# **Data.** Incomes and wealth are from the Federal Reserve's 2019 Survey of Consumer Finances. It
+# oversamples the rich, so it needs weights. It also holds five imputed copies of each household,
+# called implicates. The wages are men's weekly earnings in the March 1988 Current Population
+# Survey. Both surveys are among the data on which the defaults of `"auto"` were chosen, so expect
+# larger errors on other data.
 #
-# ## The truth, and two customs
+# ## The truth, and two common shortcuts
 #
-# One custom leaves the capped values as they are. The other multiplies them by 1.5.
+# One shortcut leaves the top-coded values at the top code. The other replaces them by 1.5 times
+# the top code. We compare both with the fitted tail, and with the "truth", which is the result
+# from the survey before we top-coded it.
 
 # %%
 import matplotlib.pyplot as plt
@@ -43,7 +47,7 @@ def repair(column, cap):
     found = pd.concat([res.top_share([0.01, 0.1]), res.gini()])
     return res, found[["estimate", "lower", "upper"]].set_axis(NAMES).assign(
         truth=direct(scf[column]),
-        cap_left=direct(capped[column]),
+        unchanged=direct(capped[column]),
         times_1_5=direct(capped[column].where(capped[column] < cap, 1.5 * cap)),
     )
 
@@ -51,16 +55,21 @@ def repair(column, cap):
 # %% [markdown]
 # ## Income
 #
-# A cap of 500,000 dollars hides the incomes of 2.7% of households.
+# A top code of 500,000 dollars hides the incomes of 2.7% of households.
 
 # %%
 res, income = repair("income", 500_000)
 print(income.round(3))
 
 # %% [markdown]
-# Both customs put the top 1% share at well under half of its true value. The fitted tail comes
-# much closer, and its intervals hold the truth. They are long: nothing in the capped file rules
-# out a tail so heavy that a few households hold most of the income.
+# Both shortcuts put the share of the top 1% at well under half of its true value. The estimates
+# from the fitted tail are close to the truth, and their intervals contain it. That the estimates
+# are so very close is luck, as the long intervals show. Nothing in the top-coded file rules out a
+# tail so heavy that the top 1% receive more than half of all income.
+#
+# These are Bayesian credible intervals. They use a prior for the tail index that comes from the
+# slope of the data below the top code, and they allow the tail to change beyond it.
+# [Methods](../docs/methods.md#under-a-top-code) gives the details.
 
 # %% alt="The fitted tail of income against the capped data"
 res.plot_fit()
@@ -69,24 +78,28 @@ plt.show()
 # %% [markdown]
 # ## Wealth
 #
-# Wealth has a heavier tail, and the result depends on how much the cap hides: here 3.2%, 1.4%
-# and 0.8% of households.
+# Wealth has a heavier tail than income, and the result depends on how much the top code hides.
+# These three top codes hide 3.2%, 1.4% and 0.8% of households.
 
 # %%
 wealth = pd.concat(
-    {f"{cap} million": repair("networth", cap * 1e6)[1] for cap in (5, 10, 15)}, names=["cap", ""]
+    {f"{cap} million": repair("networth", cap * 1e6)[1] for cap in (5, 10, 15)},
+    names=["top code", ""],
 )
 print(wealth.round(3))
 
 # %% [markdown]
-# At the two higher caps, the fit beats both customs. At the lowest it is worse than either. Just
-# below 5 million the index is near 1, where the mean becomes infinite, and the data cannot show
-# that the tail thins out further up. The warning and the interval say so: report the interval.
+# At every top code, the fitted tail comes closer to the truth than either shortcut, and the
+# intervals contain the truth. At the lowest top code, however, the estimates are too high, and the
+# intervals reach 1. Just below 5 million dollars the tail is very heavy, and the data cannot show
+# that it thins out further up. So they cannot rule out a tail index of 1 or more, at which the
+# mean is infinite and the top 1% hold everything. In such a case, report the interval and not only
+# the estimate.
 #
 # ## A wage regression
 #
-# `impute` draws each top-coded wage from the tail of its own cell. Run the regression on each
-# completion, and pool the results by Rubin's rules.
+# To use top-coded wages in a regression, we first fit a tail for men with and without a college
+# degree.
 
 # %%
 CAP = 2374.15
@@ -96,24 +109,35 @@ cps["college"] = cps["education"] >= 16
 tails = tailreg.TailIndexModel.from_formula("wage ~ college", cps, censor_at=CAP).fit("auto")
 print(tails.summary(means_beyond="cap", columns=["n_censored", "estimate", "interval"]))
 
+# %% [markdown]
+# The interval for the tail index uses no informative prior, and the estimate is kept within it.
+# Both describe the wages below the top code. The means above the top code rely more on the prior,
+# which is why they are alike in the two groups although the indices differ.
+#
+# `impute` replaces each top-coded wage by a random draw from the tail of its own group. We make 20
+# such completed data sets and run the regression on each. `tailreg.combine` then combines the
+# results by Rubin's rules, so that the standard error includes the uncertainty of the imputation.
+
 
 # %%
 def regress(wage):
     formula = "np.log(wage) ~ college + experience + I(experience**2)"
-    fit = smf.ols(formula, cps.assign(wage=wage)).fit(cov_type="HC1")
-    return fit.params["college[T.True]"], fit.bse["college[T.True]"]
+    return smf.ols(formula, cps.assign(wage=wage)).fit(cov_type="HC1")
 
 
 completions = tails.impute(draws=20)
-slopes, errors = np.transpose([regress(completions[draw]) for draw in completions])
-variance = np.mean(errors**2) + (1 + 1 / 20) * slopes.var(ddof=1)
+imputed = tailreg.combine([regress(completions[draw]) for draw in completions])
+unchanged, college = regress(cps["wage"]), "college[T.True]"
 premium = pd.DataFrame(
-    [regress(cps["wage"]), (slopes.mean(), np.sqrt(variance))],
-    index=["cap left", "imputed"],
+    [
+        (unchanged.params[college], unchanged.bse[college]),
+        tuple(imputed.loc[college, ["estimate", "std_error"]]),
+    ],
+    index=["unchanged", "imputed"],
     columns=["college premium", "std. error"],
 )
 print(premium.round(4))
 
 # %% [markdown]
-# Most of the top-coded men went to college, so leaving the cap understates the premium, here by
-# about one standard error.
+# Most of the top-coded men have a college degree, so leaving their wages at the top code
+# understates the college premium. Here the difference is about one standard error.

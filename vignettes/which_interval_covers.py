@@ -1,17 +1,20 @@
 # %% [markdown]
 # # Which interval covers?
 #
-# A 95% interval should contain the truth 95 times in 100. With real data you never learn whether it
-# did. This page finds out in two ways: by the Edgeworth expansions of Haeusler and Segers (2007),
-# and by simulation.
+# A 95% interval should contain the true value in 95 of 100 samples. The share of samples in which
+# it really does so is its *coverage*. With real data you never learn whether an interval contained
+# the truth. This page finds the coverage in two ways: from the Edgeworth expansions of Haeusler
+# and Segers (2007), which refine the normal approximation, and by simulation.
 #
-# **Data.** Simulated from laws whose tail index is known, with one look at the Danish fire claims.
-# The designs are our own and smaller than the papers', so that the page runs in seconds.
+# **Data.** We simulate from distributions whose tail index is known, and look once at the Danish
+# fire claims. The simulations are our own, and are smaller than those of the papers so that the
+# page runs in seconds.
 #
 # ## Few tail values
 #
-# On an exact Pareto tail Hill's estimator has no bias, and the only trouble is that k is small.
-# `edgeworth.coverage` predicts the coverage from a formula, and `monte_carlo` counts it.
+# If the tail is exactly Pareto, Hill's estimator has no bias, and the only difficulty is that k
+# may be small. `edgeworth.coverage` predicts the coverage from a formula, and `monte_carlo`
+# measures it by simulation.
 
 # %%
 import matplotlib.pyplot as plt
@@ -30,16 +33,17 @@ small_k["predicted"] = [edgeworth.coverage(method, k=10) for method in methods]
 print(small_k[["predicted", "coverage", "coverage_se", "length"]].round(3))
 
 # %% [markdown]
-# Prediction and simulation agree. With ten tail values the usual Wald interval misses about twice
-# as often as it should. The likelihood-ratio interval (`lr`) and its Bartlett correction are on
-# target, and shorter than the score interval.
+# The prediction and the simulation agree. With ten tail values, the usual Wald interval misses
+# about twice as often as it should. The likelihood ratio interval (`lr`) and its Bartlett
+# correction both cover about 95% of the time, and they are shorter than the score interval.
 #
 # ## Too many tail values
 #
-# Most tails only approach a power law, and then a large k brings bias. What matters is `mu`, the
-# bias in standard errors. For the Burr law below, Hill's relative bias is about k / 2n.
+# Most tails only approach a power law, and a large k then makes Hill's estimator biased. What
+# matters for coverage is the bias divided by the standard error, which is called `mu`. For the
+# Burr distribution below, the bias is about k / (2n) times the true index.
 
-# %% alt="Predicted and simulated coverage against k on a Burr law"
+# %% alt="Predicted and simulated coverage against k for a Burr distribution"
 n, ks = 500, [10, 20, 40, 60, 120, 180]
 burr = sim.burr(0.5, rho=-1)
 shown = ["wald", "score", "honest"]
@@ -65,12 +69,15 @@ ax.legend(ncols=2, loc="lower center")
 plt.show()
 
 # %% [markdown]
-# The expansion follows the simulation while the bias is small. Beyond that, more tail values only
-# make the interval more sure of a wrong answer. Sasaki and Wang's honest interval allows for a bias
-# of 10%, so it lasts longer; once the bias is well past that, it fails too.
+# The expansion agrees with the simulation while the bias is small. With a larger k, the interval
+# only becomes shorter around a wrong value, and its coverage collapses.
 #
-# For a sample of your own, `predicted_coverage` estimates `mu` and does the same calculation. The
-# estimate is rough, so take it as a check on k.
+# After `"hill"`, the `"honest"` interval is Sasaki and Wang's, which allows for a bias of up to
+# 10% of the index. It still covers at k = 120, where the others have failed. At k = 180 the bias
+# is well above 10%, and it fails too.
+#
+# For a sample of your own, `predicted_coverage` estimates `mu` and makes the same calculation.
+# That estimate is rough, so use the result only as a check on your choice of k.
 
 # %%
 fire = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
@@ -79,13 +86,15 @@ print(edgeworth.predicted_coverage(fire, k=250).round(3))
 # %% [markdown]
 # ## Regression estimators against Hill
 #
-# AL-Najafi and Viharos estimate the index by a regression on the quantile function, weighted
-# (`"wls"`) or not (`"ols"`). In samples of 5,000 they find that the weighted one beats Hill's.
-# Their regression uses the top 2,000 values and their Hill the top 200, so we add Hill with 2,000.
-# We also add a law that is a power law only far out: the absolute value of Student's t.
+# AL-Najafi and Viharos estimate the index by a regression on the quantile function, either
+# weighted (`"wls"`) or unweighted (`"ols"`). In samples of 5,000, they find that the weighted
+# regression is more accurate than Hill's estimator. But their regression uses the largest 2,000
+# values, and their Hill estimator only the largest 200. So we add Hill's estimator with 2,000
+# values. We also add a distribution that is a power law only far out in the tail, the absolute
+# value of Student's t. We measure accuracy by the root mean squared error (`rmse`).
 
 # %%
-laws = {"Pareto": sim.pareto(1 / 3), "|t(3)|": sim.student_t(3, absolute=True)}
+distributions = {"Pareto": sim.pareto(1 / 3), "|t(3)|": sim.student_t(3, absolute=True)}
 estimators = {
     "wls": ("wls", {}),
     "ols": ("ols", {}),
@@ -94,10 +103,10 @@ estimators = {
 }
 contest = pd.concat(
     {
-        (law_name, name): sim.monte_carlo(
-            law, 5000, method, intervals="wald", draws=300, workers=1, **options
+        (label, name): sim.monte_carlo(
+            distribution, 5000, method, intervals="wald", draws=300, workers=1, **options
         )
-        for law_name, law in laws.items()
+        for label, distribution in distributions.items()
         for name, (method, options) in estimators.items()
     }
 ).droplevel(2)
@@ -105,8 +114,11 @@ contest["rmse"] = np.sqrt(contest["mse"])
 print(contest[["bias", "rmse", "coverage", "coverage_se"]].round(3))
 
 # %% [markdown]
-# On the Pareto law the regressions beat Hill with 200 values, as in the paper, and lose to Hill
-# with the same 2,000. On Student's law they take in the body of the distribution far more safely
-# than Hill does, and are about as accurate as Hill with 200. But their standard errors leave out
-# the bias, and their intervals miss more often than they cover. No Wald interval here reaches 95%
-# on that law: a small error and a valid interval are different things.
+# On the Pareto distribution, the regressions are more accurate than Hill's estimator with 200
+# values, as in the paper. They are less accurate than Hill's estimator with the same 2,000 values.
+#
+# On Student's distribution, 2,000 values reach far into the body. That harms the regressions much
+# less than it harms Hill's estimator, and they are about as accurate as Hill's with 200 values.
+# But their standard errors ignore the bias, so their intervals miss more often than they cover.
+# None of the Wald intervals reaches 95% coverage on that distribution. An accurate estimate does
+# not guarantee a valid interval.

@@ -49,15 +49,28 @@ def test_builds_a_page(name, run, folder):
     assert all((folder / figure).exists() for figure in figures)
     assert "```text" in page
     assert str(HERE.parent) not in page
-    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes", "top_shares")
+    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes")
     assert ("**TailregWarning:**" in page) == warns
-    assert set(re.findall(r"(\w+)\.md\b", page)) <= set(NAMES)
+    assert all((HERE / link).exists() for link in re.findall(r"[\w./-]+\.md\b", page))
+
+
+@pytest.mark.parametrize(
+    "name", ["getting_started", "disasters", "hurricanes", "top_shares", "covariates"]
+)
+def test_notes_have_at_most_five_lines(name, run, folder):
+    run(name)
+    page = (folder / f"{name}.md").read_text(encoding="utf-8")
+    notes = re.findall(r"^Notes: .*\n(?:  .*\n)*", page, re.MULTILINE)
+    assert notes
+    assert max(note.count("\n") for note in notes) <= 5
 
 
 def test_fire_claims(run):
     v = run("getting_started")
     index = v.res.conf_int().loc["all"]
     assert index["lower"] < 0.5 < index["upper"] < 1
+    rare = v.res.quantile(0.999).iloc[0]
+    assert round(rare["estimate"]) == 94 and rare["upper"] > 2 * rare["estimate"]
 
     default, others = v.by_rule.loc["sqrt"], v.by_rule.drop("sqrt")
     assert others["k"].max() > 10 * default["k"]
@@ -240,8 +253,12 @@ def test_schooling_raises_the_top_of_wages(run):
     v = run("covariates")
     low, high = (fit.goodness_of_fit().loc["all", "pvalue"] for fit in v.fits.values())
     assert low < 0.01 and high > 0.05
-    assert v.res.conf_int().loc["rate:education", "lower"] > 0
+    for fit in v.first.values():
+        assert fit.conf_int().loc["rate:education", "lower"] > 0
+        assert "reject the form of the logit" in fit.summary().as_text()
+    assert not any("reject" in fit.summary().as_text() for fit in v.fits.values())
     assert contains(v.res.conf_int().loc["scale:education"], 0)
+    assert "(a) From logits" in v.table.as_text()
     assert (v.percentiles["estimate"] > 2374.15).all()
     assert v.percentiles.loc["college", "lower"] < v.percentiles.loc["high school", "upper"]
     risk, change = v.table.as_frame().loc["education: +1"].to_dict("records")
@@ -277,11 +294,18 @@ def test_the_repair_of_a_top_code(run):
     for table in (v.income, v.wealth):
         assert table["truth"].between(table["lower"], table["upper"]).all()
     top = v.income.loc["top 1%"]
-    assert top["cap_left"] < top["times_1_5"] < top["truth"] / 2 < top["estimate"]
+    assert top["unchanged"] < top["times_1_5"] < top["truth"] / 2 < top["estimate"]
+    assert top["upper"] > 0.5
 
-    errors = v.wealth[["estimate", "cap_left", "times_1_5"]].sub(v.wealth["truth"], axis=0).abs()
-    assert (errors.drop("5 million").idxmin(axis=1) == "estimate").all()
-    assert (errors.loc["5 million"].idxmax(axis=1) == "estimate").all()
+    errors = v.wealth[["estimate", "unchanged", "times_1_5"]].sub(v.wealth["truth"], axis=0).abs()
+    assert (errors.idxmin(axis=1) == "estimate").all()
+    lowest = v.wealth.loc["5 million"]
+    assert (lowest["estimate"] > lowest["truth"]).all()
+    assert lowest["upper"].to_numpy() == pytest.approx(1)
+
+    groups = ["college=False", "college=True"]
+    indices, means = v.tails.params[groups], v.tails[groups].mean_beyond("cap")["estimate"]
+    assert np.ptp(indices) > 0.2 and means.max() < 1.1 * means.min()
 
     assert v.cps.loc[v.cps["wage"] == v.CAP, "college"].mean() > 0.5
     assert 0.7 < v.premium["college premium"].diff().iloc[1] / v.premium["std. error"].max() < 1.3
