@@ -7,9 +7,9 @@
 #
 # **Data.** Incomes and wealth are from the Federal Reserve's 2019 Survey of Consumer Finances. It
 # oversamples the rich, so it needs weights. It also holds five imputed copies of each household,
-# called implicates. The wages are men's weekly earnings in the March 1988 Current Population
-# Survey. Both surveys are among the data on which the defaults of `"auto"` were chosen, so expect
-# larger errors on other data.
+# called implicates. This survey is among the data on which the defaults of `"auto"` were chosen,
+# so expect larger errors on other data. The wages are men's weekly earnings in the March 1988
+# Current Population Survey.
 #
 # ## The truth, and two common shortcuts
 #
