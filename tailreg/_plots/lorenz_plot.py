@@ -54,8 +54,9 @@ def plot_lorenz(fit: Fit, alpha: float, method: str | None, naming: Naming, ax: 
     axes.set_xlim(0, 1)
     axes.set_ylim(min(axes.dataLim.y0, 0), 1)
     axes.set_xlabel("Share of the population, lowest first")
-    name = naming.in_units(fit.data.endog_names)
-    axes.set_ylabel(one_line(f"Share of total {name}"), **PLAIN)
+    # The response of brackets is only their lower edge.
+    total = "the total" if "bracket_end" in fit.data.features else f"total {fit.data.endog_names}"
+    axes.set_ylabel(one_line(f"Share of {total}"), **PLAIN)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1, decimals=0))
     return figure

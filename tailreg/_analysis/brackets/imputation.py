@@ -14,7 +14,7 @@ from tailreg._core.math import Floats, Ints, normal_critical
 from tailreg._estimators.brackets.distribution import Distribution
 from tailreg._estimators.brackets.stack import Stack
 from tailreg._input.rows import Rows
-from tailreg._intervals.brackets.errors import varied
+from tailreg._intervals.brackets.errors import SOURCES, varied
 from tailreg._intervals.brackets.top import Tops
 
 # The draws of the tail are spread so that this interval holds its share of them.
@@ -59,7 +59,7 @@ def _distributions(
 ) -> Iterator[tuple[Outcome, Distribution | SubsampleError]]:
     """Each table's estimate, or a row for each draw of what its brackets hide."""
     z = normal_critical(_ALPHA)
-    centres = varied(batch.stack, batch.tops, np.zeros(4), z)
+    centres = varied(batch.stack, batch.tops, np.zeros(SOURCES), z)
     for i, (outcome, of_top) in enumerate(zip(batch.outcomes, batch.of_top, strict=True)):
         if isinstance(of_top, SubsampleError) or not draws:
             yield outcome, of_top if isinstance(of_top, SubsampleError) else centres[i : i + 1]
@@ -68,7 +68,7 @@ def _distributions(
         tops = batch.tops and Tops(*(own[[i] * draws] for own in batch.tops))
         if tops:  # a method that gives no interval leaves the estimate
             tops = Tops(*(np.where(np.isnan(own), own[:, :1], own) for own in tops))
-        yield outcome, varied(stack, tops, rng.standard_normal((4, draws, 1)), z)
+        yield outcome, varied(stack, tops, rng.standard_normal((SOURCES, draws, 1)), z)
 
 
 def _shares(d: Distribution, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:

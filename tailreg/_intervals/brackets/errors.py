@@ -27,6 +27,10 @@ from tailreg._intervals.brackets.top import Tops
 # Standard deviations of what a table hides, in the terms of `Stack.distribution`. A shift of 0.3
 # moves a bracket's mean by 5% of its width, as heaps on round edges do in real incomes.
 SHIFT, SPREAD, BEND, CHANGE = 0.3, 0.15, 0.15, 0.15
+# The lowest bracket has a neighbour on one side only, and often holds zeros, losses or no value
+# near its start. In the real files of docs/brackets.md its shift is this large.
+BOTTOM_SHIFT = 1.0
+SOURCES = 5
 # A quantile may be a round edge itself, on which this many lie for each value inside the bracket.
 HEAP = 1.0
 
@@ -42,23 +46,27 @@ class Found(NamedTuple):
 
 
 def varied(stack: Stack, tops: Tops | None, z: Floats, critical: float) -> Distribution:
-    """The distributions at four standard scores, of which the last is the top bracket's.
+    """The distributions at a standard score for each source of error.
 
     The first moves all values up within their brackets. The second moves those of the upper half
-    up and the others down, and the third moves all towards their brackets' edges.
+    up and the others down, and the third moves all towards their brackets' edges. The fourth is
+    for a lowest bracket that starts near or below zero, and the last for the open top.
     """
-    shift, spread, bend, of_top = z
+    shift, spread, bend, of_bottom, of_top = z
     halves = np.sign(0.5 - stack.survival[:, :-1].reshape(stack.shares.shape).mean(axis=-1))
+    is_bottom = (np.cumsum(stack.widths > 0, axis=1) == 1) & (stack.lower < stack.widths / 10)
     top = tops and tops.gpd(of_top / critical)
-    shifts = SHIFT * shift + SPREAD * spread * halves
+    shifts = SHIFT * shift + SPREAD * spread * halves + BOTTOM_SHIFT * of_bottom * is_bottom
     return stack.distribution(top, shifts, BEND * bend, CHANGE * of_top)
 
 
 def variants(stack: Stack, tops: Tops | None, alpha: float) -> list[Distribution]:
     """The estimate, and then a pair for each thing that the table hides."""
     z = normal_critical(alpha)
-    scores = [side * z * source for source in np.eye(4)[: 4 if tops else 3] for side in (-1, 1)]
-    return [varied(stack, tops, own, z) for own in (np.zeros(4), *scores)]
+    scores = [
+        side * z * source for source in np.eye(SOURCES)[: SOURCES - (not tops)] for side in (-1, 1)
+    ]
+    return [varied(stack, tops, own, z) for own in (np.zeros(SOURCES), *scores)]
 
 
 def intervals(
