@@ -1,9 +1,9 @@
 """Results from tables of brackets, against the values that the brackets hide.
 
-    python -m benchmarks.coverage.brackets populations scf speed
+    python -m benchmarks.coverage.brackets populations small scf speed
     python -m benchmarks.coverage.brackets counties BRACKETS.csv TRUTH.csv
 
-The county files are `county_bins` and `county_true` of the R package binsmooth. The first needs
+The county files come from the R package binsmooth. The first needs
 the columns fips, state, bin_min, bin_max and households, and the second fips, mean_true,
 median_true and gini_true.
 """
@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import tailreg
 from benchmarks.coverage.populations import OF_MONEY, Population, populations
@@ -22,6 +23,7 @@ from benchmarks.output import run
 from benchmarks.speed import scaling
 from tailreg import TailIndexModel, TailregWarning
 
+RESULTS = ["Mean", "Gini", "Top 1% share", "Median"]
 MEANS = {"none": {}, "known_mean": {"known_mean": "whole"}, "bracket_mean": {"bracket_mean": "own"}}
 # The shares below the edges, before they are rounded to two digits.
 LAYOUTS = {
@@ -59,7 +61,7 @@ def scores(found, truth):
     return pd.DataFrame({"error": estimate - 1, "held": is_held, "width": upper - lower})
 
 
-def from_populations(draws=20):
+def from_populations(draws=40):
     """Tables of samples from real files, against the files' own values."""
     rng, found = np.random.default_rng(0), []
     for name in OF_MONEY:
@@ -88,9 +90,6 @@ def from_populations(draws=20):
     return pd.concat(found)
 
 
-RESULTS = ["Mean", "Gini", "Top 1% share", "Median"]
-
-
 def on_populations():
     cells = from_populations().groupby(["means", "brackets", "n"], sort=False)
     for (means, count, n), cell in sorted(cells, key=lambda pair: list(MEANS).index(pair[0][0])):
@@ -99,6 +98,23 @@ def on_populations():
             error, width = own["error"].abs().median(), own["width"].median()
             row[what] = f"{own['held'].mean():.2f} ({error:.1%}, {width:.0%})"
         yield row
+
+
+def on_small_tables(draws=150):
+    incomes, rng = stats.burr12(2, 1.5, scale=65), np.random.default_rng(0)
+    edges, mean = [*range(10, 51, 5), 60, 75, 100, 125, 150, 200], incomes.mean()
+    gini = 1 - incomes.expect(lambda y: 2 * y * incomes.sf(y)) / mean
+    truths = mean, gini, incomes.expect(lb=incomes.ppf(0.99)) / mean, incomes.median()
+    for n in (60, 200):
+        samples = enumerate(incomes.rvs((draws, n), rng))
+        table = pd.concat(tabulated(y, np.ones(n), edges).assign(draw=i) for i, y in samples)
+        for pool in (False, True):
+            res = fitted("lower ~ 0 + C(draw)", table, pool=pool)
+            results = res.mean(), res.gini(), res.top_share(0.01), res.quantile(0.5)
+            held = (
+                f"{scores(*own)['held'].mean():.2f}" for own in zip(results, truths, strict=True)
+            )
+            yield {"n": n, "`pool`": pool} | dict(zip(RESULTS, held, strict=True))
 
 
 def on_scf():
@@ -194,4 +210,11 @@ if __name__ == "__main__":
         counties, sys.argv[1:] = read_counties(*sys.argv[2:]), []
         run({"counties": partial(on_counties, counties), "time": partial(county_speed, counties)})
     else:
-        run({"populations": on_populations, "scf": on_scf, "speed": lorenz_speed})
+        run(
+            {
+                "populations": on_populations,
+                "small": on_small_tables,
+                "scf": on_scf,
+                "speed": lorenz_speed,
+            }
+        )
