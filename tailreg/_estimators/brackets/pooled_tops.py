@@ -24,9 +24,10 @@ _FEWEST_TABLES = 10
 # The error of a table's own slope as a measure of its open bracket, however large the sample, and
 # the least spread of the true values. Both were chosen on half of the US states' counties.
 _SLOPE_ERROR, _LEAST_SPREAD = 0.4, 0.15
-# Beyond this xi a mean may well be infinite, and only a posterior can say so.
-_HEAVY = 0.75
-# A table keeps its own tail if this many values lie in its open bracket, its slope is this many
+# Beyond this xi for all tables, or the second for one, a mean may well be infinite, and only a
+# posterior can say so.
+_HEAVY, _STEEPEST = 0.75, 0.9
+# A table keeps its own slope if this many values lie in its open bracket, its slope is this many
 # times the median one, and its fitted xi is this far above the median.
 _CLEAR_COUNT, _CLEAR_RATIO, _CLEAR_GAP = 100, 2.5, 0.3
 
@@ -56,7 +57,7 @@ def pooled_tops(tables: Sequence[Table], estimates: Sequence[Estimate]) -> Float
     usual_slope, usual_xi = np.median(slope[used]), np.median(xi[used])
     is_clear = used & (share * nobs > _CLEAR_COUNT) & (slope > _CLEAR_RATIO * usual_slope)
     is_clear &= xi > usual_xi + _CLEAR_GAP
-    used &= ~is_clear
+    used &= ~(is_clear & (slope > _STEEPEST))
     # A table with no open bracket had nobody beyond the usual edge, which is evidence too.
     edge, share = np.where(is_open, edge, np.median(edge[used])), share * is_open
     counted = (start > 0) & (edge > start) & ~is_clear
@@ -68,11 +69,12 @@ def pooled_tops(tables: Sequence[Table], estimates: Sequence[Estimate]) -> Float
     gap = np.log(max(relative, 1e-6) / (1 - min(usual_xi, _HEAVY))) - logit(usual_slope)
     centre = logit(common) + gap - np.clip(gap, -SCALE_JUMP, SCALE_JUMP)
 
-    gaps = logit(np.minimum(slope[used], 0.9)) - logit(common)
+    gaps = logit(np.minimum(slope[used], _STEEPEST)) - logit(common)
     sampling = (1 / share[used] - 1 / rate[used]) / nobs[used] / (hazard[used] * (1 - common)) ** 2
     noise = _SLOPE_ERROR**2 + sampling
-    spread = max(float(np.average(gaps**2 - noise, weights=noise**-2.0)), _LEAST_SPREAD**2)
-    weight = spread / (spread + noise)
+    spread = float(np.average(gaps**2 - noise, weights=~is_clear[used] / noise**2))
+    spread = max(spread, _LEAST_SPREAD**2)
+    weight = np.where(is_clear[used], 1, spread / (spread + noise))
     error = np.sqrt(SCALE_JUMP**2 + weight * noise)
     own = centre + gaps * _SLOPE_ERROR**2 / noise
     found[used] = np.column_stack([centre + weight * gaps, error, own])
