@@ -309,3 +309,14 @@ def test_the_repair_of_a_top_code(run):
 
     assert v.cps.loc[v.cps["wage"] == v.CAP, "college"].mean() > 0.5
     assert 0.7 < v.premium["college premium"].diff().iloc[1] / v.premium["std. error"].max() < 1.3
+
+
+def test_a_published_table(run):
+    v = run("published_tables")
+    assert v.gini["truth"].between(v.gini["lower"], v.gini["upper"]).all()
+    assert (v.gini["estimate"] - v.gini["truth"]).abs().max() < 0.025
+    young = v.share.loc["brackets alone"].iloc[0]
+    assert 0.6 < young["estimate"] / young["truth"] < 0.75 and young["upper"] < young["truth"]
+    errors = (v.share["estimate"] - v.share["truth"]).abs().groupby("given", sort=False).mean()
+    assert errors.is_monotonic_decreasing
+    assert v.gini.loc["bracket_mean", "estimate"].idxmin() == "age=18-39"
