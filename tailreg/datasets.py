@@ -6,7 +6,16 @@ import pandas as pd
 
 __all__ = ["describe", "load"]
 
-_NAMES = ("births", "cps1988", "cps1991", "danish", "disasters", "hurricanes", "scf2019")
+_NAMES = (
+    "births",
+    "cps1988",
+    "cps1991",
+    "danish",
+    "disasters",
+    "eagle_creek",
+    "hurricanes",
+    "scf2019",
+)
 
 
 class _Text(str):
@@ -21,8 +30,9 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"births", "cps1988", "cps1991", "danish", "disasters", "hurricanes", "scf2019"}
-        The data set. `describe` gives its columns, origin and terms.
+    name : str
+        The data set: "births", "cps1988", "cps1991", "danish", "disasters", "eagle_creek",
+        "hurricanes" or "scf2019". `describe` gives its columns, origin and terms.
 
     Returns
     -------

@@ -14,6 +14,7 @@ ROWS = {
     "cps1991": 7706,
     "danish": 2167,
     "disasters": 309,
+    "eagle_creek": 3652,
     "hurricanes": 10,
     "scf2019": 28885,
 }

@@ -21,8 +21,8 @@ from tailreg._tables.notes import percent
 
 _PERIODS = 20
 _TIMES_THE_RECORD = 10
-# The axis is in logs if the last level is this many times the first.
-_LOG_FROM = 20
+# The axis is in logs if the last level is this many times the first, and xi is this heavy.
+_LOG_FROM, _HEAVY = 20, 0.3
 
 
 def plot_return_levels(
@@ -91,7 +91,7 @@ def _draw(
     # The far end of the band would squeeze the points, so it may run out of view.
     near, far = sign * y[-1], np.nanmax(sign * np.append(y[x <= periods[-1]], estimate))
     style.log_axis(ax, "x", (min(periods[0], x.min()) / 1.1, periods[-1]))
-    if sign > 0 and 0 < _LOG_FROM * near < far:
+    if sign > 0 and 0 < _LOG_FROM * near < far and fit.estimates[0].xi > _HEAVY:
         view = [near / 1.2, min(3 * far, 1.1 * np.nanmax([far, *upper]))]
         style.log_axis(ax, "y", view)
     else:
