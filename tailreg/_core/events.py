@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from tailreg._core.errors import SubsampleError
-from tailreg._core.math import Ints
+from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
@@ -81,18 +81,27 @@ class EventTail(Tail):
         rate = rows.rate * kept
         return replace(rows, top=top, share=rows.share * kept, rate=rate, reach=rate)
 
+    @property
+    def shares(self) -> Floats:
+        """The events beyond each row, as a share of the rows. It never falls as they merge."""
+        return np.maximum.accumulate(np.append(0, self._all_events)) / self.nobs
+
     @cached_property
     def _n_events(self) -> Ints:
-        """At each row of `top`, the uncensored events among the rows down to it and its ties."""
+        """Without the censored events, which k does not count."""
+        on_top = int(self.top.censored.argmin())
+        return np.asarray(self._all_events - (self._all_events[on_top - 1] if on_top else 0))
+
+    @cached_property
+    def _all_events(self) -> Ints:
+        """At each row of `top`, the events among the rows down to it and its ties."""
         values, size = self.top.values, len(self.top)
         ranks = np.argsort(np.asarray(self.top.times), kind="stable")
         earlier = _least_in_gap(ranks, np.asarray(self.top.times)[ranks], self.gap)
         # A row starts an event from when the threshold reaches it until it reaches an earlier one.
         starts = earlier > ranks
         gained, lost = (np.bincount(at[starts], minlength=size + 1) for at in (ranks, earlier))
-        counts = np.cumsum(gained - lost)[size - 1 - values[::-1].searchsorted(values)]
-        on_top = int(self.top.censored.argmin())
-        return np.asarray(counts - (counts[on_top - 1] if on_top else 0))
+        return np.cumsum(gained - lost)[size - 1 - values[::-1].searchsorted(values)]
 
 
 def event_peaks(exceedances: Top, gap: int) -> Top:

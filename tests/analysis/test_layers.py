@@ -106,3 +106,21 @@ def test_refusals(danish, losses):
     ]:
         with pytest.raises(ValueError, match=words):
             call()
+
+
+def test_coverage_with_deductibles_and_limits():
+    """Losses are Pareto from 1 up, so a layer from a to b pays 1/a - 1/b on each."""
+    rng, losses = np.random.default_rng(1), pareto(240_000)
+    deductible, limit = rng.choice([1, 2, 8], 240_000), rng.choice([15, 40, np.inf], 240_000)
+    seen = losses > deductible
+    model = TailIndexModel(
+        losses[seen],
+        groups=(np.arange(240_000) // 2000)[seen],
+        truncate_at=deductible[seen],
+        censor_at=limit[seen],
+    )
+    res = model.fit("hill", k=100)
+    for start, end in [(1.5, 3), (2, 20), (10, 30)]:
+        found = res.layer(start, end - start, method="wald")
+        assert found["estimate"].mean() == pytest.approx(1 / start - 1 / end, rel=0.03)
+        assert 0.9 <= covers(found, 1 / start - 1 / end) <= 0.995

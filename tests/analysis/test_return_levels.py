@@ -178,6 +178,18 @@ def test_a_capped_event_is_censored_once(river):
     assert one(model(river, censor_at=5).fit(k=30).k) == 30
 
 
+def test_compare_matches_the_censored_share_of_events_and_not_of_days(river):
+    """A river and its double are the same once both are censored at the same events."""
+    both = pd.concat([river.assign(size="a"), river.assign(size="b", flow=2 * river["flow"])])
+    found = model(both, "flow ~ 0 + size", censor_at=9).fit(k=120).compare().iloc[0]
+    assert "refitted" in found["note"] and abs(found["estimate"]) < 0.2 * found["std_error"]
+
+
+def test_ties_among_the_other_days_of_events_are_harmless(river):
+    flow = river["flow"]
+    model(river.assign(flow=flow.mask((flow > 3) & (flow < flow.shift()), 3.01))).fit(threshold=3)
+
+
 def test_without_decluster_it_is_the_quantile(losses):
     res = TailIndexModel(losses).fit("auto")
     found = res.return_level([0.02, 10], per_year=200)
@@ -235,6 +247,7 @@ def test_the_plot_draws_the_levels_and_the_peaks(river, sign):
         ({"time": DAYS.strftime("%Y-%d-%m")}, "'2000-13-01'.*year, month, day"),
         ({"time": DAYS.year}, "2000, which is no date"),
         ({"time": ["2000-01-01T10:00Z"] + ["2000-01-02"] * 7304}, "zone for all rows"),
+        ({"censored": DAYS.day == 1}, "decluster or censored"),
         ({"weights": "flow"}, "time or weights"),
     ],
 )
