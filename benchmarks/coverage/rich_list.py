@@ -34,3 +34,17 @@ def rich_list():
                 "Root mean squared error": np.sqrt(((res.params - XI) ** 2).mean()),
                 "Coverage": np.mean((lower < XI) & (upper > XI)),
             }
+
+
+def rank_weights():
+    """Without a list, in samples where the square of a uniform draw is the share that is richer."""
+    for n, k in ((500, 45), (2000, 200), (5000, 400)):
+        uniform = np.random.default_rng(n).random(n * DRAWS)
+        groups = np.arange(n * DRAWS) // n
+        res = TailIndexModel(uniform ** (-2 * XI), groups=groups, weights=uniform).fit("rank", k=k)
+        lower, upper = res.conf_int().to_numpy().T
+        yield {
+            "k": k,
+            "Mean xi": res.params.mean(),
+            "Coverage": np.mean((lower < XI) & (upper > XI)),
+        }

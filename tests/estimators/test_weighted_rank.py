@@ -60,15 +60,13 @@ def stacked():
     """A made-up list of 400 fortunes, of which 57 pass 10 billion, in each implicate."""
     scf = tailreg.datasets.load("scf2019")
     rich = pd.DataFrame({"networth": 2.1e9 * ((np.arange(400) + 0.5) / 400) ** -0.8, "weight": 0.2})
-    rows = pd.concat(
-        [scf.query("networth < 2.1e9"), *(rich.assign(implicate=i) for i in range(1, 6))]
-    )
-    return scf, rows
+    copies = (rich.assign(listed=True, implicate=i) for i in range(1, 6))
+    return scf.assign(listed=False), pd.concat([scf.assign(listed=False), *copies])
 
 
 def fortunes(rows, method, **where):
     model = TailIndexModel.from_formula(
-        "networth ~ 1", rows, weights="weight", implicate="implicate"
+        "networth ~ 1", rows, "listed or networth < 2.1e9", weights="weight", implicate="implicate"
     )
     res = model.fit(method, **where)
     return one(res.tail_probability(1e10)["estimate"]) * rows["weight"].sum(), res
