@@ -22,7 +22,7 @@ from tailreg._core.math import Floats, Ints
 from tailreg._core.newton import Local, Maximum, maximize
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.goodness import Goodness
-from tailreg._estimators.gpd.cell_fit import CellEstimate
+from tailreg._estimators.gpd.fit import cells_of
 from tailreg._estimators.gpd.likelihood import Observations
 from tailreg._estimators.gpd.recording import Recording
 from tailreg._estimators.sandwich import Influence
@@ -53,7 +53,7 @@ def against_lognormal(estimate: Estimate, settings: Settings) -> Goodness:
             f"the test needs {_FEWEST_VALUES} values in the tail, of which {_FEWEST_DISTINCT} "
             "differ: use a larger k"
         )
-    masses = estimate.thetas[0][2:] if isinstance(estimate, CellEstimate) else np.ones(1)
+    masses = cells_of(estimate, settings)[1][2:] if settings.rounding else np.ones(1)
     likelihood = _Likelihood.of(peaks, settings, masses)
     power_law = likelihood.maximum(np.array([1.0, 0.0]), most_c=0.0)
     lognormal = likelihood.maximum(power_law.theta, most_c=np.inf)

@@ -38,6 +38,13 @@ def test_after_hill_a_thin_layer_at_the_threshold_has_the_error_of_the_rate(dani
     assert_allclose(np.log([estimate / lower, upper / estimate]), 1.96 / np.sqrt(109), rtol=1e-3)
 
 
+def test_rounding_hardly_changes_a_layer_after_hill():
+    values = 10 * pareto(3000)
+    exact = TailIndexModel(values).fit("hill", threshold=30.5)
+    rounded = TailIndexModel(values.round(), rounding=1).fit("hill", threshold=30.5)
+    assert_allclose(numbers(rounded.layer(50, 50)), numbers(exact.layer(50, 50)), rtol=0.01)
+
+
 def test_the_interval_does_not_jump_at_the_threshold(danish):
     res = danish.fit(threshold=10)
     assert_allclose(*numbers(res.layer([10, 10 - 1e-6], 20)), rtol=0.04)

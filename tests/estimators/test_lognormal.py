@@ -72,6 +72,13 @@ def test_it_depends_on_the_tail_sample_alone():
     assert_allclose(result(weights=np.full(2000, 9.0)), expected, rtol=1e-4)
 
 
+def test_heaps_have_their_fitted_shares_after_either_fit():
+    unit = np.random.default_rng(1).choice([1, 20], 2000, p=[0.9, 0.1])
+    heaped = np.round(VALUES / unit) * unit
+    found = [result(heaped, method, rounding=[1, 20]) for method in ("gpd", "hill")]
+    assert_allclose(*found, rtol=0.01)
+
+
 def test_copies_of_a_row_in_one_cluster_add_nothing():
     copied = result(VALUES.repeat(3), cluster=np.arange(2000).repeat(3))
     assert_allclose(copied, result(), rtol=1e-3)
