@@ -46,6 +46,7 @@ _CLASHES = (
         _NOT_A_SERIES,
         "leave time out, and give return_level the number of values in a year as per_year",
     ),
+    (["decluster"], ["censored"], "give the limit of the gauge as censor_at"),
     (["bracket_mean"], ["known_mean"], "the brackets' own means say more, so give only those"),
     (["bracket_end"], ["rounding"], "give each rounded value the bracket around it"),
 )

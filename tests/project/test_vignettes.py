@@ -49,7 +49,7 @@ def test_builds_a_page(name, run, folder):
     assert all((folder / figure).exists() for figure in figures)
     assert "```text" in page
     assert str(HERE.parent) not in page
-    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes")
+    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes", "floods")
     assert ("**TailregWarning:**" in page) == warns
     assert all((HERE / link).exists() for link in re.findall(r"[\w./-]+\.md\b", page))
 
@@ -63,6 +63,24 @@ def test_notes_have_at_most_five_lines(name, run, folder):
     notes = re.findall(r"^Notes: .*\n(?:  .*\n)*", page, re.MULTILINE)
     assert notes
     assert max(note.count("\n") for note in notes) <= 5
+
+
+def test_days_overstate_frequent_floods_and_understate_their_error(run):
+    v = run("floods")
+    floods = v.floods.return_level([2, 10]).loc["all"]
+    assert 0.25 < floods.loc[2, "estimate"] / v.by_days.loc[2, "estimate"] < 0.4
+    assert (v.highest > floods.loc[2, "estimate"]).sum() == 4
+    assert floods.loc[10, "upper"] > 10 * v.by_days.loc[10, "upper"]
+    assert v.by_gap["estimate"].max() < 1.2 * v.by_gap["estimate"].min()
+
+
+def test_layers_agree_with_the_burning_cost_and_need_their_deductibles(run):
+    v = run("claims")
+    reached = v.prices[v.prices["claims"] > 0]
+    assert reached["burning"].between(reached["lower"], reached["upper"]).all()
+    assert v.prices["burning"].iloc[-1] == 0 < v.prices["lower"].iloc[-1]
+    truth, declared, ignored = v.per_loss["estimate"]
+    assert declared == pytest.approx(truth, rel=0.15) and ignored > 1.5 * truth
 
 
 def test_fire_claims(run):

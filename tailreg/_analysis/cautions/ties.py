@@ -23,7 +23,7 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     A threshold that k sets is drawn to the largest heaps, where they do most harm. A given one is
     not, so that heaps may be twice as large, and the values that equal it are outside the fit.
     """
-    top, peaks = one.tail.top, one.peaks
+    top, peaks = one.peaks.top if sample.description.gap else one.tail.top, one.peaks
     end = (
         top.count_above(peaks.threshold)
         if one.threshold_is_given

@@ -21,6 +21,7 @@ from tailreg._core.batch import attempt, reason, unless_failed
 from tailreg._core.checks import listed
 from tailreg._core.errors import FitWarning, SubsampleError, warn
 from tailreg._core.estimate import Estimate
+from tailreg._core.events import EventTail
 from tailreg._core.math import Floats, normal_critical
 from tailreg._core.peaks import Peaks
 from tailreg._core.product_limit import ProductLimit
@@ -150,7 +151,8 @@ class _Subsample:
     @cached_property
     def _shares(self) -> Floats:
         """The share beyond each row, and last that of all the rows read."""
-        tail, survival = self.tail, self.tail.product_limit.survival
+        tail = self.tail
+        survival = tail.shares if isinstance(tail, EventTail) else tail.product_limit.survival
         if self.threshold is not None:
             return np.asarray(survival / survival[tail.top.count_above(self.threshold)])
         return survival * float(tail.top.masses.sum()) / (tail.counts.weight or tail.nobs)
