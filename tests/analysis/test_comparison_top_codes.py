@@ -69,6 +69,14 @@ def test_like_shares_under_unlike_top_codes_are_left_alone():
     assert (found["estimate"], found["note"]) == (res.params.diff().iloc[1], "")
 
 
+def test_auto_is_compared_at_one_threshold_under_one_top_code():
+    own = model(frame((0.03, 0.03)))
+    res = own.fit("auto")
+    assert res.threshold.nunique() == 2
+    expected = own.fit(threshold=res.threshold.min()).compare()[NUMBERS]
+    assert_allclose(res.compare()[NUMBERS], expected, rtol=1e-6)
+
+
 def test_a_pair_loses_nothing_to_a_third_subsample():
     res = model(frame((0.01, 0.01, 0.1))).fit()
     found = res.compare()

@@ -113,18 +113,24 @@ def matched(
 def _targets(
     fit: Fit, estimates: Mapping[int, Estimate], sets: Sequence[Sequence[int]]
 ) -> dict[int, _Ends]:
-    """For each set whose censored shares differ, the ends that all its subsamples can have."""
+    """For each set whose censored shares differ, the ends that all its subsamples can have.
+
+    Under any top code, "auto" lets each threshold follow the number censored. In lumpy data that
+    noise alone moves xi, so its thresholds are matched even if the shares agree.
+    """
     if "bracket_end" in fit.data.features or "censor_at" not in METHODS[fit.method].honours:
         return {}
     if not any(estimate.peaks.m for estimate in estimates.values()):
         return {}
     ends = {i: _Ends.of(e.peaks, fit.where.threshold is not None) for i, e in estimates.items()}
-    targets = {}
+    targets, is_noisy = {}, METHODS[fit.method].chooses and fit.where.is_default
+    is_noisy &= fit.origin is not None
     for number, members in enumerate(sets):
         if len(members) > 1:
             tops, starts = zip(*(ends[i] for i in members), strict=True)
             top, start = (max(own, key=lambda point: point.share) for own in (tops, starts))
-            if not all(top.agrees(other, _critical(len(members))) for other in tops):
+            z = _critical(len(members))
+            if (is_noisy and top.share) or not all(top.agrees(other, z) for other in tops):
                 targets[number] = _Ends(top, start)
     return targets
 
