@@ -30,15 +30,9 @@ def pvalues(population, n, shares, draws, method="auto", scale=1.0, power=1.0):
     return np.array(found)[~np.isnan(found)]
 
 
-def sizes(draws=200):
+def sizes(draws=60, n=10_000):
     """The mean over the populations, and the largest."""
-    for n in (2000, 10_000):
-        for shares in SHARES:
-            rates = [np.mean(pvalues(p, n, shares, draws) < 0.05) for p in populations().values()]
-            censored = " and ".join(f"{share:.0%}" for share in shares)
-            yield {
-                "n": f"{n:,}",
-                "Top-coded": censored,
-                "Mean": np.mean(rates),
-                "Worst": max(rates),
-            }
+    for shares in SHARES:
+        rates = [np.mean(pvalues(p, n, shares, draws) < 0.05) for p in populations().values()]
+        censored = " and ".join(f"{share:.0%}" for share in shares)
+        yield {"Top-coded": censored, "Mean": np.mean(rates), "Worst": max(rates)}
