@@ -200,6 +200,11 @@ def _require_variation(tail: Tail) -> None:
     if not rows:
         raise SubsampleError("the subsample has no rows: check its condition")
     if rows == tail.counts.censored:
+        if tail.top.ends is not None:
+            raise SubsampleError(
+                "every bracket is open at the top: if the table is cumulative, take the "
+                "differences of its counts, and give each bracket the next one's start as its end"
+            )
         raise SubsampleError(f"all {rows} values are censored: check censor_at or censored")
     if rows > 1 and values[0] == values[-1] and rows <= tail.top.size:
         raise SubsampleError(

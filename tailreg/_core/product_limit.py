@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Floats, Ints, runs_of
 from tailreg._core.top import Top
 
 
@@ -25,8 +25,7 @@ class ProductLimit:
         masses = self.top.masses
         if self.top.entries is None:
             return np.cumsum(masses)
-        entering = np.bincount(self._ends, masses, len(masses) + 1)[:-1]
-        return np.maximum(np.cumsum(masses - entering), masses)
+        return np.maximum(self._at_risk(masses), masses)
 
     @cached_property
     def hazards(self) -> Floats:
@@ -53,6 +52,26 @@ class ProductLimit:
         own = self.hazards * self.survival[1:] * (scores - beyond)
         running = np.cumsum(np.append(0, own / self.at_risk))
         return np.asarray(own - self.top.masses * (running[self._ends] - running[:-1]))
+
+    def log_rank(self, covariate: Floats) -> tuple[Floats, float]:
+        """Each row's score for a hazard proportional to exp(b covariate) at b = 0, and the
+        information. Tied rows share one risk set, as in Breslow's likelihood."""
+        top = self.top
+        starts, lengths = runs_of(top.values)
+        last = np.repeat(starts + lengths - 1, lengths)
+        at_risk, of_covariate = (self._at_risk(top.masses * z)[last] for z in (1, covariate))
+        at_risk = np.maximum(at_risk, top.masses)
+        means, leaving = of_covariate / at_risk, ~top.censored * top.masses
+        running = np.cumsum(
+            np.pad([leaving / at_risk * z for z in (1, means)], [(0, 0), (1, 0)]), 1
+        )
+        exposed = top.masses * (running[:, self._ends] - running[:, np.repeat(starts, lengths)])
+        scores = leaving * (covariate - means) - (covariate * exposed[0] - exposed[1])
+        return scores, float(leaving @ (covariate - means) ** 2)
+
+    def _at_risk(self, values: Floats) -> Floats:
+        """For each row, the sum of `values` over the rows at risk there."""
+        return np.cumsum(values - np.bincount(self._ends, values, len(values) + 1)[:-1])
 
     def passing(self, points: Floats) -> Floats:
         """The probability of a value that would be recorded under each truncation point."""

@@ -19,6 +19,8 @@ from tailreg._input.rows import Rows
 _NINES_RATIO, _NOMINAL_RATIO = 20, 100
 # Sixteen percentages, each rounded to a whole number, add up to within this share of 100.
 _ROUNDING_OF_TOTAL = 0.03
+# A table of under 100 people from a sample larger than this is more likely one of percentages.
+_PERCENTAGES_FROM = 1000
 
 
 def read_edges(
@@ -40,11 +42,30 @@ def read_edges(
         )
     starts = np.where(is_open, -np.inf, starts)
     ends = _without_gaps(starts, _with_nominal_end_open(starts, ends))
+    if means is not None and options.bracket_mean is not None:
+        _warn_of_units(starts, np.where(np.isinf(ends), means, np.nan))
     if not is_open.any():
         return starts, ends, None
+    if options.counts is not None and (ends[is_open].min() > ends[~is_open]).any():
+        warn(
+            f"The bracket that ends at {ends[is_open].min():g} has no lower edge, so it is read as "
+            "open at the bottom, although other brackets end below it. Fill in its edge if it has "
+            "one.",
+            DataWarning,
+        )
     means = None if options.bracket_mean is None else means
     bottom = _bottom(is_open, ends, means, check_range("support", options.support)[0])
     return np.where(is_open, bottom, starts), ends, bottom
+
+
+def _warn_of_units(starts: Floats, top_means: Floats) -> None:
+    """An open bracket can take any mean, so one in the wrong units raises no error."""
+    if len(odd := np.flatnonzero((starts > 0) & (top_means > _NINES_RATIO * starts))):
+        warn(
+            f"bracket_mean is {top_means[odd[0]]:,.10g} in the open bracket from "
+            f"{starts[odd[0]]:,.10g}: check that the means and the edges are in the same units.",
+            DataWarning,
+        )
 
 
 def _with_nominal_end_open(starts: Floats, ends: Floats) -> Floats:
@@ -155,10 +176,11 @@ def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> boo
             "numbers nor the percentages of a whole table: add a row for the values below the "
             "table, with a missing lower edge."
         )
-    if all(add_up):
+    if all(add_up) or (totals.max() < 100 and sizes.min() > _PERCENTAGES_FROM):
         warn(
             f"counts adds up to {totals[0]:g}, and is read as that many people at the top of nobs. "
-            "If it holds percentages, divide it by 100.",
+            "If it holds percentages, divide it by 100, and give a row for all values below the "
+            "table.",
             DataWarning,
         )
     return False

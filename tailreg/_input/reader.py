@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.description import Dropped
+from tailreg._core.errors import DataWarning, warn
 from tailreg._core.math import Bools, Floats
 from tailreg._input import strata
 from tailreg._input.columns import Factor, as_series, floats_or_nan, to_factor
@@ -30,6 +31,13 @@ from tailreg._input.response import Column, to_rows
 from tailreg._input.rows import Rows
 from tailreg._input.selection import Selection, rows_of
 from tailreg._input.survey import Survey, choose_implicate, drop_weightless
+
+# A row that lacks one of these is seldom missing at random, and its loss biases every result.
+_LOST_WITH = {
+    "weights": "stand for no one",
+    "counts": "count as zero",
+    "time": "the rate per year is too low",
+}
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
     in_brackets = "bracket_end" in columns  # where one edge is missing, the bracket is open
     for expression in request.factors if in_brackets else request.expressions:
         scope.drop_incomplete(expression, selection)
-    _require_all(columns, selection)
+    _require_all(columns, selection, warns=not request.is_a_part)
     complete, missing = selection.kept, selection.n_missing
 
     response = scope.evaluate(request.response, subset, complete)
@@ -151,12 +159,21 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
     return replace(rows, partitions=[strata.crossed(None, [to_factor(selection.take(groups))])])
 
 
-def _require_all(columns: Mapping[str, pd.Series], selection: Selection) -> None:
+def _require_all(
+    columns: Mapping[str, pd.Series], selection: Selection, warns: bool = True
+) -> None:
     for role, column in columns.items():
         if not role.startswith(
             ("bracket_end", "known_mean", "bracket_mean", "truncate_at", REPLICATE)
         ):
+            before = selection.n_missing
             selection.require(is_missing(column), role)
+            if (count := selection.n_missing - before) and role in _LOST_WITH and warns:
+                warn(
+                    f"{role} is missing in {count:,} rows that have a value, so they are left out "
+                    f"and {_LOST_WITH[role]}. Fill it in, or drop those rows yourself.",
+                    DataWarning,
+                )
     require_replicates(columns, selection)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailreg._core.errors import DataWarning, warn
 from tailreg._core.events import DAY, YEAR, Record
 from tailreg._core.math import Floats, Ints, runs_of
 
@@ -17,6 +18,10 @@ _CONVERT = "convert it first, as with pd.to_datetime(column, format={!r})"
 _NEIGHBOURS = 101
 # Months differ in length by 11%.
 _SAME_STEP = 0.12
+# Half an hour. Dates written as numbers and seconds or milliseconds since 1970 fall in it.
+_EPOCH_MISTAKE = 1_800_000_000
+# One gap makes this share of an irregular record too seldom for chance, unless the rows are few.
+_LONG_GAP, _FALSE_ALARMS = 0.2, 1e-4
 
 
 def to_gap(decluster: Any) -> int:
@@ -52,7 +57,13 @@ def to_times(column: pd.Series | None) -> Ints | None:
 
 
 def _microseconds(dates: pd.Series) -> Ints:
-    return np.asarray(dates.dt.tz_localize(None).to_numpy("datetime64[us]").astype(np.int64))
+    times = np.asarray(dates.dt.tz_localize(None).to_numpy("datetime64[us]").astype(np.int64))
+    if len(times) > 1 and times.min() >= 0 and times.max() < _EPOCH_MISTAKE:
+        raise ValueError(
+            "Every time lies in the first minutes of 1970, as happens when pd.to_datetime reads "
+            "numbers as nanoseconds: give it their format, such as format='%Y%m%d' or unit='s'."
+        )
+    return times
 
 
 def _parsed(distinct: pd.Series) -> pd.Series:
@@ -119,6 +130,7 @@ def record_of(times: Ints) -> Record:
     is_steady = np.bincount(rows_at_each).max() >= 0.9 * len(times)
     if on_step < (0.5 if is_steady else 0.99):
         span = float(spacings.sum() + spacings.mean()) / YEAR
+        _warn_of_gap(times, spacings)
         return Record(span, span)
     observed = np.append(np.where(spacings > 1.5 * steps, steps, spacings), steps[-1])
     step, span = float(np.median(steps)), float(spacings.sum() + steps[-1]) / YEAR
@@ -126,6 +138,20 @@ def record_of(times: Ints) -> Record:
     by_year = np.bincount(((times - times[0]) / YEAR).astype(int), years)
     fullest = float(by_year.max()) / min(span, 1)
     return Record(float(years.sum()), span, step, fullest, bool(rows_at_each.mean() > 1.1))
+
+
+def _warn_of_gap(times: Ints, spacings: Floats) -> None:
+    """The longest of n random spacings passes a share s with probability below n (1 - s)^(n-1)."""
+    i, n = int(spacings.argmax()), len(spacings)
+    share = spacings[i] / spacings.sum()
+    if share > _LONG_GAP and n * (1 - share) ** (n - 1) < _FALSE_ALARMS:
+        start, end = times[i : i + 2].astype("datetime64[us]").astype("datetime64[D]")
+        warn(
+            f"No row has a time between {start} and {end}, yet that {share:.0%} of the record "
+            "counts as observed, which lowers the rate per year. Correct any placeholder date, or "
+            "give return_level per_year.",
+            DataWarning,
+        )
 
 
 def _local_medians(spacings: Floats) -> Floats:

@@ -16,7 +16,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._core.math import Floats, Ints
 from tailreg._plots import panels as style
 from tailreg._tables.naming import check_keys
-from tailreg._tables.notes import percent
+from tailreg._tables.notes import in_a_plot, percent
 from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter, ranked
 from tailreg._tables.table import XI, one_line
 from tailreg._tables.table_options import TableOptions
@@ -117,7 +117,7 @@ def _panel(fit: Fit, by_method: Sequence[Parameter], options: TableOptions) -> P
     what = first.heading.replace(XI, "\N{GREEK SMALL LETTER XI}")
     if not first.is_index:
         what = f"{one_line(fit.data.endog_names)}: {first.mention}"
-    used = dict.fromkeys(str(interval.method) for interval in first.intervals)
+    used = dict.fromkeys(in_a_plot(fit, str(interval.method)) for interval in first.intervals)
     kind = f" {' or '.join(used)}" if len(ends) == 1 else ""
     what = options.in_units(what) if first.is_length else what
     return Panel(

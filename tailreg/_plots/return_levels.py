@@ -17,7 +17,7 @@ from tailreg._core.math import Floats
 from tailreg._plots import panels as style
 from tailreg._plots.observed import Observed
 from tailreg._tables.naming import Naming
-from tailreg._tables.notes import percent
+from tailreg._tables.notes import in_a_plot, percent
 
 _PERIODS = 20
 _TIMES_THE_RECORD = 10
@@ -56,7 +56,13 @@ def plot_return_levels(
         if isinstance(curve, SubsampleError):
             style.say_empty(one, "no result" if fit.outcomes[i].estimate else "not fitted")
         else:
-            _draw(one, fit.select([i]), *curve, naming.unit, f"{percent(alpha)} {name} intervals")
+            _draw(
+                one,
+                fit.select([i]),
+                *curve,
+                naming.unit,
+                f"{percent(alpha)} {in_a_plot(fit, name)} intervals",
+            )
     panels.label(("Return period in years", naming.in_units(fit.data.endog_names)))
     return panels.finish()
 

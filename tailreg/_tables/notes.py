@@ -150,6 +150,11 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
     return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.{pooled}")
 
 
+def in_a_plot(fit: Fit, name: str) -> str:
+    """An interval method in a word. A posterior's interval is called what it is."""
+    return "credible" if METHODS[fit.method].intervals.get(name) is HONEST else name
+
+
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     settings = fit.settings
     is_index = all(parameter.is_index for parameter in served)

@@ -154,6 +154,14 @@ def test_a_regression_with_continuous_deductibles_is_the_product_limit_estimate(
     assert found.iloc[0, 1:3].tolist() == pytest.approx(one.iloc[0, 1:3].tolist(), rel=0.03)
 
 
+@pytest.mark.parametrize("options", [{}, {"weights": "w"}, {"counts": "n"}])
+def test_deductibles_that_go_with_the_risk_give_a_warning(options):
+    data = claims(9000)
+    data["loss"] = data.loss.where(data.d < 15, 15 + 3 * (data.loss - 15))
+    with pytest.warns(tailreg.DataWarning, match="have more extreme values"):
+        model(data, **options).fit(threshold=U)
+
+
 def test_plots_show_the_product_limit_estimate():
     ax = model().fit(threshold=U).plot_fit(kind="survival").axes[0]
     (line,) = (line for line in ax.lines if line.get_label() == "Observed")

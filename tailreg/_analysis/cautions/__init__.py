@@ -26,6 +26,7 @@ _CHECKS = (
     rich_list.ignored_list,
     truncation.other_base,
     truncation.heap_on_point,
+    truncation.dependence,
 )
 
 

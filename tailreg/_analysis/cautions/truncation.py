@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from tailreg._analysis.cautions.caution import (
     WHERE,
     Caution,
@@ -10,7 +12,11 @@ from tailreg._analysis.cautions.caution import (
     in_each_subsample,
     worst,
 )
+from tailreg._estimators.sandwich import Influence
 from tailreg._input.sample import Sample
+
+# The chi-square at the 0.1% level, and the log hazard ratio between the two extreme points.
+_SURE, _MATERIAL = 10.83, 0.2
 
 
 def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
@@ -51,4 +57,32 @@ def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
         f"{count:,} rounded values {WHERE} equal their truncate_at. The fit assumes that every "
         "value that rounds to that point was recorded. If only those truly beyond it were, leave "
         "out the rows that equal it.",
+    )
+
+
+@in_each_subsample
+def dependence(one: Fitted, sample: Sample) -> Finding | None:
+    """A log-rank test of whether the rows with higher truncation points have other values.
+
+    A regression is left alone, since its covariates may explain the difference.
+    """
+    tail = one.tail
+    if one.estimate is None or not tail.is_staggered:
+        return None
+    top = tail.top
+    position = np.unique(np.asarray(top.entries), return_inverse=True)[1]
+    shares = np.bincount(position, top.masses) / top.masses.sum()
+    scores, information = tail.product_limit.log_rank((shares.cumsum() - shares / 2)[position])
+    variance = Influence.of(top, tail.counts.design, scores[:, None]).covariance().item()
+    total = float(scores.sum())
+    if total**2 <= _SURE * variance or abs(total) < _MATERIAL * information:
+        return None
+    return Finding(
+        total**2 / variance,
+        "Values depend on their truncation points, which the fit assumes they do not",
+        f"Rows with a more extreme truncate_at have {'more' if total < 0 else 'less'} extreme "
+        f"values {WHERE}, even among those beyond both points. The fit assumes that they do not, "
+        "so it describes no group of rows well, and least of all the rows as they were recorded. "
+        "Fit each truncation point as its own subsample. For results beyond every point among the "
+        "recorded rows, leave out truncate_at.",
     )

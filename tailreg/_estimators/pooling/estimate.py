@@ -128,7 +128,7 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     note, gap = "", abs(xi - updated.xi)
     if gap > 2 * prior.spread:
         note = (
-            f"results beyond the top code rest on xi = {updated.xi:.2f}, nearer to the prior: "
+            f"results beyond the top code use xi = {updated.xi:.2f}, since they use the prior: "
             "compare with shrink=False"
         )
     return replace(

@@ -64,7 +64,7 @@ def _updated(
     below, median, above = quantiles_of_xi(prior, anchor, table.effect, _ONE_DEVIATION).tolist()
     (xi, se), note = _reported(maximum, table, median), ""
     if abs(xi - median) > 2 * for_xi.spread:
-        note = f"results beyond the top code rest on xi = {median:.2f}, nearer to the prior"
+        note = f"results beyond the top code use xi = {median:.2f}, since they also use the prior"
     scale, of_median = (excess / box_cox(anchor.hazard, np.array([xi, median]))).tolist()
     return replace(
         maximum,
