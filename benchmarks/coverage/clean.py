@@ -31,7 +31,7 @@ def coverage(law, n, method="gpd", draws=DRAWS, **options):
     return sim.monte_carlo(law, n, method, draws=draws, **options)["coverage"]
 
 
-def auto(draws=400):
+def auto(draws=200):
     """`fit("auto")` for the 1 - 1/n quantile: not top-coded / 2% top-coded."""
     heavy = {"Pareto(1)": sim.pareto(1), "Pareto(2)": sim.pareto(2)}
     cases = [(name, law, "auto") for name, law in (LAWS | heavy).items()]

@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 from benchmarks.coverage.populations import OF_MONEY, Population, populations
 from tailreg import TailIndexModel, TailregWarning
 
-DRAWS = 200
+DRAWS = 50
 CAPPED_DRAWS = 25
 LARGEST = "largest"
 SHARES = (0.005, 0.01, 0.04, 0.1, 0.15)
@@ -157,7 +157,7 @@ def top_coded(chosen=None, draws=CAPPED_DRAWS, fits=FITS):
         yield from summarized(f"n = {_size(n)}, {100 * share:g}%", own)
 
 
-def logged(chosen=None, draws=10):
+def logged(chosen=None, draws=8):
     """The same for the logs of the populations."""
     logs = {name: one.in_logs() for name, one in (chosen or populations()).items()}
     designs = [design for design in CAPPED if design[0] != 500]
@@ -165,7 +165,7 @@ def logged(chosen=None, draws=10):
     yield from summarized("In logs", cells(partial(cell, fits=fits), logs, designs, draws))
 
 
-def low_caps(draws=20):
+def low_caps(draws=12):
     """Caps that hide so much that "auto" warns."""
     fits = {'`fit("auto")`': AUTO, "with `drift=0.5`": AUTO | {"drift": 0.5}}
     table = cells(partial(cell, fits=fits), populations(), [(2000, 0.25), (8000, 0.25)], draws)

@@ -81,7 +81,9 @@ def revised(
             return _under_top_code(estimate, tail, settings, is_rejected)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
             doubt = f"xi cannot be estimated from these {estimate.k} values"
-            return _warned(estimate, f"{doubt}: give a larger k, or pool subsamples")
+            return _warned(
+                estimate, f"{doubt}: give a larger k, or pool=True if there are subsamples"
+            )
         if not was_widened and is_rejected:
             return on_grid(narrowed(estimate, tail), settings)
         return estimate

@@ -203,3 +203,12 @@ def test_the_whole_sample_of_a_pooled_fit_keeps_its_interval():
     )
     pooled, alone = (model.fit("auto", pool=pool).conf_int().loc["all"] for pool in (True, False))
     assert_allclose(pooled, alone)
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_the_heap_on_the_cap_cannot_account_for_all_censored_rows():
+    values = [40.0, 60, 61, 62, 63, 64, 65, 66, 68, 70]
+    y = np.repeat(values, [4560, 290, 1, 3, 2, 2, 33, 2, 2, 105])
+    res = TailIndexModel(y, censor_at=70, rounding=[1, 5, 10]).fit("auto")
+    assert estimate(res.tail_probability(70)) > 0.7 * np.mean(y == 70)
+    assert estimate(res.quantile(0.995)) > 70

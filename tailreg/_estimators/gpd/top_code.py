@@ -4,8 +4,8 @@ Below a top code, xi is known only from the curvature of the tail sample, which 
 changes. More data shrink the standard error and leave that error as it is. So the likelihood is
 tempered, and xi has a prior from the tail sample's slope, which is far steadier than its curvature.
 
-The constants were chosen together on the real populations of docs/coverage.md, and checked on
-twelve others. The interval score is flat around them.
+The constants were chosen together on the real populations of docs/coverage.md, with twelve
+others in view. The interval score is flat around them.
 """
 
 import math

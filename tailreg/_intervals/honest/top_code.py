@@ -14,6 +14,7 @@ from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, box_cox
 from tailreg._core.prior import Anchor, Prior
 from tailreg._estimators.gpd import top_code
+from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.honest.anchored import profiles, quantiles_of_xi
 from tailreg._intervals.honest.flat import Table, tables_of
@@ -23,6 +24,9 @@ from tailreg._intervals.honest.surfaces import Surface, on_surfaces
 _ONE_DEVIATION = ndtr([-1, 0, 1])
 # A censored row shows that the top code is passed, so it is not far rarer than one in the tail.
 _MOST_SURPRISE = 2.0
+# This share of the censored rows, at least, lies truly beyond the top code. Nobody sees the heap on
+# it, so a coarse rounding unit could otherwise account for them all.
+_LEAST_BEYOND = 0.75
 
 Attempts = list[LikelihoodEstimate | SubsampleError]
 
@@ -88,6 +92,11 @@ def _hazard(maximum: LikelihoodEstimate, excess: float) -> tuple[float, float]:
     peaks, steps = maximum.peaks, 1e-5 * np.eye(3)  # in xi, in log scale, and none
     near = GPD(maximum.xi + steps[0], np.exp(steps[1])).cumulative_hazard(excess / maximum.scale)
     near = np.minimum(near, math.log(peaks.size) + _MOST_SURPRISE)
+    has_heaps = isinstance(maximum, CellEstimate) and len(maximum.likelihood.units) > 1
+    if has_heaps and np.isfinite(peaks.cap) and peaks.whole is None:
+        censored = peaks.rate * np.average(peaks.top.censored, weights=peaks.weights)
+        most = math.log(maximum.rate / (_LEAST_BEYOND * censored))
+        near *= min(most / near[2], 1.0) if most > 0 else 1.0
     hazard, effect = float(near[2]), inflated(maximum, maximum.design_effect(near - near[2]))
     seen = max(peaks.k - peaks.n_above(peaks.threshold + excess), 1)
     return hazard, math.sqrt(effect * math.expm1(hazard) * -math.expm1(-hazard) / seen) / hazard
