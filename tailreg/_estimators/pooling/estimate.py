@@ -19,7 +19,7 @@ from tailreg._estimators.pooling.subsample import FLAT
 
 # With fewer, the ends of an interval are off by more than half a standard error.
 _FEWEST_EFFECTIVE_POINTS = 30
-# The drift that intervals allow for makes up for a smaller gap in xi. It exceeds twice any spread.
+# This is over three of the prior's spreads, and more than the allowance for drift makes up for.
 _FAR_FROM_PRIOR = 0.5
 _NOTHING_ADDED = Prior(FLAT)
 
@@ -125,16 +125,16 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     assert plain.cov is not None
     xi = min(max(updated.xi, plain.likely_xi[0]), plain.likely_xi[1])
     ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
-    note, gap = "", abs(xi - updated.xi)
-    if gap > 2 * prior.spread:
+    note, is_far = "", abs(xi - prior.centre) > _FAR_FROM_PRIOR
+    if is_far or abs(xi - updated.xi) > 2 * prior.spread:
         note = (
-            f"results beyond the top code use xi = {updated.xi:.2f}, since they use the prior: "
-            "compare with shrink=False"
+            f"results beyond the top code rest on a prior that draws xi towards {prior.centre:.1f}"
+            ": compare with shrink=False"
         )
     return replace(
         updated,
         note=note,
-        warning=FitWarning if gap > _FAR_FROM_PRIOR else None,
+        warning=FitWarning if is_far else None,
         xi=xi,
         se=plain.se,
         scale=updated.scale * ratio,
