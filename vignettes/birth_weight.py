@@ -3,8 +3,8 @@
 #
 # How light are the lightest babies, and what raises the risk of a low weight? This page first
 # follows Sasaki and Wang (2022), *On Uniform Confidence Intervals for the Tail Index and the
-# Extreme Quantile*, whose intervals allow for the bias of Hill's estimator. Then it pools the
-# births in one regression, which a small sample needs.
+# Extreme Quantile*, whose intervals allow for the bias of Hill's estimator. Then it lets the
+# groups borrow from each other, by pooling and by a regression, as a small sample needs.
 #
 # **Data.** The paper uses the US birth records of 2002, about four million. We have 1,832 births
 # from a textbook data set, with no record of marriage or of when prenatal care began. None of the
@@ -115,12 +115,27 @@ print(small[["estimate", "lower", "upper"]].round(2))
 # fixed-k interval admits that 20 births cannot tell a bounded tail from a heavy one, and that the
 # first percentile could be lower still.
 #
+# ## Groups that borrow from each other
+#
+# `fit("auto", pool=True)` lets the seven groups share the shape of their tails, while each keeps
+# its own level. It needs no origin, and it answers even for the 16 mothers with no diploma.
+
+# %%
+borrowed = model.fit("auto", pool=True)
+print(borrowed.summary(quantiles=0.01, columns=["nobs", "k", "estimate", "interval"], digits=2))
+
+# %% [markdown]
+# The groups now agree on an index near zero. But pooling cannot supply a level. In the three groups
+# of under 25 births, the interval for the first percentile still runs from zero to more than 2 kg.
+# So 1,832 births, divided in this way, cannot show whether smoking, race or schooling lowers the
+# first percentile of birth weight.
+#
 # ## One model for all the births
 #
 # The paper's design uses only the births that match a row in all six traits, which four million
 # records can afford. Here it leaves intervals that span most of the range from 0 to 3 kg. A
 # regression uses every birth for every trait. It has a logit for weighing under 3 kg, and below
-# that a generalized Pareto law, which needs no origin, with the traits in its scale.
+# that a generalized Pareto distribution, which needs no origin, with the traits in its scale.
 
 # %%
 traits = births.dropna().eval(
@@ -135,22 +150,22 @@ traits = births.dropna().eval(
 )
 formula = "weight ~ no_diploma + girl + black + few_visits + smoker + older"
 regression = tailreg.TailRegression.from_formula(formula, traits, tail="left", support=(0, None))
-pooled = regression.fit("gpd", threshold=3)
-risks = pooled.summary(probabilities=[2.5, 1.5], digits=2, title="The risk of a low birth weight")
+together = regression.fit("gpd", threshold=3)
+risks = together.summary(probabilities=[2.5, 1.5], digits=2, title="The risk of a low birth weight")
 print(risks)
 
 # %% alt="Risk ratios for a birth under 2.5 kg, and the residuals of the regression"
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-pooled.plot_effects(x=2.5, ax=left)
-pooled.plot_fit(ax=right)
+together.plot_effects(x=2.5, ax=left)
+together.plot_fit(ax=right)
 plt.show()
 
 # %% [markdown]
 # Fewer than ten prenatal visits go with about twice the risk of a birth under 2.5 kg. That is no
 # causal effect: a baby born early has had less time for visits. Smokers' risk is about half as high
 # again, but these births cannot rule out no effect. Only 12 births are under 1.5 kg, so the ratios
-# there lean on the fitted law, and their intervals say how little is known. `risks.as_latex()`
-# gives the table for a paper.
+# there lean on the fitted distribution, and their intervals say how little is known.
+# `risks.as_latex()` gives the table for a paper.
 #
 # The same fit gives the first percentile in each row of the paper's design.
 
@@ -161,14 +176,14 @@ mothers.index = list(subsamples)
 first = pd.concat(
     {
         "subsamples": res.quantile(0.01, method="honest").droplevel(1),
-        "pooled": pooled.quantile(mothers, 0.01),
+        "regression": together.quantile(mothers, 0.01),
     },
     axis=1,
 )
 print(first.drop(columns=["method", "note"], level=1).round(2))
 
 # %% [markdown]
-# The pooled intervals are shorter, and none of them reaches zero. The price is an assumption: each
+# The regression's intervals are shorter, and none reaches zero. The price is an assumption: each
 # trait acts alike whatever the others are, and all mothers share one tail index.
 #
 # ## With the paper's own data

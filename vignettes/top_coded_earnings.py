@@ -31,7 +31,7 @@ auto = TailIndexModel(wages, censor_at=CAP).fit("auto")
 print(auto.summary(quantiles=0.999, means_beyond="cap"))
 
 # %% [markdown]
-# The notes say what it chose and what it assumes. The rest of this page shows why each choice
+# The note says what it assumes. The rest of this page shows why each of its choices
 # matters, with the paper's plain likelihood, `fit()`.
 #
 # ## What ignoring the cap does
@@ -63,7 +63,7 @@ print(effect.round(2))
 # %% [markdown]
 # Both shortcuts give a negative index, which says that wages have a ceiling. The ceiling is the
 # survey's. With the cap declared the tail is heavy, and the 0.999 quantile doubles. That quantile
-# lies beyond the cap, so it rests on the fitted law and not on any wage we can see.
+# lies beyond the cap, so it rests on the fitted distribution and not on any wage we can see.
 #
 # ## Heaping
 #
@@ -150,6 +150,22 @@ print(check)
 # With heaping modelled, the gap between the sexes' indices more than halves, and the age groups
 # change places. These data show that men's top earnings are higher. They do not show that any
 # group's tail is heavier.
+#
+# ## Small groups that borrow from large ones
+#
+# With `pool=True`, the subsamples of a term share what they show about the shape of their tails,
+# and each keeps its own level. That steadies the two small samples of black women and men.
+
+# %%
+by_race = TailIndexModel.from_formula("wage ~ 0 + sex:race", people, censor_at="cap")
+borrowing = {"Alone": by_race.fit("auto"), "Pooled": by_race.fit("auto", pool=True)}
+cells = {row: name for row, name in names.items() if "race" in row}
+print(tailreg.summary_table(borrowing, columns=["estimate", "interval"], digits=2, labels=cells))
+
+# %% [markdown]
+# The pooled indices lie close together, and every interval is shorter. That is partly assumed: four
+# groups cannot show that their tails are alike, only that they are not very different.
+# [Ranking many groups](many_groups.md) pools forty.
 #
 # ## The table in LaTeX
 

@@ -173,6 +173,18 @@ def test_copies_within_a_cluster_add_no_precision():
     assert length(copied, cluster="c") == pytest.approx(length(frame), rel=0.15)
 
 
+def test_under_a_top_code_the_interval_for_xi_does_without_the_prior():
+    frame = sample([2000] * 12, 1.3).eval("y = 1 + 1.3 * y")  # Pareto, with 2% beyond 160
+    with pytest.warns(FitWarning, match="compare with shrink=False"):
+        res = fit(frame, censor_at=160)
+    free = TailIndexModel(frame["y"], groups=frame["g"], censor_at=160).fit(
+        "auto", pool=True, shrink=False
+    )
+    assert covers(res.conf_int(), 1.3) >= 0.9
+    assert res.conf_int().to_numpy() == pytest.approx(free.conf_int().to_numpy())
+    assert covers(free.quantile(0.999), 0.001**-1.3) >= 0.9
+
+
 def test_equal_implicates_change_nothing(frame, res):
     copies = pd.concat([frame.assign(m=m) for m in (1, 2)], ignore_index=True)
     both = fit(copies, implicate="m")

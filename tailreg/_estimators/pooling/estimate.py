@@ -123,9 +123,11 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     if isinstance(plain, SubsampleError) or isinstance(updated, SubsampleError):
         return plain if isinstance(plain, SubsampleError) else updated
     assert plain.cov is not None
-    xi = min(max(updated.xi, plain.likely_xi[0]), plain.likely_xi[1])
+    low, high = plain.likely_xi
+    xi = min(max(updated.xi, low), high)
     ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
-    note, is_far = "", abs(xi - prior.centre) > _FAR_FROM_PRIOR
+    is_clear = not low - prior.spread < prior.centre < high + prior.spread
+    note, is_far = "", is_clear and abs(plain.xi - prior.centre) > _FAR_FROM_PRIOR
     if is_far or abs(xi - updated.xi) > 2 * prior.spread:
         note = (
             f"results beyond the top code rest on a prior that draws xi towards {prior.centre:.1f}"
