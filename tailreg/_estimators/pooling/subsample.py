@@ -22,6 +22,9 @@ _UNITS_FOR_OWN = 30
 # a tail sample so large that the others add little to it.
 _WIDENING, _BORROWS_LITTLE = 0.1, 1000
 _FEWEST_UNITS = 4
+# With this many censored values the prior has twice its variance. At full strength it drew down
+# the quantiles of heavy tails that the top code hardly touched.
+_FEW_CENSORED = 3
 FLAT = StudentPrior(0.0, math.inf)
 
 
@@ -84,19 +87,20 @@ class Subsample:
 def priors_beyond_top_code(subsamples: Sequence[Subsample]) -> list[StudentPrior]:
     """The priors on xi of fits alone, each drawn towards their median if few values are censored.
 
-    A subsample with none takes that median, but only if most of the term is top-coded.
+    It is then wider too, since such a subsample shows most of its tail. One with no censored value
+    has no prior, unless it is in brackets.
     """
     priors = [one.prior_for_xi for one in subsamples]
     if not (known := [(prior.centre, prior.spread) for prior in priors if prior]):
         return [FLAT] * len(priors)
     usual = np.median(known, axis=0)
-    is_general = np.mean([one.model_error > 0 for one in subsamples]) > 0.5
 
     def blended(prior: StudentPrior | None, peaks: Peaks) -> StudentPrior:
         if prior is None:
-            return StudentPrior(*usual.tolist()) if is_general else FLAT
+            return FLAT if peaks.top.ends is None else StudentPrior(*usual.tolist())
         trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
-        return StudentPrior(*(usual + trust * ([prior.centre, prior.spread] - usual)).tolist())
+        centre, spread = (usual + trust * ([prior.centre, prior.spread] - usual)).tolist()
+        return StudentPrior(centre, spread * math.sqrt(1 + _FEW_CENSORED / peaks.m))
 
     return [blended(prior, one.peaks) for prior, one in zip(priors, subsamples, strict=True)]
 
