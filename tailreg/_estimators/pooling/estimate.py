@@ -112,7 +112,8 @@ def summarized(
 
 def _bounded(points: Floats) -> Floats:
     """Widening may carry xi below -1, or the rate above 1."""
-    return np.clip(points, [[-1], [-np.inf], [-np.inf]], [[np.inf], [np.inf], [0]])
+    low, high = np.array([[-1, -np.inf, -np.inf], [np.inf, np.inf, 0]])[..., None]
+    return np.asarray(np.clip(points, low, high))
 
 
 def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> Attempt:
@@ -127,8 +128,12 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     xi = min(max(updated.xi, low), high)
     ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
     is_clear = not low - prior.spread < prior.centre < high + prior.spread
-    note, is_far = "", is_clear and abs(plain.xi - prior.centre) > _FAR_FROM_PRIOR
-    if is_far or abs(xi - updated.xi) > 2 * prior.spread:
+    is_far = is_clear and abs(plain.xi - prior.centre) > _FAR_FROM_PRIOR
+    # One table's few brackets often stray so by themselves, so the term as a whole must agree.
+    term_agrees = abs(plain.spread.centre - prior.centre) > 3 * prior.spread
+    is_telling = plain.peaks.top.ends is None or term_agrees
+    note = ""
+    if is_telling and (is_far or abs(xi - updated.xi) > 2 * prior.spread):
         note = (
             f"results beyond the top code rest on a prior that draws xi towards {prior.centre:.1f}"
             ": compare with shrink=False"
@@ -136,7 +141,7 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     return replace(
         updated,
         note=note,
-        warning=FitWarning if is_far else None,
+        warning=FitWarning if note and is_far else None,
         xi=xi,
         se=plain.se,
         scale=updated.scale * ratio,

@@ -26,7 +26,7 @@ from tailreg._estimators.pooling.estimate import (
 )
 from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
 from tailreg._estimators.pooling.population import FIRST_GUESS, Guess, Population
-from tailreg._estimators.pooling.sampling import LogDensity, Proposal, normalized, sample
+from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
 from tailreg._estimators.pooling.shape import NODES, Cells, Levels
 from tailreg._estimators.pooling.subsample import (
     FLAT,
@@ -66,18 +66,34 @@ class _Batch:
         weights = normalized(logs - guess.log_density(shapes))
         return Cells.of(shapes, guess.centre).tabulated(weights), proposal.moved(logs)
 
-    def posteriors(
-        self, tables: Floats, origin: Floats, added: LogDensity, start: Proposal
-    ) -> tuple[Proposal, Floats]:
-        """Under the priors in `tables`, with a further log density `added`."""
+    def estimates(
+        self,
+        tables: Floats,
+        origin: Floats,
+        start: Proposal,
+        for_xi: Sequence[StudentPrior],
+        spread: Spread,
+        drawn: float,
+        powers: Sequence[float],
+    ) -> list[list[Attempt]]:
+        """Under the priors in `tables` times each of some `powers` of the priors `for_xi`.
+
+        One set of points serves all the powers. It is drawn under the power `drawn`.
+        """
 
         def log_density(rows: Ints, points: Floats) -> Floats:
             points = at_threshold(points, self.likelihoods.pivots[rows])
             shapes = self.levels[rows].shapes(points)
             found = Cells.of(shapes, origin).log_density(tables[rows]) + shapes.log_factor
-            return found + added(rows, points) + self.likelihoods(rows, points)
+            found += drawn * _log_priors([for_xi[i] for i in rows], points)
+            return found + self.likelihoods(rows, points)
 
-        return sample(log_density, start, _POINTS_FOR_RESULTS)
+        proposal, logs = sample(log_density, start, _POINTS_FOR_RESULTS)
+        added = _log_priors(for_xi, proposal.points(_POINTS_FOR_RESULTS))
+        return [
+            list(summarized(self.likelihoods, proposal, logs + (power - drawn) * added, spread))
+            for power in powers
+        ]
 
 
 def pooled(
@@ -130,14 +146,16 @@ class _Term:
         without: list[Attempt] = []
         for batch, table, start in zip(progress(batches, "Pooling"), tables, starts, strict=True):
             own = [priors[i] for i in batch.rows]
-            # Points that are drawn under half of a prior serve both with it and without.
-            added = partial(_log_priors, own, 0.5 if also_without else 1.0)
-            proposal, logs = batch.posteriors(used.priors(table), used.origin, added, start)
-            if also_without:
-                half = added(np.arange(len(own)), proposal.points(logs.shape[1]))
-                without += summarized(batch.likelihoods, proposal, logs - half, spread)
-                logs += half
-            found += summarized(batch.likelihoods, proposal, logs, spread)
+            under = partial(batch.estimates, used.priors(table), used.origin, start, own, spread)
+            if not also_without:
+                found += under(1, [1])[0]
+                continue
+            # Points that are drawn under half of a prior mostly serve both with it and without.
+            first, second = under(0.5, [1, 0])
+            if any(isinstance(one, SubsampleError) for one in first + second):
+                (first,), (second,) = under(1, [1]), under(0, [0])
+            found += first
+            without += second
         back = np.argsort(order)
         return [found[i] for i in back], [without[i] for i in back if without]
 
@@ -157,10 +175,10 @@ class _Term:
         return float(1 + share * self.powers @ (errors / divisors) / _MOST_TRUSTED)
 
 
-def _log_priors(priors: Sequence[StudentPrior], power: float, rows: Ints, points: Floats) -> Any:
+def _log_priors(priors: Sequence[StudentPrior], points: Floats) -> Any:
     if all(prior is FLAT for prior in priors):
         return 0.0
-    return power * np.array([priors[i](xi) for i, xi in zip(rows, points[:, 0], strict=True)])
+    return np.array([prior(xi) for prior, xi in zip(priors, points[:, 0], strict=True)])
 
 
 def _learned(
