@@ -94,11 +94,11 @@ def summarized(scores):
     errors = np.sqrt([alone["sq"], pooled["sq"]])
     return {
         "Coverage alone": alone["covers"],
-        "pooled": pooled["covers"],
+        "Coverage pooled": pooled["covers"],
         "Log length alone": alone["length"],
-        "pooled / alone": pooled["length"] / alone["length"],
+        "Length ratio": pooled["length"] / alone["length"],
         "Error alone": errors[0],
-        "pooled / alone ": errors[1] / errors[0],
+        "Error ratio": errors[1] / errors[0],
     }
 
 
