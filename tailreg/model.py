@@ -287,7 +287,7 @@ class TailIndexModel:
             other, as far as the data show them to be alike, and each keeps its own level.
             Estimates are then posterior medians, and intervals are credible intervals whose
             coverage is an average over the subsamples. `compare` and `goodness_of_fit` still use
-            each subsample's own data.
+            each subsample's own data. It cannot be combined with `shrink=True`.
 
         Returns
         -------

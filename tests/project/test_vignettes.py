@@ -49,7 +49,7 @@ def test_builds_a_page(name, run, folder):
     assert all((folder / figure).exists() for figure in figures)
     assert "```text" in page
     assert str(HERE.parent) not in page
-    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes", "floods")
+    warns = name in ("top_coded_earnings", "birth_weight", "hurricanes", "floods", "many_groups")
     assert ("**TailregWarning:**" in page) == warns
     assert all((HERE / link).exists() for link in re.findall(r"[\w./-]+\.md\b", page))
 
@@ -286,10 +286,10 @@ def test_schooling_raises_the_top_of_wages(run):
 
 def test_a_pooled_model_of_few_births(run):
     v = run("birth_weight")
-    risks = v.pooled.effects(x=2.5).droplevel(1)
+    risks = v.together.effects(x=2.5).droplevel(1)
     assert contains(risks.loc["few_visits"], 2) and risks.loc["few_visits", "lower"] > 1
     assert contains(risks.loc["smoker"], 1) and 1.4 < risks.loc["smoker", "estimate"] < 1.6
-    apart, pooled = v.first["subsamples"], v.first["pooled"]
+    apart, pooled = v.first["subsamples"], v.first["regression"]
     assert (pooled["upper"] - pooled["lower"] < apart["upper"] - apart["lower"]).all()
     assert (pooled["lower"] > 0).all()
 
@@ -338,3 +338,24 @@ def test_a_published_table(run):
     errors = (v.share["estimate"] - v.share["truth"]).abs().groupby("given", sort=False).mean()
     assert errors.is_monotonic_decreasing
     assert v.gini.loc["bracket_mean", "estimate"].idxmin() == "age=18-39"
+
+
+def test_groups_that_borrow(run):
+    alone, pooled = run("top_coded_earnings").borrowing.values()
+    assert np.ptp(pooled.params) < 0.15
+    assert (np.diff(pooled.conf_int()) < np.diff(alone.conf_int())).all()
+
+    births = run("birth_weight").borrowed
+    first = births.quantile(0.01).droplevel(1)[births.nobs < 25]
+    assert (births.params.abs() < 0.15).all()
+    assert len(first) == 3 and (first["lower"] == 0).all() and (first["upper"] > 2).all()
+
+
+def test_forty_groups_differ_in_level_more_than_in_shape(run):
+    v = run("many_groups")
+    assert v.pooled.params.std() < v.fits["alone"].params.std() / 3
+    assert v.ratios["pooled"].median() < v.ratios["alone"].median()
+    assert v.ratios["pooled"].max() < 4 < 20 < v.ratios["alone"].max()
+    sixth = v.pooled.quantile(0.995)["estimate"].nlargest(6).min()
+    assert v.by_region.loc["17+ years"].min() >= sixth
+    assert v.by_region.std().min() > 2 * v.by_region.std(axis=1).max()
