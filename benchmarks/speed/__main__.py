@@ -8,8 +8,6 @@ run(
     {
         "peers": peers.rows,
         "tables": tables.rows,
-        "quantile": peers.profile_of_quantile,
-        "auto": tables.profile_of_auto,
         "growth": tables.growth,
         "regression": regression.regression,
         "limits": limits.rows,

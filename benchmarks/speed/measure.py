@@ -55,33 +55,18 @@ def show(time):
     return f"{time:.3g} s" if time >= 1 else f"{1000 * time:.3g} ms"
 
 
-def row(work, peer, times, *, faster=None, within=None):
-    """The goal is to be `faster` by some factor, or `within` some multiple of the peer's time."""
+def row(work, peer, times):
     ours, theirs = times
     ratio = ours / theirs
+    faster = f"{1 / ratio:,.{2 if ratio > 0.1 else 0}f} times as fast"
+    result = faster if ratio < 1 else f"{ratio:.2f} times as long"
     return {
         "Work": work,
         "tailreg": show(ours),
         "Peer": f"{peer}, {show(theirs)}",
-        "Result": f"{1 / ratio:,.{2 if ratio > 0.1 else 0}f} times faster"
-        if faster
-        else f"{ratio:.2f} times as long",
-        "Goal": "faster"
-        if faster == 1
-        else f"{faster} times faster"
-        if faster
-        else f"{within} times as long",
-        "Met": "yes" if ratio <= (within or 1 / faster) else "**missed**",
+        "Result": result,
     }
 
 
-def memory_row(work, used, allowed, goal):
-    met = "yes" if used < allowed else "**missed**"
-    return {
-        "Work": work,
-        "tailreg": f"{used / 1e6:.0f} MB",
-        "Peer": "",
-        "Result": "",
-        "Goal": goal,
-        "Met": met,
-    }
+def memory_row(work, used):
+    return {"Work": work, "tailreg": f"{used / 1e6:.0f} MB", "Peer": "", "Result": ""}

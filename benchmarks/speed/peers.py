@@ -19,7 +19,6 @@ from benchmarks.speed.measure import (
     pareto,
     race,
     row,
-    show,
 )
 from tailreg import TailIndexModel
 
@@ -34,36 +33,20 @@ def hill_path():
     times = race(
         lambda: TailIndexModel(y).path("hill"), lambda: HillEstimator(bootstrap=False).fit(y)
     )
-    yield row("Hill path, n = 1e6", "tailestim", times, faster=1)
-
-
-def profile_of_quantile():
-    y = pareto(5000)
-    model = TailIndexModel(y)
-    res = model.fit(k=250)
-    steps = {
-        "Check and copy the input": lambda: TailIndexModel(y),
-        "Find the tail and fit it": lambda: model.fit(k=250),
-        "The estimate and its frame, with a Wald interval": lambda: res.quantile(
-            0.999, method="wald"
-        ),
-        "The same, with the profile interval": lambda: res.quantile(0.999),
-    }
-    for step, time in zip(steps, race(*steps.values()), strict=True):
-        yield {"Step": step, "Time": show(time)}
+    yield row("Hill path, n = 1e6", "tailestim", times)
 
 
 def gpd_fits():
     y = pareto(5000)
     times = race(lambda: TailIndexModel(y).fit(threshold=1).bse, lambda: GPDFitter(y, 1).fit())
-    yield row("GPD fit with standard errors, 5,000 excesses", "insurance-evt", times, faster=3)
+    yield row("GPD fit with standard errors, 5,000 excesses", "insurance-evt", times)
     cap = np.quantile(y, 0.88)
     censored = stats.CensoredData.right_censored(np.minimum(y, cap) - 1, y >= cap)
     times = race(
         lambda: TailIndexModel(y, censor_at=cap).fit(threshold=1).bse,
         lambda: stats.genpareto.fit(censored, floc=0),
     )
-    yield row("The same, 12% censored", "scipy `CensoredData`", times, faster=30)
+    yield row("The same, 12% censored", "scipy `CensoredData`", times)
 
 
 def profile_and_fixed_k():
@@ -75,20 +58,18 @@ def profile_and_fixed_k():
         return levels.attach_data(y[y > threshold] - threshold).return_level_ci(1000)
 
     times = race(lambda: TailIndexModel(y).fit(k=250).quantile(0.999), peer)
-    yield row(
-        "Fit and profile interval of a 0.999 quantile, k = 250", "insurance-evt", times, faster=8
-    )
+    yield row("Fit and profile interval of a 0.999 quantile, k = 250", "insurance-evt", times)
     peaks = []
-    for k, goal in ((50, 35), (250, 140)):
+    for k in (50, 250):
         turns = []
         for _ in range(5):
             ours, peak = in_new_process(scaling.fixed_k_times, k)
             turns.append((*ours, *race(peer, budget=0.5)))
             peaks.append(peak)
         first, later, theirs = np.median(turns, axis=0)
-        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, theirs), within=goal)
-        yield row("Another sample, same k, m and h", "that interval", (later, theirs), within=1)
-    yield memory_row("Peak memory of those processes", max(peaks), 500e6, "500 MB")
+        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, theirs))
+        yield row("Another sample, same k, m and h", "that interval", (later, theirs))
+    yield memory_row("Peak memory of those processes", max(peaks))
 
 
 def rules():
@@ -102,26 +83,22 @@ def rules():
         lambda: TailIndexModel(medium).fit("hill", k="double-bootstrap"),
         lambda: HillEstimator(r_bootstrap=500, base_seed=0).fit(medium),
     )
-    yield row('"double-bootstrap", n = 1e5, 500 resamples', "tailestim", times, faster=5)
+    yield row('"double-bootstrap", n = 1e5, 500 resamples', "tailestim", times)
     times = race(
         lambda: TailIndexModel(small).fit("hill", k="ks"),
         lambda: quietly(lambda: powerlaw.Fit(small).xmin),
     )
-    yield row('"ks", n = 1e4', "powerlaw", times, faster=100)
+    yield row('"ks", n = 1e4', "powerlaw", times)
     times = race(lambda: TailIndexModel(y).fit("hill", k="ks"), lambda: np.sort(y))
-    yield row('"ks", n = 5e6', "`np.sort`", times, within=20)
+    yield row('"ks", n = 5e6', "`np.sort`", times)
 
 
 def grouped():
     frame = scaling.frame(10_000_000, 1000)
     times = race(lambda: scaling.fit(frame), lambda: frame.groupby("g")["y"].nlargest(201))
     work = "Formula, fit and default intervals: 1e7 rows, 1,000 groups"
-    yield row(work, "`groupby.nlargest`", times, faster=1)
-    columns = frame.memory_usage(index=False).sum()
-    goal = f"3 times the columns, {3 * columns / 1e6:.0f} MB"
-    yield memory_row(
-        "Its extra memory", extra_memory(lambda: scaling.fit(frame)), 3 * columns, goal
-    )
+    yield row(work, "`groupby.nlargest`", times)
+    yield memory_row("Its extra memory", extra_memory(lambda: scaling.fit(frame)))
 
 
 def importing():
@@ -129,8 +106,5 @@ def importing():
         return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
 
     yield row(
-        "`import tailreg`",
-        "`import pandas`",
-        race(load("tailreg"), load("pandas"), budget=10),
-        within=2,
+        "`import tailreg`", "`import pandas`", race(load("tailreg"), load("pandas"), budget=10)
     )

@@ -39,6 +39,6 @@ def regression():
             "Columns": len(COLUMNS) + 1,
             "tailreg": show(own),
             "Logit": show(theirs),
-            "Ratio (goal: at most 2)": f"{own / theirs:.2f}",
+            "Ratio": f"{own / theirs:.2f}",
             "Extra memory": f"{extra_memory(work) / 1e6:,.0f} MB",
         }

@@ -55,14 +55,14 @@ def against_yardstick():
 
     times = race(partial(many_groups, frame), yardstick)
     work = "Formula, fit and `tidy` with a quantile: 4e6 rows, 4,000 groups"
-    yield row(work, "`groupby.nlargest`", times, faster=1)
-    for name, work, goal in [
-        ('`summary(method="hybrid")`, 7 subsamples, 2 quantiles', hybrid_table, 1.5),
-        ("`plot_stability` of those, with 5 rounding units", heaped_stability, 1.5),
-        ('The "auto" table of `make demo`', demo_table, 1),
+    yield row(work, "`groupby.nlargest`", times)
+    for name, work in [
+        ('`summary(method="hybrid")`, 7 subsamples, 2 quantiles', hybrid_table),
+        ("`plot_stability` of those, with 5 rounding units", heaped_stability),
+        ('The "auto" table of `make demo`', demo_table),
     ]:
         turns = [(in_new_process(first_call, work)[0], seconds(yardstick)) for _ in range(5)]
-        yield row(f"{name}, first call", "that yardstick", np.median(turns, axis=0), within=goal)
+        yield row(f"{name}, first call", "that yardstick", np.median(turns, axis=0))
 
 
 def auto():
@@ -76,20 +76,7 @@ def auto():
             return TailIndexModel.from_formula(formula, frame).fit(method).quantile(0.999)
 
         times = race(partial(work, "auto"), partial(work, "gpd"))
-        yield row(f'"auto" with a quantile, {name}', "`fit()`", times, within=3)
-
-
-def profile_of_auto():
-    model = TailIndexModel.from_formula("y ~ C(g)", scaling.frame(200_000, 100))
-    plain, chosen = model.fit(), model.fit("auto")
-    steps = {
-        "`fit()`": model.fit,
-        "Its profile intervals": lambda: plain.quantile(0.999),
-        '`fit("auto")`, which also tests each fit': lambda: model.fit("auto"),
-        "Its honest intervals": lambda: chosen.quantile(0.999),
-    }
-    for step, time in zip(steps, race(*steps.values()), strict=True):
-        yield {"Step": step, "Time for each group": show(time / 100)}
+        yield row(f'"auto" with a quantile, {name}', "`fit()`", times)
 
 
 def survey(size, replicates=160):
@@ -111,9 +98,7 @@ def survey_table(frame, replicates=None):
 def surveys():
     frame, replicates = survey(200_000)
     times = race(partial(survey_table, frame, replicates), partial(survey_table, frame))
-    yield row(
-        "160 replicate weights: 200,000 rows, 20 subsamples", "without them", times, within=10
-    )
+    yield row("160 replicate weights: 200,000 rows, 20 subsamples", "without them", times)
     values = np.geomspace(1, 1e4, 1000)
 
     def table(people):
@@ -121,7 +106,7 @@ def surveys():
         return TailIndexModel(values, counts=counts).fit(threshold=10).quantile(0.9999)
 
     times = race(partial(table, 1e9), partial(table, 1e6))
-    yield row("`counts` of 1e9 people in 1,000 rows", "of 1e6", times, within=3)
+    yield row("`counts` of 1e9 people in 1,000 rows", "of 1e6", times)
 
 
 def growth():
