@@ -96,10 +96,11 @@ def _as_list(results: Any) -> list[Any]:
             )
     if len(fits) < 2:
         raise ValueError(f"results holds {len(fits)}, and Rubin's rules need two or more: {_HOW}.")
-    responses = {str(getattr(getattr(fit, "model", None), "endog_names", "")) for fit in fits}
-    sizes = {getattr(fit, "nobs", 0) for fit in fits}
-    # The columns of impute(draws=...) are numbered, so their names may differ in that alone.
-    if len({re.sub(r"\d+", "", name) for name in responses}) > 1 or max(sizes) > 1.1 * min(sizes):
+    names = (getattr(getattr(fit, "model", None), "endog_names", None) for fit in fits)
+    # The columns of impute(draws=...) are numbered, and statsmodels calls an array "y".
+    responses = {re.sub(r"\d+", "", str(name)) for name in names if name not in (None, "y")}
+    sizes = [fit.nobs for fit in fits if hasattr(fit, "nobs")] or [0]
+    if len(responses) > 1 or max(sizes) > 1.1 * min(sizes):
         warn(
             "The results differ in their response or in their number of rows. Rubin's rules are "
             "for one regression on several completions of the same data.",

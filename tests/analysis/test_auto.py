@@ -147,7 +147,7 @@ def test_without_heaps_any_method_takes_auto_rounding():
         TailIndexModel(Y).fit("hill").params
     )
     with pytest.raises(ValueError, match="cannot honour rounding"):
-        TailIndexModel(np.round(Y), rounding="auto").fit("hill")
+        TailIndexModel(np.round(Y), rounding="auto").fit("moment")
 
 
 @pytest.mark.filterwarnings("ignore:.*reject the fit")  # as it does one window in 200

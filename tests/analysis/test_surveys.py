@@ -100,11 +100,11 @@ def test_methods_refuse_by_name(option):
     given = {"weights": WEIGHTS, "cluster": np.arange(2000) // 2, "rounding": 0.001}
     model = TailIndexModel(np.round(Y, 3), **{option: given[option]})
     others = ["fixed-k", "moment", "pickands", "wls", "ols", "hill-reduced-bias"]
-    for method in others + ["hill"] * (option == "rounding"):
+    for method in others:
         with pytest.raises(ValueError, match=f"'{method}' cannot honour {option}: fit with 'auto'"):
             model.fit(method)
     refused = {"gpd": ["fixed-k", "hybrid"], "hill": ["snooping", "bartlett", "exact"]}
-    for method in ["gpd"] + ["hill"] * (option != "rounding"):
+    for method in refused:
         for interval in refused[method]:
             with pytest.raises(ValueError, match=f"'{interval}' cannot honour {option}"):
                 model.fit(method).conf_int(method=interval)

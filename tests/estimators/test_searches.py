@@ -50,6 +50,11 @@ def test_heaped_searches(case):
     assert not checks.check_fine_cells(case)
 
 
+@pytest.mark.parametrize("seed", [106, 133])
+def test_heaped_searches_end_where_xi_is_unbounded_or_on_a_kink(seed):
+    assert not checks.check_heaped(cases.Case.drawn(seed, 3000))
+
+
 def test_a_check_can_fail(monkeypatch):
     case = cases.Case("gpd", 0.5, 200, "exact", "none", 0, None, 0)
     assert checks.check_fit(case) == []

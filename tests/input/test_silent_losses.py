@@ -47,7 +47,7 @@ def claims(column, value, **options):
         (lambda: claims("day", pd.Timestamp("1900"), time="day"), "between 1900-01-01 and 2000"),
         (
             lambda: tailreg.combine(
-                [smf.ols(f"{y} ~ 1", CLAIMS).fit() for y in ("y", "np.log(y)")]
+                [smf.ols(f"{y} ~ 1", CLAIMS).fit() for y in ("I(y)", "np.log(y)")]
             ),
             "differ in their response",
         ),

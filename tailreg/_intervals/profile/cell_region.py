@@ -31,7 +31,7 @@ class CellRegion:
             drop = estimate.maxima[0].llf - best.llf
             found.append((drop if best.converged else np.nan, -best.gradient[0]))
         drops, slopes = np.array(found).T
-        return drops, slopes
+        return drops, slopes * (xi < HIGHEST_XI)  # past it the drop is held constant
 
     def extremes(self, targets: Sequence[Target], drops: Floats) -> Floats:
         searches = [
@@ -90,6 +90,9 @@ class _Search:
         ]
         found = [self._settle(lambda step: cost(step, unit), start) for start in starts]
         best, converged = min(found, key=lambda one: cost(one[0], unit)[0] - 1e-4 * one[1])
+        if not converged:  # on a kink the first slope misleads, so rescale by what was gained
+            unit = max(at_origin - cost(best)[0], unit)
+            best, converged = self._settle(lambda step: cost(step, unit), 0.9 * best)
         return float(self._target.value(self._gpd(best[None]))[0]) if converged else np.nan
 
     def _scan(self) -> Floats:
