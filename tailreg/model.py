@@ -241,7 +241,7 @@ class TailIndexModel:
         Parameters
         ----------
         method : str, default "gpd"
-            "auto" is the one to start with: the generalized Pareto fit with its window, heaps,
+            "auto" is the one to start with: the generalized Pareto fit with its threshold, heaps,
             shrinkage and drift chosen for you. The others are "gpd", "fixed-k", "hill",
             "hill-reduced-bias", "moment", "rank", "pickands", "wls" and "ols".
         k : int or str, default "sqrt"

@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 from scipy.special import chdtrc
 
-from tailreg._analysis import windows
+from tailreg._analysis import tail_sizes
 from tailreg._analysis.choice import Choice
 from tailreg._analysis.methods import Method
 from tailreg._analysis.plans import Plan, estimate_all
@@ -38,7 +38,7 @@ _MOST_HIDDEN = 0.16
 # the second. Real tails with the first slope thin out beyond the top code, so it gets only a note.
 _STEEP, _STEEPEST = 0.9, 1.2
 _FEWEST_FOR_XI = 10
-_REJECTED = "the data reject the fit in this window{}: look at plot_fit(), and report other k"
+_REJECTED = "the data reject the fit in this tail sample{}: look at plot_fit(), and report other k"
 
 Attempt = Estimate | SubsampleError
 
@@ -56,7 +56,7 @@ def revised(
 
     def widened(failure: SubsampleError, tail: Tail) -> Attempt:
         """Ties with the threshold, or heaps, can leave too few distinct values."""
-        k = attempt(windows.auto_k, tail, method) if may_move and tail.n_read else failure
+        k = attempt(tail_sizes.auto_k, tail, method) if may_move and tail.n_read else failure
         wider = refit(tail, min(2 * k, tail.n_read - 1)) if isinstance(k, int) else failure
         return wider if isinstance(wider, Estimate) else failure
 
@@ -71,7 +71,7 @@ def revised(
                 best = narrower
                 if not _rejected([best], settings)[0]:
                     why = f"the data reject the fit at k={first.k:,}"
-                    return _noted(best, f"the window was narrowed, since {why}")
+                    return _noted(best, f"the tail sample was narrowed, since {why}")
         tried = f" even after narrowing it from k={first.k:,}" * (best is not first)
         return _warned(best, _REJECTED.format(tried))
 
@@ -80,9 +80,9 @@ def revised(
         if estimate.peaks.m:
             return _under_top_code(estimate, tail, settings, is_rejected)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
-            doubt = f"xi cannot be estimated from these {estimate.k} values"
+            finding = f"xi cannot be estimated from these {estimate.k} values"
             return _warned(
-                estimate, f"{doubt}: give a larger k, or pool=True if there are subsamples"
+                estimate, f"{finding}: give a larger k, or pool=True if there are subsamples"
             )
         if not was_widened and is_rejected:
             return on_grid(narrowed(estimate, tail), settings)
@@ -166,10 +166,10 @@ def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:
     error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) * estimate.peaks.kish / tail.nobs)
     if hidden <= _MOST_HIDDEN + 2 * error:
         return estimate
-    doubt = (
+    finding = (
         f"the top code hides {hidden:.0%} of the sample, so intervals beyond it may be too short"
     )
-    return _warned(estimate, f"{doubt}: give drift=0.5")
+    return _warned(estimate, f"{finding}: give drift=0.5")
 
 
 def _noted(estimate: Estimate, note: str) -> Estimate:

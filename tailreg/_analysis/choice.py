@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailreg._analysis import windows
+from tailreg._analysis import tail_sizes
 from tailreg._analysis.methods import METHODS, Method
 from tailreg._analysis.options import Where, given_in
 from tailreg._core.checks import check_choice, check_count, check_number, is_number
@@ -117,10 +117,10 @@ class Choice:
             return Reach(1, self.threshold)
         if self.fraction is not None:
             k = int(self.fraction * nobs) + 1
-        elif self.rule == AUTO:  # with room to widen the window
-            k = 2 * windows.sqrt_rule(nobs, n_censored // 2 + 1)
+        elif self.rule == AUTO:  # with room to widen the tail sample
+            k = 2 * tail_sizes.sqrt_rule(nobs, n_censored // 2 + 1)
         else:
-            k = self.k or min(windows.sqrt_rule(nobs, n_censored), nobs // 4)
+            k = self.k or min(tail_sizes.sqrt_rule(nobs, n_censored), nobs // 4)
         return Reach(n_censored + method.span * k + 1)
 
     def peaks(self, tail: Tail, method: Method) -> Peaks:
@@ -129,7 +129,7 @@ class Choice:
         if tail.top.ends is not None:
             k = None if self.threshold is not None else self.count(tail, method)
             fewest = (3 if method.takes_logs else 4) * (self.rule is not None)
-            return windows.to_edge(tail, k, self.threshold or 0.0, fewest)
+            return tail_sizes.to_edge(tail, k, self.threshold or 0.0, fewest)
         if self.threshold is not None:
             peaks = tail.above(self.threshold)
             if not len(peaks.top):
@@ -151,20 +151,20 @@ class Choice:
         if self.fraction is None and isinstance(tail, EventTail):
             return tail.default_k
         if self.fraction is None:
-            return (windows.auto_k if self.rule == AUTO else windows.default_k)(tail, method)
+            return (tail_sizes.auto_k if self.rule == AUTO else tail_sizes.default_k)(tail, method)
         if self.fraction == 1:
             needs_threshold = not (method.ends_at_k or method is METHODS["rank"])
             return (tail.n_read - needs_threshold) // method.span
         if tail.top.weights is None:
             return math.floor(self.fraction * tail.nobs + 1e-9)
-        return windows.count_within(tail, self.fraction)
+        return tail_sizes.count_within(tail, self.fraction)
 
     def is_reached(self, tail: Tail) -> bool:
         """Whether the rows read so far hold the share of the weight that is wanted."""
         if tail.top.weights is None or len(tail.top) == tail.counts.rows:
             return True
-        share = windows.auto_share(tail) if self.rule == AUTO else self.fraction
-        return share is None or windows.count_within(tail, share * (1 + 1e-9)) < tail.n_read
+        share = tail_sizes.auto_share(tail) if self.rule == AUTO else self.fraction
+        return share is None or tail_sizes.count_within(tail, share * (1 + 1e-9)) < tail.n_read
 
 
 def read_tails(sample: Sample, choices: Sequence[Choice], method: Method) -> list[Tail]:

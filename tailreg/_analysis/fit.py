@@ -37,7 +37,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Origin:
+class FitInputs:
     """The model's rows and the fit's arguments, for the results that need more than the tails."""
 
     sample: Sample
@@ -58,7 +58,7 @@ class Fit:
     how_k: str
     data: Description
     outcomes: Sequence[Outcome]
-    origin: Origin | None
+    origin: FitInputs | None
     cautions: Sequence[Caution] = ()
     copies: Sequence["Fit"] = ()
     where: Where = field(default_factory=Where)
@@ -93,7 +93,7 @@ class Fit:
     def without_rows(self) -> "Fit":
         return replace(self, origin=None, copies=[copy.without_rows() for copy in self.copies])
 
-    def source(self, purpose: str) -> Origin:
+    def source(self, purpose: str) -> FitInputs:
         if self.origin is None:
             raise ValueError(
                 f"{purpose} needs the model's rows, and a pickle or copy of results holds only the "

@@ -9,7 +9,7 @@ from tailreg._analysis.cautions import Fitted, warn_of_cautions
 from tailreg._analysis.cautions.caps import blame_pile
 from tailreg._analysis.choice import AUTO, Choice, read_tails
 from tailreg._analysis.failures import report_failures, report_notes
-from tailreg._analysis.fit import Fit, Origin, Outcome
+from tailreg._analysis.fit import Fit, FitInputs, Outcome
 from tailreg._analysis.implicates import pooled_fit
 from tailreg._analysis.methods import METHODS, Method, fit_method
 from tailreg._analysis.options import MethodOptions, Where, given_in, settings_for
@@ -90,7 +90,7 @@ def fit_quietly(
             found = auto.revised(found, tails, method, settings, may_move=not given_in(where))
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
-    origin = Origin(sample, where, options)
+    origin = FitInputs(sample, where, options)
     fit = Fit(name, replace(settings, weight=None), how_k, data, outcomes, origin, where=where)
     if settings.pool:
         planned = zip(plans, tails, strict=True)

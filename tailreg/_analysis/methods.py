@@ -16,7 +16,7 @@ from tailreg._estimators import (
     any_sign,
     grouped_pareto,
     pareto,
-    quantile_regression,
+    quantile_least_squares,
     weighted_rank,
 )
 from tailreg._estimators.gpd import fit as gpd
@@ -39,7 +39,7 @@ class Method:
     has its bias reduced by that estimate. Its k is at least `fewest`, and counts every `span`-th
     value; a method that `has_window` takes no k; one that `ends_at_k` needs no value below the
     k-th as a threshold. `compare` allows for shared rows if it `has_influences`, and for small
-    tails if it `has_likelihood`. One that `chooses` finds the heaps and the window itself.
+    tails if it `has_likelihood`. One that `chooses` finds the heaps and the tail sample itself.
     """
 
     title: str
@@ -162,14 +162,14 @@ METHODS = {
     ),
     "wls": Method(
         "weighted least squares on the quantile function",
-        one_by_one(quantile_regression.weighted),
+        one_by_one(quantile_least_squares.weighted),
         {"wald": wald.INDEX_ONLY},
         options=("window", "order", "weight"),
         has_window=True,
     ),
     "ols": Method(
         "least squares on the quantile function",
-        one_by_one(quantile_regression.ordinary),
+        one_by_one(quantile_least_squares.ordinary),
         {"wald": wald.INDEX_ONLY},
         options=("window", "order"),
         has_window=True,

@@ -14,7 +14,7 @@ from tailreg._core.peaks import Peaks
 from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.pareto import reduced_bias
-from tailreg._estimators.quantile_regression import last_rank
+from tailreg._estimators.quantile_least_squares import last_rank
 from tailreg._estimators.second_order import SecondOrder, second_order_with_halves
 from tailreg._input.sample import Sample
 

@@ -58,7 +58,7 @@ class Peaks:
     @property
     def late_entries(self) -> Floats | None:
         """Where each row enters the tail, if some are truncated beyond the threshold."""
-        entries = self.top.entries
+        entries = self.top.truncation_points
         is_late = entries is not None and entries.max(initial=-np.inf) > self.threshold
         return np.maximum(entries, self.threshold) if is_late and entries is not None else None
 
@@ -115,7 +115,7 @@ class Peaks:
         return self.top.count((self.top.values > value) & ~self.top.censored)
 
     def expanded(self) -> "Peaks":
-        return self if self.top.copies is None else replace(self, top=self.top.expanded())
+        return self if self.top.frequencies is None else replace(self, top=self.top.expanded())
 
     @property
     def n_beyond_origin(self) -> int:

@@ -23,7 +23,7 @@ class ProductLimit:
     @cached_property
     def at_risk(self) -> Floats:
         masses = self.top.masses
-        if self.top.entries is None:
+        if self.top.truncation_points is None:
             return np.cumsum(masses)
         return np.maximum(self._at_risk(masses), masses)
 
@@ -82,7 +82,9 @@ class ProductLimit:
         """For each row, how many rows lie beyond its truncation point."""
         top = self.top
         return (
-            np.full(len(top), len(top)) if top.entries is None else self._count_beyond(top.entries)
+            np.full(len(top), len(top))
+            if top.truncation_points is None
+            else self._count_beyond(top.truncation_points)
         )
 
     def _count_beyond(self, points: Floats) -> Ints:

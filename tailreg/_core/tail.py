@@ -53,13 +53,15 @@ class Tail:
     @cached_property
     def least_entry(self) -> float:
         """Probabilities are among the values beyond it."""
-        entries = self.top.entries
+        entries = self.top.truncation_points
         return -np.inf if entries is None else float(entries.min(initial=np.inf))
 
     @cached_property
     def is_staggered(self) -> bool:
         """Whether rows were truncated at several points."""
-        return self.top.entries is not None and bool((self.top.entries > self.least_entry).any())
+        return self.top.truncation_points is not None and bool(
+            (self.top.truncation_points > self.least_entry).any()
+        )
 
     def without_noise(self) -> "Tail":
         values = noise.tied(self.top.values)
@@ -71,7 +73,9 @@ class Tail:
     def n_read(self) -> int:
         """How many uncensored values `top` holds."""
         return (
-            len(self.uncensored) if self.top.copies is None else self.top.count(~self.top.censored)
+            len(self.uncensored)
+            if self.top.frequencies is None
+            else self.top.count(~self.top.censored)
         )
 
     def value_of(self, rank: int) -> float:
@@ -83,7 +87,7 @@ class Tail:
 
     def uncensored_among(self, size: int) -> int:
         """How many of the first `size` values are uncensored."""
-        copies = self.top.copies
+        copies = self.top.frequencies
         if copies is None:
             return int(self.uncensored.searchsorted(size))
         return round(np.clip(size - np.cumsum(copies) + copies, 0, copies)[self.uncensored].sum())
@@ -116,9 +120,9 @@ class Tail:
 
     def _locate(self, rank: int) -> tuple[int, int]:
         """The row of that uncensored value, and how many of the row's copies come before it."""
-        if self.top.copies is None:
+        if self.top.frequencies is None:
             return int(self.uncensored[rank]), 0
-        before = np.cumsum(np.append(0, self.top.copies[self.uncensored]))
+        before = np.cumsum(np.append(0, self.top.frequencies[self.uncensored]))
         i = int(before.searchsorted(rank, side="right")) - 1
         return int(self.uncensored[i]), rank - round(before[i])
 
@@ -136,7 +140,7 @@ class Tail:
         if is_cut_short:
             self._require_all_censored(threshold)
         if not (is_cut_short or self.is_staggered):
-            is_simple = top.weights is None and top.copies is None
+            is_simple = top.weights is None and top.frequencies is None
             reach = end / self.nobs if is_simple else self._share(self.top[:end])
             return Peaks(top, threshold, share, share, reach, *known)
         survival = self._share(self.top) * self.product_limit.survival

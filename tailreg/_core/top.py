@@ -87,22 +87,22 @@ class Top:
     """The most extreme rows, in descending order; a censored row holds its cap.
 
     `weights` and `unit_weights` (the weight of each row's whole unit) are None for a simple
-    random sample. `units` is None if the rows were not traced. The rest are None unless the data
-    have them: the `copies` that each row stands for, the `ends` of brackets that start at the
-    values, the `strata`, a column of weights for each of the `replicates`, and the `entries`:
-    the truncation points, beyond which the rows had to lie to be recorded.
+    random sample. `sampling_units` numbers the clusters, or else the rows. The rest are None unless
+    the data have them: the `frequencies` of a table's rows, the `ends` of brackets that start at
+    the values, the `strata`, a column of weights for each of the `replicates`, and the
+    `truncation_points`, beyond which the rows had to lie to be recorded.
     """
 
     values: Floats
     censored: Bools
-    units: Ints | None = None
+    sampling_units: Ints | None = None
     weights: Floats | None = None
     unit_weights: Floats | None = None
-    copies: Floats | None = None
+    frequencies: Floats | None = None
     ends: Floats | None = None
     strata: Ints | None = None
     replicates: Floats | None = None
-    entries: Floats | None = None
+    truncation_points: Floats | None = None
     times: Ints | None = None  # of a dated series, in microseconds
     means: Floats | None = None  # as published: of each row's bracket, or of its whole table
 
@@ -121,13 +121,13 @@ class Top:
     @property
     def size(self) -> int:
         """The number of values, with their copies."""
-        return len(self.values) if self.copies is None else round(self.copies.sum())
+        return len(self.values) if self.frequencies is None else round(self.frequencies.sum())
 
     @property
     def masses(self) -> Floats:
         """Each row's weight, with its copies."""
         masses = np.ones(len(self.values)) if self.weights is None else self.weights
-        return masses if self.copies is None else masses * self.copies
+        return masses if self.frequencies is None else masses * self.frequencies
 
     @property
     def scaled_weights(self) -> Floats:
@@ -147,31 +147,37 @@ class Top:
     @property
     def may_equal_entry(self) -> bool:
         """Whether a value at its truncation point is recorded, as the data show if one was."""
-        return self.entries is not None and bool((self.values == self.entries).any())
+        return self.truncation_points is not None and bool(
+            (self.values == self.truncation_points).any()
+        )
 
     def count(self, which: Bools) -> int:
         """The number of values in some rows."""
         return (
-            int(np.count_nonzero(which)) if self.copies is None else round(self.copies[which].sum())
+            int(np.count_nonzero(which))
+            if self.frequencies is None
+            else round(self.frequencies[which].sum())
         )
 
     def head(self, rows: int, more: int = 0) -> "Top":
         """The first `rows`, and some `more` values from the next."""
         top = self[: rows + (more > 0)]
-        if top.copies is None or not more:
+        if top.frequencies is None or not more:
             return top
-        return replace(top, copies=np.append(top.copies[:-1], more))
+        return replace(top, frequencies=np.append(top.frequencies[:-1], more))
 
     def expanded(self) -> "Top":
         """With a row for each copy, for the methods that go by ranks."""
-        if self.copies is None:
+        if self.frequencies is None:
             return self
         if self.size > MOST_EXPANDED:
             raise SubsampleError(
                 f"this needs a row for each of the {self.size:,} values that counts stands for, "
                 f"and takes at most {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number for k"
             )
-        return replace(self, copies=None)[np.repeat(np.arange(len(self)), self.copies.astype(int))]
+        return replace(self, frequencies=None)[
+            np.repeat(np.arange(len(self)), self.frequencies.astype(int))
+        ]
 
     def is_first(self) -> Bools:
         """For each row, whether it differs from the last in its value, bracket or censoring."""
@@ -190,7 +196,7 @@ class Top:
     def tally(self) -> tuple[Floats, Floats]:
         """The distinct values, and how many copies each has."""
         starts, runs = runs_of(self.values)
-        copies = runs if self.copies is None else np.add.reduceat(self.copies, starts)
+        copies = runs if self.frequencies is None else np.add.reduceat(self.frequencies, starts)
         return self.values[starts], copies.astype(float)
 
     def ordered(self) -> "Top":

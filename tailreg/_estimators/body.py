@@ -66,7 +66,7 @@ class Body:
             influence = tail.product_limit.influence(scores)
         if top.unit_weights is None:
             absent = max(1 - self.running[-1], 0) * centre**2 / tail.nobs  # they score zero
-            copies = 1.0 if top.copies is None else top.copies
+            copies = 1.0 if top.frequencies is None else top.frequencies
             return float(influence @ (influence / copies)) + absent, np.inf
         pieces = Influence.of(top, tail.counts.design, influence[:, None])
         variance = pieces.covariance() + (0 if also is None else 2 * pieces.covariance(also))

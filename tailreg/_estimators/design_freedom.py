@@ -26,7 +26,9 @@ def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
         found = _rank(top.replicates, at_most + 1) - 1
     elif top.strata is not None and design.stratum_sizes is not None:
         found = (design.stratum_sizes[np.unique(top.strata)] - 1).sum()
-    elif top.weights is not None and (units := len(np.unique(np.asarray(top.units)))) < len(top):
+    elif top.weights is not None and (
+        units := len(np.unique(np.asarray(top.sampling_units)))
+    ) < len(top):
         found = units - 1
     return min(max(float(found), 1.0), at_most)
 

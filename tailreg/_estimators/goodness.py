@@ -75,7 +75,7 @@ def goodness_of_many(estimates: Sequence[Estimate], settings: Settings) -> list[
     is_plain = [
         isinstance(one, LikelihoodEstimate)
         and is_exact(one.peaks, settings)
-        and one.peaks.top.weights is one.peaks.top.copies is None
+        and one.peaks.top.weights is one.peaks.top.frequencies is None
         and one.k >= _FEWEST_VALUES
         and one.xi > -0.5
         for one in estimates
@@ -169,7 +169,9 @@ def _smooth_test(
         raise SubsampleError(_TOO_FEW_DISTINCT)
     net = net[:, -count:]
     total = root[:, 0] @ net
-    kept = 1 - np.minimum(leverage / (1 if top.copies is None else top.copies), _MOST_LEVERAGE)
+    kept = 1 - np.minimum(
+        leverage / (1 if top.frequencies is None else top.frequencies), _MOST_LEVERAGE
+    )
     kept = kept[:, None]
     if top.weights is not None:
         return _by_design(float(total @ total), root * net / np.sqrt(kept), top, design, df)

@@ -21,7 +21,7 @@ def variances_of_means(
         influence = np.column_stack([tail.product_limit.influence(own) for own in scores.T])
     if top.unit_weights is None:
         absent = max(1 - body.running[-1], 0) * centres**2 / tail.nobs  # they score zero
-        copies = np.ones(len(top)) if top.copies is None else top.copies
+        copies = np.ones(len(top)) if top.frequencies is None else top.frequencies
         return (1 / copies) @ influence**2 + absent, np.inf
     moves = Influence.of(top, tail.counts.design, influence)
     variances = moves.signs @ moves.values**2

@@ -74,7 +74,7 @@ def by_design(estimate: ParetoEstimate, refit: Callable[[Floats], Floats]) -> Pa
         )
     se, is_clustered = (
         math.sqrt(cov[0, 0]),
-        len(np.unique(np.asarray(peaks.top.units))) < peaks.size,
+        len(np.unique(np.asarray(peaks.top.sampling_units))) < peaks.size,
     )
     if is_clustered and not peaks.counts.design.is_published:
         # A sample that lacks the one cluster that matters looks steadier than a random one.

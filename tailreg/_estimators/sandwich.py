@@ -37,11 +37,11 @@ class Influence(NamedTuple):
             return Influence(
                 np.arange(len(changes)), np.sqrt(design.replicate_factors)[:, None] * changes
             )
-        assert top.units is not None
-        if top.copies is not None:
-            return Influence(top.units, influence / np.sqrt(top.copies)[:, None])
+        assert top.sampling_units is not None
+        if top.frequencies is not None:
+            return Influence(top.sampling_units, influence / np.sqrt(top.frequencies)[:, None])
         scaled = (influence.T * np.sqrt(design.inflation(top.strata))).T
-        units, sums = sum_by_unit(top.units, scaled)
+        units, sums = sum_by_unit(top.sampling_units, scaled)
         if top.strata is None or design.stratum_sizes is None:
             return Influence(units, sums)
         strata, totals = sum_by_unit(top.strata, scaled)
@@ -116,9 +116,11 @@ def _by_units(influence: Floats, peaks: Peaks) -> Floats:
     threshold enter by their totals, so they need not be read.
     """
     top, counts, design = peaks.top, peaks.counts, peaks.counts.design
-    assert top.units is not None and top.weights is not None and top.unit_weights is not None
+    assert (
+        top.sampling_units is not None and top.weights is not None and top.unit_weights is not None
+    )
     in_tail = top.weights / top.weights.sum()
-    _, first, position = np.unique(top.units, return_index=True, return_inverse=True)
+    _, first, position = np.unique(top.sampling_units, return_index=True, return_inverse=True)
     require_units(top, design, first)
     columns = np.column_stack([influence, in_tail])
     sums = sum_by_unit(position, columns)[1]
@@ -191,9 +193,11 @@ def effective_units(influence: Floats | None, peaks: Peaks) -> float:
 
 def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> float:
     """Those of one estimate's sandwich, which are at most the design's own."""
-    assert top.units is not None
+    assert top.sampling_units is not None
     measured = influence * (design.inflation(top.strata) > 0)
-    return design_df(top, design, float(effective_count(sum_by_unit(top.units, measured)[1])))
+    return design_df(
+        top, design, float(effective_count(sum_by_unit(top.sampling_units, measured)[1]))
+    )
 
 
 def effective_count(influence: Floats) -> Floats:

@@ -126,7 +126,7 @@ def scaled_to_sample(
             f"known_mean={options.known_mean!r} is one number, but there are {len(rows.labels)} "
             "subsamples: give a column that repeats each table's mean in all its rows."
         )
-    copies, censored = rows.survey.copies, rows.censored
+    copies, censored = rows.survey.frequencies, rows.censored
     if copies is None or censored is None or not _are_shares(rows, copies, nobs):
         if nobs and options.known_mean is not None:
             raise ValueError(

@@ -246,7 +246,7 @@ def _tops(
     keys = _keys(rows)
     tops = rows.unordered_tops([reaches[key] for key in keys])
     return {
-        key: replace(top, units=np.add(top.units, number << _ROW_BITS))  # type: ignore[arg-type]
+        key: replace(top, sampling_units=np.add(top.sampling_units, number << _ROW_BITS))  # type: ignore[arg-type]
         for key, top in zip(keys, tops, strict=True)
     }
 

@@ -53,14 +53,16 @@ def to_rows(
     recorded: dict[str, Any] = {
         "ends": ends,
         "means": means,
-        "entries": _truncation_points(column("truncate_at"), values, options, axis),
+        "truncation_points": _truncation_points(column("truncate_at"), values, options, axis),
         "times": to_times(column("time")),
     }
     check_gap(options.decluster, recorded["times"])
     if recorded["ends"] is not None:
         censored = np.isinf(recorded["ends"])
-        if recorded["entries"] is not None:
-            _check_between_brackets(np.unique(recorded["entries"]), values, recorded["ends"])
+        if recorded["truncation_points"] is not None:
+            _check_between_brackets(
+                np.unique(recorded["truncation_points"]), values, recorded["ends"]
+            )
     given = {field: own for field, own in recorded.items() if own is not None}
     rows = Rows(name, values, censored, survey, axis, cap, dropped, given)
     return replace(rows, placement=placement, codes=codes, bottom=bottom)

@@ -69,7 +69,7 @@ class Rows:
 
     @property
     def _is_simple(self) -> bool:
-        return self.survey.weights is None and self.survey.copies is None and not self.recorded
+        return self.survey.weights is None and self.survey.frequencies is None and not self.recorded
 
     def counts(self) -> list[Counts]:
         """The totals of each subsample."""
@@ -122,8 +122,8 @@ class Rows:
             np.zeros(0, int) if self.censored is None else np.flatnonzero(self.censored[rows])
         )
         lowest = float(values[censored].min(initial=np.inf))
-        if survey.copies is not None:
-            copies = survey.copies[rows]
+        if survey.frequencies is not None:
+            copies = survey.frequencies[rows]
             return Counts(round(copies.sum()), round(copies[censored].sum()), lowest)
         if survey.weights is None:
             return Counts(len(values), len(censored), lowest)
@@ -141,7 +141,11 @@ class Rows:
         chosen, survey = within if rows is None else rows[within], self.survey
         censored = np.zeros(len(chosen), bool) if self.censored is None else self.censored[chosen]
         units = chosen if survey.clusters is None else survey.clusters[chosen]
-        columns = {"weights": survey.weights, "copies": survey.copies, "strata": survey.strata}
+        columns = {
+            "weights": survey.weights,
+            "frequencies": survey.frequencies,
+            "strata": survey.strata,
+        }
         columns |= self.recorded
         fields: dict[str, Any] = {n: own[chosen] for n, own in columns.items() if own is not None}
         if survey.clusters is not None:

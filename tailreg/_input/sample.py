@@ -168,12 +168,14 @@ class Sample:
         data, absent = self.description, self.n_unobserved[i]
         cap = data.cap
         if self._factors:
-            top = replace(top, copies=top.masses * self._factors[i])
+            top = replace(top, frequencies=top.masses * self._factors[i])
         if absent and len(top):
             cap, ones = float(top.values[0]), np.ones(absent)
-            units = None if top.units is None else -1 - np.arange(absent)
-            weights, copies = (None if own is None else ones for own in (top.weights, top.copies))
-            top = Top.joined([Top(cap * ones, ones > 0, units, weights, copies=copies), top])
+            units = None if top.sampling_units is None else -1 - np.arange(absent)
+            weights, copies = (
+                None if own is None else ones for own in (top.weights, top.frequencies)
+            )
+            top = Top.joined([Top(cap * ones, ones > 0, units, weights, frequencies=copies), top])
         caps_are_fixed = "censored" not in data.features
         known = top, self.counts[i], self.nobs[i], absent, data.axis, cap, caps_are_fixed
         return (

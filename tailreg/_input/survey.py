@@ -27,7 +27,7 @@ class Survey:
     clusters: Ints | None = None
     strata: Ints | None = None
     replicates: Floats | None = None
-    copies: Floats | None = None
+    frequencies: Floats | None = None
     design: SurveyDesign = SIMPLE
 
     @staticmethod
@@ -46,7 +46,7 @@ class Survey:
                 else None
             )
 
-        weights, copies = floats("weights"), floats("counts")
+        weights, frequencies = floats("weights"), floats("counts")
         clusters = strata = sizes = replicates = None
         if "survey_strata" in columns:
             strata, clusters, sizes = _stratified(columns, selection, drawn, options.lonely_psu)
@@ -57,7 +57,7 @@ class Survey:
         if (factors := options.replicate_factors) is not None and weights is not None:
             replicates = read_replicates(columns, selection, weights, factors)
         design = SurveyDesign(sizes, factors, options.lonely_psu).in_domain(strata)
-        return Survey(weights, clusters, strata, replicates, copies, design)
+        return Survey(weights, clusters, strata, replicates, frequencies, design)
 
 
 def drop_weightless(columns: Mapping[str, pd.Series], selection: Selection) -> int:

@@ -76,8 +76,8 @@ def _parsed(distinct: pd.Series) -> pd.Series:
     texts = distinct.map(str).astype(object).str.strip()
     if len(odd := texts[~texts.str.fullmatch(_ISO).astype(bool)]):
         raise ValueError(
-            f"time holds {odd.iloc[0]!r}, and only dates written as '2001-12-31' are read without "
-            f"doubt: {_CONVERT.format('%d/%m/%Y')}."
+            f"time holds {odd.iloc[0]!r}, and only dates written as '2001-12-31' are free of "
+            f"ambiguity: {_CONVERT.format('%d/%m/%Y')}."
         )
     has_zone = texts.str.contains(_ZONE).astype(bool)
     if has_zone.any() and not has_zone.all():

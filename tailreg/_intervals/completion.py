@@ -45,27 +45,31 @@ class Completion:
             return means
         values, masses = body_of(estimate, self.body)
         above = self._rows_above(caps, self.body)
-        chance, total = (np.cumsum(np.append(0, part))[above] for part in (masses, masses * values))
-        return np.where(caps < u, (total + estimate.rate * means) / (chance + estimate.rate), means)
+        probability, total = (
+            np.cumsum(np.append(0, part))[above] for part in (masses, masses * values)
+        )
+        return np.where(
+            caps < u, (total + estimate.rate * means) / (probability + estimate.rate), means
+        )
 
     def draws(self, caps: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """A column for each draw, which has a law of its own."""
+        """A column for each draw, which has a distribution of its own."""
         estimate, u = self.estimate, self.estimate.peaks.threshold
-        gpd, chances = self._gpds(count, rng), 1 - rng.random((len(caps), count))
+        gpd, probabilities = self._gpds(count, rng), 1 - rng.random((len(caps), count))
         least = first_censored(estimate.peaks, caps)
         points = np.maximum(least - estimate.peaks.grid / 2 - u, 0)[:, None] / estimate.scale
-        of_body = np.full(chances.shape, np.nan)
+        of_body = np.full(probabilities.shape, np.nan)
         if self.body is not None:
             values, masses = body_of(estimate, self.body)
             running = estimate.rate + np.cumsum(np.append(0, masses))
-            chances *= np.where(
+            probabilities *= np.where(
                 caps < u, running[self._rows_above(caps, self.body)] / estimate.rate, 1
             )[:, None]
-            rows = running.searchsorted(chances * estimate.rate).clip(1, len(values)) - 1
-            of_body = np.where(chances > 1, values[rows], np.nan)
+            rows = running.searchsorted(probabilities * estimate.rate).clip(1, len(values)) - 1
+            of_body = np.where(probabilities > 1, values[rows], np.nan)
         with np.errstate(over="ignore"):
             of_tail = u + estimate.scale * gpd.excess_at(
-                np.minimum(gpd.cumulative_hazard(points), 500) - np.log(chances)
+                np.minimum(gpd.cumulative_hazard(points), 500) - np.log(probabilities)
             )
         found = np.where(np.isnan(of_body), nearest(estimate.peaks, of_tail), of_body)
         return np.clip(found, least[:, None], min(self.limit, np.finfo(float).max))

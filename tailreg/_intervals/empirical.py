@@ -12,7 +12,7 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
 from tailreg._core.math import normal_critical, t_critical
 from tailreg._estimators.body import Body
-from tailreg._estimators.gpd.rounding import Grid
+from tailreg._estimators.gpd.multiples import Grid
 from tailreg._intervals.interval import Interval, IntervalMethod, joined
 
 _HIDDEN = "the sample alone says nothing beyond its cap: use the fitted tail"
@@ -26,19 +26,21 @@ def chance_beyond(body: Body, x: float, alpha: float) -> Interval:
     if x < body.values[-1] and body.running[-1] < 1 - 1e-9:
         raise SubsampleError(_ABSENT)
     is_beyond = body.values > x + body.tail.axis.slack(x)
-    chance = min(float(body.masses @ is_beyond), 1.0)
+    probability = min(float(body.masses @ is_beyond), 1.0)
     size = _effective_size(body, is_beyond, alpha)
-    hits, misses = size * chance, size * (1 - chance)
+    hits, misses = size * probability, size * (1 - probability)
     lower = betaincinv(hits, misses + 1, alpha / 2) if hits > 0 else 0.0
     upper = betaincinv(hits + 1, misses, 1 - alpha / 2) if misses > 1e-9 else 1.0
-    return Interval(chance, float(lower), float(upper), method="empirical")
+    return Interval(probability, float(lower), float(upper), method="empirical")
 
 
-def quantile(body: Body, chance: float, alpha: float, settings: Settings) -> Interval:
+def quantile(body: Body, probability: float, alpha: float, settings: Settings) -> Interval:
     """The interval runs between two order statistics (Woodruff), to the edges of their heaps."""
-    centre = _value_at(body, chance)
-    size = _effective_size(body, body.running <= chance, alpha)
-    fewest, most = (math.ceil(bdtrik(p, round(size), chance)) for p in (alpha / 2, 1 - alpha / 2))
+    centre = _value_at(body, probability)
+    size = _effective_size(body, body.running <= probability, alpha)
+    fewest, most = (
+        math.ceil(bdtrik(p, round(size), probability)) for p in (alpha / 2, 1 - alpha / 2)
+    )
     lower = body.value_at((most + 0.5) / round(size))
     upper = body.value_at((fewest - 0.5) / round(size)) if fewest else np.inf
     if body.tail.top.censored[0] and upper >= _cap(body):
@@ -51,11 +53,11 @@ def quantile(body: Body, chance: float, alpha: float, settings: Settings) -> Int
     return Interval(centre, lower, upper, joined(body.note, note), method="empirical")
 
 
-def mean_of_top(body: Body, chance: float, alpha: float) -> Interval:
-    least = _value_at(body, chance)
+def mean_of_top(body: Body, probability: float, alpha: float) -> Interval:
+    least = _value_at(body, probability)
     if body.tail.top.censored[0]:
         raise SubsampleError(_HIDDEN)
-    scores = np.maximum(body.values - least, 0) / chance
+    scores = np.maximum(body.values - least, 0) / probability
     excess, (variance, df) = float(body.masses @ scores), body.error(scores)
     if not excess:
         raise SubsampleError("no value lies beyond that quantile: use the fitted tail")
@@ -72,13 +74,13 @@ def _cap(body: Body) -> float:
     return float(body.values[int(np.argmin(body.tail.top.censored)) - 1])
 
 
-def _value_at(body: Body, chance: float) -> float:
-    value = body.value_at(chance)
+def _value_at(body: Body, probability: float) -> float:
+    value = body.value_at(probability)
     if value == -np.inf:
         raise SubsampleError(_ABSENT)
-    if body.tail.top.censored[0] and chance < body.masses[body.tail.top.censored].sum():
+    if body.tail.top.censored[0] and probability < body.masses[body.tail.top.censored].sum():
         raise SubsampleError(_HIDDEN)
-    if body.tail.top.weights is None and chance * body.tail.nobs < 1 - 1e-9:
+    if body.tail.top.weights is None and probability * body.tail.nobs < 1 - 1e-9:
         raise SubsampleError("no value is expected beyond that level: use the fitted tail")
     return value
 
@@ -88,13 +90,20 @@ def _effective_size(body: Body, is_beyond: np.ndarray, alpha: float) -> float:
     is_censored_early = tail.top.censored[np.argmin(tail.top.censored) :].any()
     if not (tail.counts.weight or is_censored_early or tail.is_staggered):
         return tail.nobs
-    chance, (variance, df) = float(body.masses @ is_beyond), body.error(is_beyond.astype(float))
+    probability, (variance, df) = (
+        float(body.masses @ is_beyond),
+        body.error(is_beyond.astype(float)),
+    )
     counts = tail.counts
     by_weights = counts.weight**2 / counts.squared_unit_weight if counts.weight else tail.nobs
-    if not (variance > 0 and 1e-12 < chance < 1 - 1e-12):
+    if not (variance > 0 and 1e-12 < probability < 1 - 1e-12):
         return max(by_weights, 1)
     return max(
-        chance * (1 - chance) / variance * (normal_critical(alpha) / t_critical(alpha, df)) ** 2, 1
+        probability
+        * (1 - probability)
+        / variance
+        * (normal_critical(alpha) / t_critical(alpha, df)) ** 2,
+        1,
     )
 
 

@@ -149,7 +149,11 @@ def _mean_excesses(tail: Tail) -> Any:
     last = top.size - 1 if tail.nobs > top.size else top.size // 2
     if last > _FEWEST_EXCESSES:
         ranks = _grid(_FEWEST_EXCESSES, last)
-        at = ranks if top.copies is None else np.cumsum(top.copies).searchsorted(ranks, "right")
+        at = (
+            ranks
+            if top.frequencies is None
+            else np.cumsum(top.frequencies).searchsorted(ranks, "right")
+        )
         for threshold in np.unique(top.values[at]):
             above = top[: top.count_above(threshold)]
             above = event_peaks(above, tail.gap) if isinstance(tail, EventTail) else above

@@ -9,11 +9,11 @@ from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._core.top import SIMPLE, SurveyDesign
 from tailreg._estimators.pooling.estimate import PooledEstimate
-from tailreg._tables.footnotes import sentence
 from tailreg._tables.notes import cap_name, percent
 from tailreg._tables.parameters import Asked, Parameter
 from tailreg._tables.recipe import literal, recipe
 from tailreg._tables.registry import RESULTS
+from tailreg._tables.row_notes import sentence
 from tailreg._tables.table import one_line, own_words
 
 _LONELY = {

@@ -11,8 +11,8 @@ from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import details, frames, notes
 from tailreg._tables.events import EVENT_COLUMNS, details_on_events, event_columns, on_events
-from tailreg._tables.footnotes import FROM_SAMPLE, Note
 from tailreg._tables.parameters import Parameter, parameters, ranked
+from tailreg._tables.row_notes import FROM_SAMPLE, Note
 from tailreg._tables.table import (
     Column,
     interval_column,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from tailreg._analysis.regression.conditional import Part
 from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._tables import details, notes
-from tailreg._tables.footnotes import sentence
 from tailreg._tables.recipe import recipe
+from tailreg._tables.row_notes import sentence
 from tailreg._tables.table import one_line, own_words
 
 _WHAT_EFFECTS_ARE = "Each effect changes one covariate in every row, and averages over the rows."

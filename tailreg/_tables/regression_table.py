@@ -7,8 +7,8 @@ import pandas as pd
 
 from tailreg._analysis.regression.fit import RegressionFit
 from tailreg._core.checks import check_choice, check_numbers, several
-from tailreg._tables import footnotes, notes, regression_notes
-from tailreg._tables.footnotes import Note
+from tailreg._tables import notes, regression_notes, row_notes
+from tailreg._tables.row_notes import Note
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import (
     XI,
@@ -81,13 +81,13 @@ def regression_table(
     lines = _notes(shown, options, "interval" in roles, has_effects, is_alone)
     table = Table(title, "covariate" if has_effects else "coefficient", rows, columns, lines)
     said = [_row_notes(records, key) for key in keys] + [[]] * len(sizes)
-    full, printed = (footnotes.written(said, in_full=x) for x in (True, options.details))
+    full, printed = (row_notes.written(said, in_full=x) for x in (True, options.details))
     return Summary(table.with_row_notes(full), options.digits, table.with_row_notes(printed))
 
 
 def _row_notes(records: Mapping[str, Records], key: tuple[str, str, str]) -> list[Note]:
     said = {one_line(name): own.get(key, {}).get("note", "") for name, own in records.items()}
-    return footnotes.across_fits(
+    return row_notes.across_fits(
         {name: [Note(part) for part in note.split("; ") if part] for name, note in said.items()}
     )
 

@@ -8,9 +8,9 @@ from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables import notes
 from tailreg._tables.fit_part import FitPart
-from tailreg._tables.footnotes import Note, across_fits, written
 from tailreg._tables.layout import as_rows
 from tailreg._tables.naming import check_keys, term_heading
+from tailreg._tables.row_notes import Note, across_fits, written
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import XI, Column, Row, Table, one_line
 from tailreg._tables.table_options import TableOptions

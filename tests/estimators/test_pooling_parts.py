@@ -41,7 +41,7 @@ def test_the_likelihood_is_that_of_scipy(options):
             logs = np.where(top.censored, tail.logsf(top.values), tail.logpdf(top.values))
         else:
             logs = np.log(tail.sf(top.values) - tail.sf(top.ends))
-        logs -= 0 if top.entries is None else tail.logsf(top.entries)
+        logs -= 0 if top.truncation_points is None else tail.logsf(top.truncation_points)
         count = peaks.binomial[0]
         return logs.sum() + stats.beta.logpdf(
             np.exp(log_rate), count + 1, count / peaks.rate - count + 1

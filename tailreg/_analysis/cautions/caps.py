@@ -29,7 +29,7 @@ class Pile(NamedTuple):
         values = top.values
         if top.ends is not None or top.size < 3:
             return None
-        if top.copies is None and values[0] != values[2] and not looks_like_code(values[0]):
+        if top.frequencies is None and values[0] != values[2] and not looks_like_code(values[0]):
             return None
         values, runs = top.tally()
         if len(runs) == 1:

@@ -27,7 +27,7 @@ _MOST_PERIODS, _FEWEST_PERIODS, _VALUES_IN_A_PERIOD = 40, 5, 4
 def few_clusters(one: Fitted, sample: Sample) -> Finding | None:
     if "cluster" not in sample.description.features:
         return None
-    if (size := len(np.unique(np.asarray(one.peaks.top.units)))) >= _ENOUGH_CLUSTERS:
+    if (size := len(np.unique(np.asarray(one.peaks.top.sampling_units)))) >= _ENOUGH_CLUSTERS:
         return None
     return Finding(
         -size,
@@ -64,7 +64,7 @@ def bunching_in_time(fitted: Sequence[Fitted], sample: Sample) -> Caution | None
     tops, findings = {one.label: one.peaks.top for one in fitted}, {}
     for label, (times, everyone) in zip(sample.labels, sample.times(), strict=True):
         if label in tops:
-            units = np.asarray(tops[label].units)
+            units = np.asarray(tops[label].sampling_units)
             findings[label] = _overdispersion(times[units[units >= 0]], np.sort(everyone))
     return worst(findings)
 

@@ -31,7 +31,7 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     )
     values = top.values[:end]
     is_tie = (values[1:] == values[:-1]) > top.censored[:end][:-1]
-    if top.ends is not None or (top.copies is None and not np.count_nonzero(is_tie)):
+    if top.ends is not None or (top.frequencies is None and not np.count_nonzero(is_tie)):
         return None
     values, runs = top[:end][~top.censored[:end]].tally()
     if not len(values) or as_brackets(one.tail):

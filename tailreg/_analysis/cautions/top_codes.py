@@ -36,7 +36,9 @@ def find_misrecording(tail: Tail) -> Finding | None:
 def as_brackets(tail: Tail) -> Finding | None:
     """Every value is a heap, and the heaps lie ever further apart, which rounding never gives."""
     top, start = tail.top, int(tail.top.censored.argmin())
-    if top.copies is None and (start + 2 >= len(top) or top.values[start] != top.values[start + 2]):
+    if top.frequencies is None and (
+        start + 2 >= len(top) or top.values[start] != top.values[start + 2]
+    ):
         return None
     if top.censored[start]:
         return None
@@ -101,7 +103,9 @@ def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
     of the values in three such stretches. A bunch holds over half, even without its largest heap.
     """
     start = tail.top.count_at_or_above(cap)
-    if tail.top.copies is None:  # a quick look: is some rank a third as far as twice that rank?
+    if (
+        tail.top.frequencies is None
+    ):  # a quick look: is some rank a third as far as twice that rank?
         near, least = cap - tail.top.values[start:], max(_FEWEST_CENSORED, int(_LEAST_BUNCH * m))
         if not np.count_nonzero(near[2 * least + 1 :: 2] > 3 * near[least : len(near) // 2]):
             return None

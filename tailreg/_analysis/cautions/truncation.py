@@ -48,7 +48,7 @@ def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
     top = one.tail.top
     if one.shares is None or not (one.tail.is_staggered and top.may_equal_entry):
         return None
-    count = top.count(top.values == top.entries)
+    count = top.count(top.values == top.truncation_points)
     if count**2 < one.peaks.size:  # too few to move a result by its standard error
         return None
     return Finding(
@@ -70,7 +70,7 @@ def dependence(one: Fitted, sample: Sample) -> Finding | None:
     if one.estimate is None or not tail.is_staggered:
         return None
     top = tail.top
-    position = np.unique(np.asarray(top.entries), return_inverse=True)[1]
+    position = np.unique(np.asarray(top.truncation_points), return_inverse=True)[1]
     shares = np.bincount(position, top.masses) / top.masses.sum()
     scores, information = tail.product_limit.log_rank((shares.cumsum() - shares / 2)[position])
     variance = Influence.of(top, tail.counts.design, scores[:, None]).covariance().item()

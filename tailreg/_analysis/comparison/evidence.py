@@ -156,7 +156,7 @@ def _with_design_effect(
 ) -> Evidence:
     """Clusters, and weights that go with the values, change the variance beyond Kish's effect."""
     peaks = estimate.peaks
-    assert peaks.top.units is not None
+    assert peaks.top.sampling_units is not None
     effects = (simulated**2).sum(axis=1) / (simulated**2 / weights).sum(axis=1)
     effects = effects[~np.isnan(effects)] / (weights[0] ** 2).mean()
     if estimate.influence is None or len(effects) < 5:
@@ -164,7 +164,7 @@ def _with_design_effect(
     rows = estimate.influence[:, 0]
     shares = peaks.weights / len(rows)
     by_row = np.column_stack([rows, rows**2, shares])
-    sums, squares, held = sum_by_unit(peaks.top.units, by_row)[1].T
+    sums, squares, held = sum_by_unit(peaks.top.sampling_units, by_row)[1].T
     # The fit bends towards a cluster more than towards a row, so each is taken as if left out.
     by_clusters = float(((sums / (1 - held)) ** 2).sum() / ((rows / (1 - shares)) ** 2).sum())
     design = peaks.counts.design
@@ -185,7 +185,7 @@ def _with_borrowed_effects(found: list[Evidence], estimates: Sequence[Estimate])
         return found
 
     def most_excess(peaks: Peaks) -> float:
-        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        totals = sum_by_unit(np.asarray(peaks.top.sampling_units), peaks.weights)[1]
         return float(totals @ totals) / len(peaks.top) / peaks.kish - 1
 
     most = np.array([most_excess(estimate.peaks) for estimate in estimates])

@@ -225,8 +225,10 @@ class Fitting:
 
     def joined(self, tails: Sequence[PartEstimate], rates: Sequence[PartEstimate]) -> Coefficients:
         top, most_df, units_df = self.solved[0].top, np.inf, np.inf
-        if top.weights is not None and top.units is not None:
-            _, position, sizes = np.unique(top.units, return_inverse=True, return_counts=True)
+        if top.weights is not None and top.sampling_units is not None:
+            _, position, sizes = np.unique(
+                top.sampling_units, return_inverse=True, return_counts=True
+            )
             totals = np.bincount(position, top.weights)
             units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
             if self.design.is_published:
@@ -240,17 +242,17 @@ class Fitting:
             return None
         top, x = solved.top, solved.problem.blocks[0] @ np.linalg.inv(solved.back)
         hazards = solved.problem.rows(solved.theta).scores[0] + ~top.censored
-        if top.copies is None:
-            units = None if top.weights is None else top.units
+        if top.frequencies is None:
+            units = None if top.weights is None else top.sampling_units
             return Layout(x, solved.weights, hazards, ~top.censored, units)
         if top.size > _MOST_REPEATED:
             return None
-        each = np.repeat(np.arange(len(top)), top.copies.astype(int))
+        each = np.repeat(np.arange(len(top)), top.frequencies.astype(int))
         return Layout(x[each], np.ones(len(each)), hazards[each], ~top.censored[each], None)
 
     def _check_design(self, columns: Matrix, top: Top) -> None:
-        if top.weights is not None and top.units is not None and self._thin is None:
-            self._thin = sparse_levels.few_units(columns, top.units)
+        if top.weights is not None and top.sampling_units is not None and self._thin is None:
+            self._thin = sparse_levels.few_units(columns, top.sampling_units)
 
 
 def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:

@@ -33,7 +33,7 @@ def check_levels(
 
 
 def thin_level(in_tail: Covariates, top: Top) -> Caution | None:
-    copies = None if top.copies is None else top.copies[~top.censored]
+    copies = None if top.frequencies is None else top.frequencies[~top.censored]
     for expression, covariate in in_tail.items():
         if covariate.factor is not None:
             codes, position = np.unique(covariate.factor.codes[~top.censored], return_inverse=True)

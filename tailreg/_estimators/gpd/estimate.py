@@ -31,7 +31,7 @@ class LikelihoodEstimate(Estimate):
     def design_effect(self, gradient: Floats = _XI_ALONE) -> float:
         """The variance by the design over that by the model, of a function with this gradient."""
         peaks = self.peaks
-        if peaks.top.units is None or not peaks.is_survey:
+        if peaks.top.sampling_units is None or not peaks.is_survey:
             return 1.0
         if self.cov is not None and self.model_cov is not None:
             by_model = float(gradient @ self.model_cov @ gradient)
@@ -39,7 +39,7 @@ class LikelihoodEstimate(Estimate):
                 max(float(gradient @ self.cov @ gradient) / by_model, 1e-6) if by_model > 0 else 1.0
             )
         # Without standard errors: Kish's effect, as if each cluster's rows were copies of one.
-        totals = sum_by_unit(peaks.top.units, peaks.weights)[1]
+        totals = sum_by_unit(peaks.top.sampling_units, peaks.weights)[1]
         return float(totals @ totals) / peaks.size
 
 

@@ -11,7 +11,7 @@ from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
 from tailreg._estimators.gpd.likelihood import Observations
-from tailreg._estimators.gpd.rounding import Grid
+from tailreg._estimators.gpd.multiples import Grid
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A Student penalty that draws xi towards the values usual for incomes, wealth and claims.
 
-Below a cap, xi is known only from the curvature of a short window, which heaps and small bumps
+Below a cap, xi is known only from the curvature of a short tail sample, which heaps and small bumps
 dominate. Student's heavy tails let clear evidence of any other xi prevail.
 """
 

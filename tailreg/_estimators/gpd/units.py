@@ -10,7 +10,7 @@ from tailreg._core.peaks import Peaks
 from tailreg._core.top import Top
 from tailreg._estimators.gpd.cell_search import best_at, maximize, with_masses
 from tailreg._estimators.gpd.cells import CellLikelihood
-from tailreg._estimators.gpd.rounding import converted_units, round_units
+from tailreg._estimators.gpd.multiples import converted_units, round_units
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
 
 _LEAST_SHARE, _LEAST_HARM = 0.04, 0.2
@@ -19,7 +19,7 @@ _LEAST_COPIES, _LEAST_COARSE_SHARE = 20, 0.015
 
 
 def heaping_matters(values: Floats, copies: Floats, smallest: int) -> bool:
-    """Whether some window of at least `smallest` values has a heap that rounding would explain."""
+    """Whether a tail sample of `smallest` values or more has a heap that rounding explains."""
     if copies.max(initial=0) <= harmless_copies(smallest):
         return False
     sizes = np.maximum(np.cumsum(copies), smallest)
@@ -39,7 +39,7 @@ def propose_units(peaks: Peaks) -> list[float]:
         copies[0] = min(copies[0], copies[1:].max())
     caps, hidden = top[top.censored].tally() if peaks.m else (np.empty(0), np.empty(0))
     is_cap = np.arange(len(caps) + len(values)) < len(caps)
-    tallied = Top(np.append(caps, values), is_cap, copies=np.append(hidden, copies)).ordered()
+    tallied = Top(np.append(caps, values), is_cap, frequencies=np.append(hidden, copies)).ordered()
     peaks = replace(peaks, top=tallied, whole=None)
     spread = values[np.cumsum(copies).searchsorted(copies.sum() / 2)] - peaks.threshold
     finest, coarsest = spread / 200, values[0] - peaks.threshold
@@ -60,7 +60,7 @@ def propose_units(peaks: Peaks) -> list[float]:
         is_coarse = (
             unit > spread / 4 and mass > _LEAST_COARSE_SHARE and mass * peaks.size > _LEAST_COPIES
         )
-        # Its largest heap is about this many standard errors of a count of the whole window.
+        # Its largest heap is about this many standard errors of a count of the whole tail sample.
         harm = mass * math.sqrt(peaks.size) * unit / spread
         return (mass > _LEAST_SHARE or is_coarse) and harm > _LEAST_HARM
 

@@ -58,7 +58,7 @@ class Subsample:
         factor = 1 + _WIDENING / (1 + peaks.k / _BORROWS_LITTLE)
         if not peaks.is_survey:
             return factor
-        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        totals = sum_by_unit(np.asarray(peaks.top.sampling_units), peaks.weights)[1]
         units = max(peaks.size**2 / float(totals @ totals), _FEWEST_UNITS)
         return factor * t_critical(0.05, units) / normal_critical(0.05)
 
@@ -115,7 +115,7 @@ def design_effects(tails: Sequence[Peaks]) -> Floats:
         return np.ones((len(tails), 2))
     factors, units, copied = np.ones((len(tails), 2)), np.zeros(len(tails)), np.ones(len(tails))
     for i, peaks in enumerate(tails):
-        totals = sum_by_unit(np.asarray(peaks.top.units), peaks.weights)[1]
+        totals = sum_by_unit(np.asarray(peaks.top.sampling_units), peaks.weights)[1]
         copied[i] = totals @ totals / peaks.size / peaks.kish
         if not isinstance(own := attempt(_own_effects, peaks), SubsampleError):
             factors[i], units[i] = own / peaks.kish, peaks.size**2 / (totals @ totals)
@@ -139,7 +139,7 @@ def _own_effects(peaks: Peaks) -> Floats:
 
 def own_shares(tails: Sequence[Peaks]) -> Floats:
     """Each tail's share in its rows: a row that lies in three tails counts a third in each."""
-    units = np.concatenate([np.asarray(peaks.top.units) for peaks in tails])
+    units = np.concatenate([np.asarray(peaks.top.sampling_units) for peaks in tails])
     values = np.concatenate([peaks.top.values for peaks in tails])
     owners = np.repeat(np.arange(len(tails)), [len(peaks.top) for peaks in tails])
     # A unit may be a cluster, so a row is known by its unit and its value.

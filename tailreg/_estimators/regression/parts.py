@@ -119,9 +119,9 @@ def _rate_link(
     If truncation points must share bands, the shape within each band is that of all rows together.
     The last number is then the variance of all rows' log odds, which allows for that shape's error.
     """
-    if top.entries is None or top.entries.min() == top.entries.max():
+    if top.truncation_points is None or top.truncation_points.min() == top.truncation_points.max():
         return Logit(passed), 1, 0.0
-    early = top.entries[top.entries < threshold]
+    early = top.truncation_points[top.truncation_points < threshold]
     points, visible, variance = np.unique(early), np.ones(len(top)), 0.0
     is_coarse = len(points) > _MOST_BANDS
     if is_coarse:
@@ -131,7 +131,14 @@ def _rate_link(
         len(points),
         points.searchsorted(top.values, "right" if top.may_equal_entry else "left") - 1,
     )
-    first = np.where(top.entries < threshold, points.searchsorted(top.entries, "right"), 0) - 1
+    first = (
+        np.where(
+            top.truncation_points < threshold,
+            points.searchsorted(top.truncation_points, "right"),
+            0,
+        )
+        - 1
+    )
     first[first < 0] = len(points)
     _whitener(
         rate._replace(values=rate.values[first == 0]),
@@ -142,11 +149,15 @@ def _rate_link(
         whole, count = ProductLimit(top.ordered()), np.count_nonzero(passed)
         edges = np.append(whole.passing(points), [whole.survival[count], 0])
         widths = np.maximum(edges[first] - edges[first + 1], 1e-300)
-        visible = np.clip((whole.passing(top.entries) - edges[first + 1]) / widths, 1e-12, 1)
+        visible = np.clip(
+            (whole.passing(top.truncation_points) - edges[first + 1]) / widths, 1e-12, 1
+        )
         influence = whole.influence((np.arange(len(top)) < count).astype(float)) / (
             edges[-2] * (1 - edges[-2])
         )
-        variance = float(influence @ (influence / (1 if top.copies is None else whole.top.masses)))
+        variance = float(
+            influence @ (influence / (1 if top.frequencies is None else whole.top.masses))
+        )
     return TruncatedLogit(band, first, visible), len(points), variance
 
 

@@ -64,9 +64,9 @@ def estimate_of(solved: Solved, design: SurveyDesign) -> PartEstimate:
     if top.weights is None:
         cov = back @ inverse @ back.T + common
         return PartEstimate(back @ solved.theta, cov, llf, len(inverse))
-    assert top.units is not None
+    assert top.sampling_units is not None
     scores = [x * (s * weights)[:, None] for x, s in zip(problem.blocks, rows.scores, strict=True)]
-    labels, first, position = np.unique(top.units, return_index=True, return_inverse=True)
+    labels, first, position = np.unique(top.sampling_units, return_index=True, return_inverse=True)
     require_units(top, design, first)
     totals = scipy.sparse.csr_array((np.ones(len(top)), (position, np.arange(len(top)))))
     left_out = [

@@ -21,10 +21,10 @@ from tailreg._estimators.gpd.top_code import DRIFTS
 from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.design_effect import Allowance, allowance
-from tailreg._intervals.honest.anchored import anchored_posterior
 from tailreg._intervals.honest.flat import tables_of
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import on_surfaces
+from tailreg._intervals.honest.top_code_posterior import anchored_posterior
 from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod, Many
 from tailreg._intervals.pooling import pooled_posterior
 from tailreg._intervals.profile.method import PROFILE

@@ -16,10 +16,10 @@ from tailreg._core.prior import Anchor, Prior
 from tailreg._estimators.gpd import top_code
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._intervals.honest.anchored import profiles, quantiles_of_xi
 from tailreg._intervals.honest.flat import Table, tables_of
 from tailreg._intervals.honest.method import inflated
 from tailreg._intervals.honest.surfaces import Surface, on_surfaces
+from tailreg._intervals.honest.top_code_posterior import profiles, quantiles_of_xi
 
 _ONE_DEVIATION = ndtr([-1, 0, 1])
 # A censored row shows that the top code is passed, so it is not far rarer than one in the tail.

@@ -90,8 +90,8 @@ class TopShare(_OverMean):
         self.measure(body, (np.maximum(values - least, 0) - share * values) / self._mean, in_tail)
 
     def _numerator(self, gpd: GPD, excess: Any) -> Any:
-        known, chance, hazard = self.constants[2:]
-        return known + chance * (gpd.excess_at(hazard) + gpd.survival_area(hazard))
+        known, probability, hazard = self.constants[2:]
+        return known + probability * (gpd.excess_at(hazard) + gpd.survival_area(hazard))
 
 
 class Gini(_OverMean):

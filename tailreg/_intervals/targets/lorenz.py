@@ -105,12 +105,12 @@ class TopShares:
             found = [variances_of_means(body, scores.matrix(p), also, slopes[p]) for p in parts]
             return np.concatenate([own for own, _ in found]), np.full(len(slopes), found[0][1])
         centres = scores.sums(body.masses, 1)
-        squares = body.masses**2 / (1 if top.copies is None else top.copies)
+        squares = body.masses**2 / (1 if top.frequencies is None else top.frequencies)
         variances = scores.sums(squares, 2, centres)
         if top.weights is None:
             return variances, np.full(len(slopes), np.inf)
         df = variances**2 / (scores.sums(squares**2, 4, centres) + 1e-300)
-        if also is not None and body.tail.top.copies is None:
+        if also is not None and body.tail.top.frequencies is None:
             n_rows, by_row = len(peaks.top), np.asarray(estimate.influence)[:, :2]
             moves = body.masses[:n_rows] @ by_row  # all the tail's rows score alike
             variances = variances + 2 * (scores.matrix(rows=slice(1))[0] - centres) * (

@@ -1,7 +1,7 @@
 """Means and shares of the observed body joined to the fitted tail.
 
-The methods for the tail vary its law, with the rate held at its estimate. The error of the body
-and of the rate comes from each row's influence, and is added to each end in squares.
+The methods for the tail vary its distribution, with the rate held at its estimate. The error of the
+body and of the rate comes from each row's influence, and is added to each end in squares.
 """
 
 import math
@@ -60,7 +60,7 @@ class Mixture(Target):
 
 
 def body_of(estimate: Estimate, body: Body, end: float = 1.0) -> tuple[Floats, Floats]:
-    """The values and their chances short of the tail, down to the chance `end`.
+    """The values and their probabilities short of the tail, down to the probability `end`.
 
     With heaps the fitted rate is not quite the share of rows beyond the threshold. The difference
     is taken from the highest rows of the body, or placed at the threshold.
@@ -70,39 +70,49 @@ def body_of(estimate: Estimate, body: Body, end: float = 1.0) -> tuple[Floats, F
 
 
 class UpperMean(Mixture):
-    """The mean of the top `chance`, which is more than the tail. With 1, it is the mean.
+    """The mean of the top `probability`, which is more than the tail. With 1, it is the mean.
 
-    If that is the chance beyond a point `x`, it is uncertain itself.
+    If that is the probability beyond a point `x`, it is uncertain itself.
     """
 
     def __init__(
         self,
         estimate: Estimate,
         body: Body,
-        chance: float,
+        probability: float,
         *,
         x: float | None = None,
         limit: float = np.inf,
     ) -> None:
-        if chance > body.running[-1] * (1 + 1e-9) or (
+        if probability > body.running[-1] * (1 + 1e-9) or (
             x is not None and x < body.values[-1] and body.running[-1] < 1 - 1e-9
         ):
             raise SubsampleError("the data hold only values beyond that: use a more extreme level")
-        chance, (values, masses) = max(chance, estimate.rate), body_of(estimate, body, chance)
+        probability, (values, masses) = (
+            max(probability, estimate.rate),
+            body_of(estimate, body, probability),
+        )
         u, scale = estimate.peaks.threshold, estimate.scale
         excesses = (np.minimum(values, limit) - u) / scale
         super().__init__(
-            estimate, masses @ excesses / chance, estimate.rate / chance, (limit - u) / scale
+            estimate,
+            masses @ excesses / probability,
+            estimate.rate / probability,
+            (limit - u) / scale,
         )
         self.needs_mean, self.limits = limit == np.inf, (-np.inf, (limit - u) / scale)
         in_tail = float(mean_beyond(estimate.gpd, 0.0, self.constants[2]))
         if x is None:
-            least = (max(body.value_at(chance), values[-1]) - u) / scale
-            self.measure(body, np.maximum(excesses - least, 0) / chance, (in_tail - least) / chance)
+            least = (max(body.value_at(probability), values[-1]) - u) / scale
+            self.measure(
+                body, np.maximum(excesses - least, 0) / probability, (in_tail - least) / probability
+            )
         else:
             centre = min(self.fitted, 1e300)
             self.measure(
-                body, (excesses - centre) * (values > x) / chance, (in_tail - centre) / chance
+                body,
+                (excesses - centre) * (values > x) / probability,
+                (in_tail - centre) / probability,
             )
 
     def value(self, gpd: GPD) -> Any:

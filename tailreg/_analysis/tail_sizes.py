@@ -48,7 +48,7 @@ def auto_k(tail: Tail, method: Method) -> int:
 
 
 def auto_share(tail: Tail) -> float:
-    """The share of the weight that the uncensored values of that window hold."""
+    """The share of the weight that the uncensored values of that tail sample hold."""
     least = _least_auto_k(tail)
     above = tail.top[: int(tail.uncensored[least])]
     hidden = float(above.masses[above.censored].sum()) / tail.counts.weight
@@ -64,7 +64,7 @@ def count_within(tail: Tail, share: float) -> int:
 def to_edge(tail: Tail, k: int | None, threshold: float, fewest: int) -> Peaks:
     """The brackets that hold k uncensored values, or that lie beyond `threshold`.
 
-    The window goes on to an edge that no bracket straddles, and until it has `fewest` brackets.
+    It goes on to an edge that no bracket straddles, and until it has `fewest` brackets.
     """
     top, edges = tail.top, tail.top.clear_edges(tail.axis)
     if k is None:
@@ -75,7 +75,7 @@ def to_edge(tail: Tail, k: int | None, threshold: float, fewest: int) -> Peaks:
                 f"give at most {tail.axis.show(top.values[edges[0]])}"
             )
         return tail.down_to(float(top.values[beyond[-1]]))
-    sizes = np.cumsum(~top.censored * (1 if top.copies is None else top.copies))[edges]
+    sizes = np.cumsum(~top.censored * (1 if top.frequencies is None else top.frequencies))[edges]
     brackets = np.cumsum(top.is_first())[edges]
     # The lowest bracket often starts at zero, where no tail does.
     enough = (sizes >= k) & (
