@@ -165,7 +165,7 @@ def test_a_rejected_window_is_narrowed():
     res = model.fit("auto")
     assert "narrowed" in one(res.tidy()["note"])
     assert one(res.threshold) > 4.35
-    with pytest.warns(TailregWarning, match="reject the fit in this window"):
+    with pytest.warns(TailregWarning, match="reject the fit in this tail sample"):
         assert one(model.fit("auto", threshold=3.5).goodness_of_fit()["pvalue"]) < 1e-6
 
 
