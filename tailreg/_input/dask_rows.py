@@ -25,7 +25,7 @@ from tailreg._input.dtypes import with_plain_nan
 from tailreg._input.options import REPLICATE
 from tailreg._input.reader import read_frame
 from tailreg._input.request import Request
-from tailreg._input.row_wise import require_row_wise
+from tailreg._input.row_wise import require_plain_dates, require_row_wise
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.survey import Survey
 
@@ -198,6 +198,9 @@ def _read(request: Request, partition: pd.DataFrame) -> Rows:
             str(name) in str(c) for c in request.conditions
         ):
             partition[name] = with_plain_nan(partition[name]).array
+    for code in (*(e.code for e in request.expressions), *request.conditions):
+        if "to_datetime" in str(code):
+            require_plain_dates(code, partition)
     return read_frame(request, partition)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tailreg._input.expression import called_name
 
@@ -20,30 +21,47 @@ _METHODS = {
     *("abs", "clip", "round", "eq", "ne", "lt", "le", "gt", "ge"),
 }
 _ACROSS_ROWS = {"method", "limit", "level", None}  # None stands for **keywords
+_DAY_OR_MONTH = r"\s*\d\d?[-/. ]\d\d?[-/. ]\d"  # a date that may start with either
 _MODULES = {"np", "pd", "numpy", "pandas"}
 
 
 def require_row_wise(code: str, columns: Collection[str], outside: Mapping[str, Any]) -> None:
     """`code` is a factor of a formula, or a query string. `columns` includes the index."""
-    as_python = re.sub(r"`[^`]*`", "Q()", code).replace("@", "").strip()
-    try:
-        tree = ast.parse(as_python, mode="eval")
-    except SyntaxError as error:
-        raise ValueError(f"Cannot read {code!r}: {error.msg}.") from error
-    checker = _Checker(columns, outside)
+    tree, checker = _parsed(code), _Checker(columns, outside)
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     for node in ast.walk(tree):
-        if checker.guesses_dates(node):
-            raise ValueError(
-                f"{code!r} reads dates without a format, which pandas would guess anew in each "
-                "partition of a Dask frame: give one, such as format='%d/%m/%Y' or 'ISO8601'."
-            )
         if id(node) not in called and not checker.allows(node):
             raise ValueError(
                 f"{code!r} uses {ast.unparse(node)}, which may need all rows at once, and a Dask "
                 "frame is read one partition at a time. Add it to the frame as a column first, "
                 "or give constants such as the edges of bins."
             )
+
+
+def require_plain_dates(code: str, partition: pd.DataFrame) -> None:
+    """Without a format, pandas takes the order of day and month from the first date it sees."""
+    for node in ast.walk(_parsed(code)):
+        if not (isinstance(node, ast.Call) and called_name(node) == "to_datetime"):
+            continue
+        if any(k.arg == "format" and ast.unparse(k.value) != "None" for k in node.keywords):
+            continue
+        for name in (name for name in partition.columns if str(name) in code):
+            column = partition[name]
+            if (
+                column.dtype.kind not in "biufmM"
+                and column.astype(str).str.match(_DAY_OR_MONTH).any()
+            ):
+                raise ValueError(
+                    f"{code!r} reads dates without a format, which pandas would guess anew in each "
+                    "partition of a Dask frame: give one, such as format='%d/%m/%Y'."
+                )
+
+
+def _parsed(code: str) -> ast.Expression:
+    try:
+        return ast.parse(re.sub(r"`[^`]*`", "Q()", code).replace("@", "").strip(), mode="eval")
+    except SyntaxError as error:
+        raise ValueError(f"Cannot read {code!r}: {error.msg}.") from error
 
 
 class _Checker:
@@ -65,13 +83,6 @@ class _Checker:
                 isinstance(op, ast.In | ast.NotIn) and self._reads_rows(x) for op, x in pairs
             )
         return not isinstance(node, ast.comprehension | ast.Lambda)
-
-    def guesses_dates(self, node: ast.AST) -> bool:
-        """pandas takes the order of day and month from the first date that it sees."""
-        if not (isinstance(node, ast.Call) and called_name(node) == "to_datetime"):
-            return False
-        given = {k.arg for k in node.keywords if ast.unparse(k.value) != "None"}
-        return self._reads_rows(node) and not given & {"format", "unit"}
 
     def _reads_rows(self, node: ast.AST) -> bool:
         return any(

@@ -130,6 +130,9 @@ def test_dask_refuses_dates_without_a_format():
             TailIndexModel.from_formula(f"y ~ 0 + pd.to_datetime({arguments}).dt.month", data)
     formula = "y ~ 0 + pd.to_datetime(day, format='%d/%m/%Y').dt.month"
     assert TailIndexModel.from_formula(formula, data).fit().nobs.tolist() == [2000, 2000]
+    iso = data.assign(day=data["day"].str[6:] + "-" + data["day"].str[3:5] + "-01")
+    model = TailIndexModel.from_formula("y ~ 0 + pd.to_datetime(day).dt.month", iso)
+    assert model.fit().nobs.tolist() == [2000, 2000]
 
 
 @pytest.mark.parametrize("factor", [1, 10**25])
