@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailreg._core.math import Floats
+from tailreg._core.top import SurveyDesign, Top
 from tailreg._estimators.body import Body
 from tailreg._estimators.sandwich import Influence, degrees_of_freedom
 
@@ -23,8 +24,15 @@ def variances_of_means(
         absent = max(1 - body.running[-1], 0) * centres**2 / tail.nobs  # they score zero
         copies = np.ones(len(top)) if top.frequencies is None else top.frequencies
         return (1 / copies) @ influence**2 + absent, np.inf
-    moves = Influence.of(top, tail.counts.design, influence)
-    variances = moves.signs @ moves.values**2
+    return variances_by_design(top, tail.counts.design, influence, also, slopes)
+
+
+def variances_by_design(
+    top: Top, design: SurveyDesign, influence: Floats, also: Influence | None, slopes: Floats | None
+) -> tuple[Floats, float]:
+    """The same from the influences of some rows, each of which may stand for its whole cluster."""
+    pieces = Influence.of(top, design, influence)
+    variances = pieces.signs @ pieces.values**2
     if also is not None and slopes is not None:
-        variances += 2 * (moves.covariance(also) * slopes).sum(axis=1)
-    return np.maximum(variances, 0), degrees_of_freedom(top, tail.counts.design, influence[:, 0])
+        variances += 2 * (pieces.covariance(also) * slopes).sum(axis=1)
+    return np.maximum(variances, 0), degrees_of_freedom(top, design, influence[:, 0])

@@ -16,7 +16,7 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats, Ints
 from tailreg._estimators.body import Body
-from tailreg._estimators.many_means import variances_of_means
+from tailreg._estimators.many_means import variances_by_design, variances_of_means
 from tailreg._estimators.sandwich import Influence
 from tailreg._intervals.interval import Answers, Interval
 from tailreg._intervals.targets.inequality import TopShare
@@ -99,6 +99,15 @@ class TopShares:
         is_independent = not (body.tail.counts.design.is_published or body.tail.is_staggered) and (
             top.weights is None or np.array_equal(top.weights, top.unit_weights)  # type: ignore[arg-type]
         )
+        if not is_independent and top.replicates is None and not body.tail.is_staggered:
+            assert top.sampling_units is not None
+            _, first_rows, unit = np.unique(top.sampling_units, True, return_inverse=True)
+            if len(first_rows) * len(slopes) <= _CELLS_AT_ONCE:
+                design, influence = body.tail.counts.design, scores.by_unit(body.masses, unit)
+                variances, df = variances_by_design(
+                    top[first_rows], design, influence, also, slopes
+                )
+                return variances, np.full(len(slopes), df)
         if not is_independent:
             step = max(_CELLS_AT_ONCE // len(top), 1)
             parts = [slice(i, i + step) for i in range(0, len(slopes), step)]
@@ -109,14 +118,14 @@ class TopShares:
         variances = scores.sums(squares, 2, centres)
         if top.weights is None:
             return variances, np.full(len(slopes), np.inf)
-        df = variances**2 / (scores.sums(squares**2, 4, centres) + 1e-300)
+        dfs = variances**2 / (scores.sums(squares**2, 4, centres) + 1e-300)
         if also is not None and body.tail.top.frequencies is None:
             n_rows, by_row = len(peaks.top), np.asarray(estimate.influence)[:, :2]
             moves = body.masses[:n_rows] @ by_row  # all the tail's rows score alike
             variances = variances + 2 * (scores.matrix(rows=slice(1))[0] - centres) * (
                 slopes @ moves
             )
-        return variances, np.maximum(df, _FEWEST_DEGREES)
+        return variances, np.maximum(dfs, _FEWEST_DEGREES)
 
 
 def _like(model: TopShare, known: float, share: float, hazard: float, least: float) -> TopShare:
@@ -138,6 +147,18 @@ class _Scores:
         y = self.y[rows, None]
         is_before = np.arange(len(y))[:, None] < self.cuts[columns]
         return np.asarray((y - self.least[columns]) * is_before - y * self.shares[columns])
+
+    def by_unit(self, masses: Floats, unit: Ints) -> Floats:
+        """Each cluster's weighted sum of the centred scores, from running sums over the cuts."""
+        cuts, position = np.unique(self.cuts, return_inverse=True)
+        shape = unit.max() + 1, len(cuts) + 1
+        cells = unit * shape[1] + cuts.searchsorted(np.arange(len(unit)), side="right")
+        weight, total = (
+            np.bincount(cells, own, shape[0] * shape[1]).reshape(shape).cumsum(axis=1)
+            for own in (masses, masses * self.y)
+        )
+        sums = total[:, position] - self.least * weight[:, position] - self.shares * total[:, -1:]
+        return np.asarray(sums - sums.sum(axis=0) * weight[:, -1:])
 
     def sums(self, weights: Floats, power: int, centres: Any = 0.0) -> Floats:
         """Weighted sums of (score - centre) ** power. A score is linear in y on each side of its
