@@ -2,6 +2,8 @@
 
 import pickle
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,3 +214,17 @@ def test_the_heap_on_the_cap_cannot_account_for_all_censored_rows():
     res = TailIndexModel(y, censor_at=70, rounding=[1, 5, 10]).fit("auto")
     assert estimate(res.tail_probability(70)) > 0.7 * np.mean(y == 70)
     assert estimate(res.quantile(0.995)) > 70
+
+
+def test_uneven_heaps_do_not_make_the_interval_for_xi_jump():
+    """Some round numbers attract more than others, which the model of heaps cannot know."""
+    rng = np.random.default_rng(0)
+    y = 20_000 * rng.random(60_000) ** -0.4
+    unit = rng.choice([1000, 5000, 10_000], len(y))
+    is_drawn = (np.abs(y - 100_000) < 15_000) & (rng.random(len(y)) < 0.4)
+    y = np.where(is_drawn, 100_000, np.round(y / unit) * unit)
+    for cap in (100_000, 100_001):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            lower, upper = TailIndexModel(y, censor_at=cap).fit("auto").conf_int().iloc[0]
+        assert lower < 0.4 < upper

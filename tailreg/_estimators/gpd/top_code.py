@@ -55,6 +55,15 @@ def tempering_power(k: float, unit: float = 0.0, width: float = np.inf) -> float
     return most / (most + k)
 
 
+def error_of_heaps(k: float, n_units: int) -> float:
+    """What tempering adds to the design effect in the interval for xi, under a top code.
+
+    With several rounding units, some round numbers attract more than the model of heaps can know,
+    and that passes for curvature. Other data leave the interval for xi untempered.
+    """
+    return 1 / tempering_power(k) - 1 if n_units > 1 else 0.0
+
+
 def power_law_slope(threshold: float, cap: float, hazard: float, axis: Axis) -> float:
     """log(cap / threshold) / hazard: the xi of a power law through the two points.
 

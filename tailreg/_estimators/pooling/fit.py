@@ -111,7 +111,7 @@ def pooled(
     # Brackets often count a population and not a sample, so they stay tempered even for xi.
     has_brackets = subsamples[0].peaks.top.ends is not None
     updated, plain = term.fitted(errors, priors, also_without=has_brackets)
-    plain = plain or term.fitted(0 * errors, flat)[0]
+    plain = plain or term.fitted(np.array([one.error_in_xi for one in subsamples]), flat)[0]
     return [
         first if prior is FLAT and not error else beyond_top_code(first, second, prior)
         for first, second, prior, error in zip(plain, updated, priors, errors, strict=True)

@@ -12,7 +12,12 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, normal_critical, t_critical
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cells import CellLikelihood
-from tailreg._estimators.gpd.top_code import StudentPrior, prior_for_xi, tempering_power
+from tailreg._estimators.gpd.top_code import (
+    StudentPrior,
+    error_of_heaps,
+    prior_for_xi,
+    tempering_power,
+)
 from tailreg._estimators.sandwich import sandwich, sum_by_unit
 
 # A subsample's own design effect or slope weighs as much as the term's at this many units.
@@ -50,6 +55,12 @@ class Subsample:
             return 0.0
         unit = float(self.heaps[0].units.max()) if self.heaps else 0.0
         return 1 / tempering_power(peaks.k, unit, peaks.top.values[0] - peaks.threshold) - 1
+
+    @property
+    def error_in_xi(self) -> float:
+        """The same for the interval for xi."""
+        n_units = np.count_nonzero(self.heaps[0].units) if self.heaps and self.peaks.m else 0
+        return error_of_heaps(self.peaks.k, int(n_units))
 
     @cached_property
     def widening(self) -> float:

@@ -17,7 +17,7 @@ from tailreg._core.estimate import USUAL_DRIFT, Settings
 from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.top_code import DRIFTS
+from tailreg._estimators.gpd.top_code import DRIFTS, error_of_heaps
 from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.design_effect import Allowance, allowance
@@ -45,6 +45,12 @@ def _tail_share(estimate: LikelihoodEstimate, alpha: float) -> float:
 def inflated(estimate: LikelihoodEstimate, effect: float | None = None) -> float:
     """A design effect, by default that of xi, enlarged for its own uncertainty."""
     return (estimate.design_effect() if effect is None else effect) * _student(estimate) ** 2
+
+
+def effect_on_xi(estimate: LikelihoodEstimate, settings: Settings) -> float:
+    """What divides the log likelihood in the interval and the test for xi."""
+    is_tempered = settings.chooses and settings.shrink is not False and estimate.peaks.m > 0
+    return inflated(estimate) + is_tempered * error_of_heaps(estimate.k, len(settings.rounding))
 
 
 def posteriors(
@@ -131,7 +137,7 @@ def _on_each(
         (other,) = by_profile([one], level, settings)
         return replace(other, method="profile") if isinstance(other, Interval) else other
 
-    found = posteriors(estimates, list(map(inflated, estimates)), settings)
+    found = posteriors(estimates, [effect_on_xi(one, settings) for one in estimates], settings)
     return list(map(answer, estimates, found))
 
 
@@ -177,7 +183,7 @@ def _interval(
 
 
 def _assumption(settings: Settings) -> str:
-    claim = "integrate the likelihood, and hold if the tail is generalized Pareto"
+    claim = "are Bayesian credible intervals, and hold if the tail is generalized Pareto"
     drift = USUAL_DRIFT if settings.drift is None else settings.drift
     if not drift or not (settings.is_censored or settings.drift):
         return claim
@@ -187,7 +193,7 @@ def _assumption(settings: Settings) -> str:
         return (
             f"{claim} up to the top code, where its scale may jump and {change}. Estimates are "
             "posterior medians, with a tempered likelihood and a prior for xi from the slope of "
-            "the tail sample. The interval and the test for xi use neither"
+            "the tail sample. The interval and the test for xi use no prior"
         )
     edge = "the cap" if settings.is_censored else "the largest value"
     lower = " (or down to 2/3 of xi)" * (settings.drift is None)

@@ -17,7 +17,7 @@ from tailreg._estimators.gpd import top_code
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.honest.flat import Table, tables_of
-from tailreg._intervals.honest.method import inflated
+from tailreg._intervals.honest.method import effect_on_xi, inflated
 from tailreg._intervals.honest.surfaces import Surface, on_surfaces
 from tailreg._intervals.honest.top_code_posterior import profiles, quantiles_of_xi
 
@@ -34,13 +34,14 @@ Attempts = list[LikelihoodEstimate | SubsampleError]
 def beyond_top_codes(maxima: Sequence[LikelihoodEstimate], settings: Settings) -> Attempts:
     """With the tempered posterior, which gives every result but the interval and test for xi.
 
-    Those come from the likelihood alone, as does the standard error. So the estimate of xi is the
+    Those use no prior, and nor does the standard error. So the estimate of xi is the
     posterior median only as far as it lies within the likelihood's 90% interval.
     """
 
     def update(surface: Surface, positions: list[int]) -> Attempts:
         own = [maxima[i] for i in positions]
-        tables = tables_of(surface, np.array(list(map(inflated, own))), settings.likelihood_bounds)
+        effects = np.array([effect_on_xi(one, settings) for one in own])
+        tables = tables_of(surface, effects, settings.likelihood_bounds)
         excesses = np.array(list(map(_excess_of_cap, own)))
         rows = zip(own, tables, excesses, *profiles(surface, excesses), strict=True)
         return [attempt(_updated, settings, *row) for row in rows]
@@ -60,12 +61,12 @@ def _excess_of_cap(maximum: LikelihoodEstimate) -> float:
 def _updated(
     settings: Settings, maximum: LikelihoodEstimate, table: Table, excess: float, *profile: Floats
 ) -> LikelihoodEstimate:
-    peaks = maximum.peaks
+    peaks, effect = maximum.peaks, inflated(maximum)
     anchor = Anchor(peaks.threshold + excess, *_hazard(maximum, excess), *profile)
     for_xi = top_code.prior_for_xi(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
     power = top_code.tempering_power(peaks.k, max(settings.rounding, default=0.0), excess)
     prior = Prior(for_xi, power, anchor, drifts=top_code.DRIFTS)
-    below, median, above = quantiles_of_xi(prior, anchor, table.effect, _ONE_DEVIATION).tolist()
+    below, median, above = quantiles_of_xi(prior, anchor, effect, _ONE_DEVIATION).tolist()
     (xi, se), note = _reported(maximum, table, median), ""
     if abs(xi - median) > 2 * for_xi.spread:
         note = f"results beyond the top code use xi = {median:.2f}, since they also use the prior"
@@ -75,7 +76,7 @@ def _updated(
         xi=xi,
         se=se,
         scale=scale,
-        influence=_damped(maximum, ((above - below) / 2) ** 2 / prior.divisor(table.effect)),
+        influence=_damped(maximum, ((above - below) / 2) ** 2 / prior.divisor(effect)),
         note=note,
         prior=prior,
         maximum=maximum,
