@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 
 import tailreg
-from tailreg._analysis.methods import METHODS
+from tailreg._analysis.methods import METHODS, refusals
 
 DOCS = Path(__file__).parents[1] / "docs"
 _START, _END = "<!-- built by make docs -->\n", "<!-- end -->\n"
@@ -24,8 +24,8 @@ def methods_table():
         cells = [[name], *offers, method.options, method.honours]
         lines.append(f"| {' | '.join(map(names, cells))} |")
     lines += ["", "| Interval | Refuses |", "|---|---|"]
-    refusals = {n: i.refuses for m in METHODS.values() for n, i in m.intervals.items() if i.refuses}
-    lines += [f"| `{name}` | {names(sorted(refused))} |" for name, refused in refusals.items()]
+    refused = {n: refusals(i) for m in METHODS.values() for n, i in m.intervals.items()}
+    lines += [f"| `{name}` | {names(sorted(own))} |" for name, own in refused.items() if own]
     return "\n".join(lines) + "\n"
 
 
