@@ -1,7 +1,6 @@
 """What "auto" gives under a top code."""
 
 import pickle
-
 import warnings
 
 import numpy as np
