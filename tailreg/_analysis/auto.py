@@ -24,7 +24,8 @@ from tailreg._core.progress import progress
 from tailreg._core.tail import Tail
 from tailreg._estimators.goodness import Goodness, goodness_of_many
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.top_code import StudentPrior, power_law_slope, tempering_power
+from tailreg._estimators.gpd.prior_for_xi import SCALES_IN_95, StudentPrior
+from tailreg._estimators.gpd.top_code import tempering_power
 from tailreg._intervals.honest.top_code import beyond_top_codes
 from tailreg._intervals.interval import joined
 
@@ -34,11 +35,15 @@ _MOST_HALVINGS = 3
 _NARROWEST = 50
 # Coverage was measured with up to 15% top-coded.
 _MOST_HIDDEN = 0.16
-# The prior's intervals begin to miss an exact power law at the first slope, and mostly miss it at
-# the second. Real tails with the first slope thin out beyond the top code, so it gets only a note.
-_STEEP, _STEEPEST = 0.9, 1.2
+# Intervals begin to miss a tail whose xi is above the prior's 95% range, and mostly miss it this
+# much higher. Real tails that look only a little above it thin out, so they get only a note.
+_FAR_ABOVE_PRIOR = 0.3
 _FEWEST_FOR_XI = 10
-_REJECTED = "the data reject the fit in this tail sample{}: look at plot_fit(), and report other k"
+_DOUBLED = "k was doubled, since ties left too few distinct values"
+_REJECTED = (
+    "the data reject the fit in this tail sample{}: "
+    "look at plot_fit(), and report results for other values of k"
+)
 
 Attempt = Estimate | SubsampleError
 
@@ -76,7 +81,7 @@ def revised(
         return _warned(best, _REJECTED.format(tried))
 
     def checked(estimate: Estimate, tail: Tail, was_widened: bool, is_rejected: bool) -> Estimate:
-        estimate = _noted(estimate, "k was doubled for ties") if was_widened else estimate
+        estimate = _noted(estimate, _DOUBLED) if was_widened else estimate
         if estimate.peaks.m:
             return _under_top_code(estimate, tail, settings, is_rejected)
         if estimate.k < _FEWEST_FOR_XI and estimate.xi <= -0.5 and not settings.pool:
@@ -96,7 +101,8 @@ def revised(
         for i, one in enumerate(fits)
         if isinstance(one, LikelihoodEstimate) and settings.tempers(one.peaks)
     }
-    for i, one in zip(capped, beyond_top_codes([*capped.values()], settings), strict=True):
+    updated = beyond_top_codes([*capped.values()], [tails[i] for i in capped], settings)
+    for i, one in zip(capped, updated, strict=True):
         fits[i] = one
     sound = {i: one for i, one in enumerate(fits) if isinstance(one, Estimate)}
     rejections = _rejected([*sound.values()], settings)
@@ -139,35 +145,34 @@ def _matters(test: Goodness, estimate: Estimate, settings: Settings) -> bool:
 def _under_top_code(
     estimate: Estimate, tail: Tail, settings: Settings, is_rejected: bool
 ) -> Estimate:
-    if estimate.prior and estimate.prior.anchor:
-        estimate = _against_power_law(estimate, estimate.prior.anchor)
+    if (prior := estimate.prior) and prior.anchor:
+        for_xi = cast(StudentPrior, prior.log_density)
+        estimate = _against_heavier_tail(estimate, for_xi, prior.anchor)
     if is_rejected:
         estimate = _warned(estimate, _REJECTED.format(""))
     return _with_low_cap(estimate, tail) if settings.drift is None else estimate
 
 
-def _against_power_law(estimate: Estimate, anchor: Anchor) -> Estimate:
+def _against_heavier_tail(estimate: Estimate, for_xi: StudentPrior, anchor: Anchor) -> Estimate:
     """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
-    peaks, maximum = estimate.peaks, estimate.without_prior
-    slope = power_law_slope(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
+    seen, highest = for_xi.steepest, for_xi.centre + SCALES_IN_95 * for_xi.spread
     # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
-    if not (slope > _STEEP and maximum.xi + 2 * estimate.se > slope):
+    if not highest < seen < estimate.without_prior.xi + 2 * estimate.se:
         return estimate
-    said = f"as a power law the tail sample has xi = {slope:.1f}, which the prior may hide"
-    is_sure = slope * math.exp(-2 * anchor.log_error) > _STEEPEST
+    said = f"the uncensored values suggest xi = {seen:.1f}, so the prior may make the tail too thin"
+    is_sure = seen * math.exp(-2 * anchor.log_error) > highest + _FAR_ABOVE_PRIOR
     return (_warned if is_sure else _noted)(estimate, f"{said}: compare with shrink=False")
 
 
 def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:
     """The usual drift covers on real populations only while the top code lies in their tails."""
-    top, hidden = tail.top, tail.n_censored / tail.nobs
-    if top.weights is not None:
-        hidden = float(top.masses[top.censored].sum()) / tail.counts.weight
+    hidden = tail.censored_share
     error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) * estimate.peaks.kish / tail.nobs)
     if hidden <= _MOST_HIDDEN + 2 * error:
         return estimate
     finding = (
-        f"the top code hides {hidden:.0%} of the sample, so intervals beyond it may be too short"
+        f"the top code hides {hidden:.0%} of the sample, "
+        "so intervals for results beyond the top code may be too short"
     )
     return _warned(estimate, f"{finding}: give drift=0.5")
 

@@ -16,6 +16,7 @@ from tailreg._core.events import EventTail
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
+from tailreg._estimators.gpd.prior_for_xi import depth_of_prior
 from tailreg._estimators.k_rules import rules
 from tailreg._input.rows import Reach
 from tailreg._input.sample import Sample
@@ -113,15 +114,18 @@ class Choice:
 
     def reach(self, nobs: int, n_censored: int, method: Method) -> Reach:
         """Enough of the top rows; with weights, a first guess."""
+        least = 1
+        if method.chooses and n_censored:
+            least += math.ceil(nobs * depth_of_prior(n_censored / nobs, nobs))
         if self.threshold is not None:
-            return Reach(1, self.threshold)
+            return Reach(least, self.threshold)
         if self.fraction is not None:
             k = int(self.fraction * nobs) + 1
         elif self.rule == AUTO:  # with room to widen the tail sample
             k = 2 * tail_sizes.sqrt_rule(nobs, n_censored // 2 + 1)
         else:
             k = self.k or min(tail_sizes.sqrt_rule(nobs, n_censored), nobs // 4)
-        return Reach(n_censored + method.span * k + 1)
+        return Reach(max(n_censored + method.span * k + 1, least))
 
     def peaks(self, tail: Tail, method: Method) -> Peaks:
         """The values that the fit uses."""
@@ -159,10 +163,14 @@ class Choice:
             return math.floor(self.fraction * tail.nobs + 1e-9)
         return tail_sizes.count_within(tail, self.fraction)
 
-    def is_reached(self, tail: Tail) -> bool:
+    def is_reached(self, tail: Tail, method: Method) -> bool:
         """Whether the rows read so far hold the share of the weight that is wanted."""
         if tail.top.weights is None or len(tail.top) == tail.counts.rows:
             return True
+        if method.chooses and tail.n_censored:
+            depth = depth_of_prior(tail.censored_share, tail.nobs)
+            if tail.top.weights.sum() < depth * tail.counts.weight:
+                return False
         share = tail_sizes.auto_share(tail) if self.rule == AUTO else self.fraction
         return share is None or tail_sizes.count_within(tail, share * (1 + 1e-9)) < tail.n_read
 
@@ -175,7 +183,7 @@ def read_tails(sample: Sample, choices: Sequence[Choice], method: Method) -> lis
         return list(sample.tails([Reach(1, -np.inf)] * len(reaches)))
     while True:
         tails = [tail.without_noise() for tail in sample.tails(reaches)]
-        short = [i for i, tail in enumerate(tails) if not choices[i].is_reached(tail)]
+        short = [i for i, tail in enumerate(tails) if not choices[i].is_reached(tail, method)]
         if not short:
             return tails
         for i in short:

@@ -1,4 +1,4 @@
-"""Questions about means: beyond a point or a cap, of the whole, and shares of the whole."""
+"""Questions about means: beyond a point or a top code, of the whole, and shares of the whole."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ CAP = "cap"
 
 @dataclass(frozen=True)
 class MeanBeyondPoint(Question):
-    """The mean beyond the point `level`, or beyond the cap, of values cut at `limit`."""
+    """The mean beyond the point `level`, or beyond the top code, of values cut at `limit`."""
 
     kind, name = "derived", "mean_beyond"
     level: float | str
@@ -38,7 +38,7 @@ class MeanBeyondPoint(Question):
         if isinstance(self.level, str):
             if not data.is_censored:
                 raise ValueError(
-                    "x='cap' needs a cap: give the model censor_at, or give x as a number."
+                    "x='cap' needs a top code: give the model censor_at, or give x as a number."
                 )
             return
         check_within_support(self.level, data)
@@ -65,8 +65,8 @@ class MeanBeyondPoint(Question):
         if peaks.m < subject.outcome.n_censored:
             lowest = peaks.axis.show(peaks.counts.lowest_censored)
             raise SubsampleError(
-                f"the cap {lowest} is short of the threshold: fit with a threshold short of it, "
-                "or average what impute() gives the censored rows"
+                f"the top code {lowest} is short of the threshold: fit with a threshold short of "
+                "that top code, or average the values that impute() gives the censored rows"
             )
         if not peaks.m:
             raise SubsampleError(
@@ -98,8 +98,8 @@ class OfWhole(Question):
     def check(self, data: Description) -> None:
         if "nobs" in data.features:
             raise ValueError(
-                f"{self.name} cannot honour nobs: it needs every value, and these data hold only "
-                "the top values. Use mean_beyond or tail_mean."
+                f"{self.name} does not support nobs: it needs every value, and these data hold "
+                "only the top values. Use mean_beyond or tail_mean."
             )
 
     def needs_body(self, subject: Subject) -> bool:

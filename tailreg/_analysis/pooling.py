@@ -23,6 +23,7 @@ from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
 from tailreg._estimators.gpd.fit import cells_of, heap_shares
+from tailreg._estimators.gpd.prior_for_xi import prior_from_counts
 from tailreg._estimators.pooling.estimate import PooledEstimate, Spread
 from tailreg._estimators.pooling.fit import pooled
 from tailreg._estimators.pooling.subsample import Subsample
@@ -158,7 +159,8 @@ def _subsample(
         heaps = cells_of(alone, settings) if isinstance(alone, Estimate) else _even(peaks, settings)
     is_exact = not (settings.rounding or peaks.top.ends is not None)
     starts_at_value = is_exact and plan.choice.threshold is None and peaks.reach > peaks.rate
-    return Subsample(peaks, median, heaps, starts_at_value)
+    prior = prior_from_counts(tail, peaks) if peaks.m else None
+    return Subsample(peaks, median, heaps, starts_at_value, prior)
 
 
 def _even(peaks: Peaks, settings: Settings) -> tuple[CellLikelihood, Floats]:

@@ -56,6 +56,12 @@ class Peaks:
         return self.top.scaled_weights
 
     @property
+    def mean_cap(self) -> float:
+        """The mean top code of the censored rows. A single top code comes back exactly."""
+        caps, weights = self.top.values[self.top.censored], self.weights[self.top.censored]
+        return float(np.clip(weights @ caps / weights.sum(), caps.min(), caps.max()))
+
+    @property
     def late_entries(self) -> Floats | None:
         """Where each row enters the tail, if some are truncated beyond the threshold."""
         entries = self.top.truncation_points

@@ -51,6 +51,16 @@ class Tail:
         return ProductLimit(self.top)
 
     @cached_property
+    def survival(self) -> Floats:
+        """The probability of passing each row, and last that of lying in `top` at all."""
+        return self._share(self.top) * self.product_limit.survival
+
+    @property
+    def censored_share(self) -> float:
+        """The weighted share of the sample that is censored, as far as `top` shows it."""
+        return self._share(self.top[self.top.censored])
+
+    @cached_property
     def least_entry(self) -> float:
         """Probabilities are among the values beyond it."""
         entries = self.top.truncation_points
@@ -143,7 +153,7 @@ class Tail:
             is_simple = top.weights is None and top.frequencies is None
             reach = end / self.nobs if is_simple else self._share(self.top[:end])
             return Peaks(top, threshold, share, share, reach, *known)
-        survival = self._share(self.top) * self.product_limit.survival
+        survival = self.survival
         # With counts, the tail may end within a row.
         within = top.masses[-1:].sum() / self.top.masses[max(len(top) - 1, 0)]
         rate = float(np.interp(len(top) - 1 + within, np.arange(len(survival)), survival))

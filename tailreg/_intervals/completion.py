@@ -1,4 +1,4 @@
-"""What a censored value may be, given that it lies beyond its cap."""
+"""What a censored value may be, given that it lies beyond its top code."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,13 +18,13 @@ from tailreg._intervals.targets.grid import first_censored, nearest
 from tailreg._intervals.targets.mean_beyond import mean_beyond
 from tailreg._intervals.targets.mixture import body_of
 
-# The mean is nearly straight in the cap, so between this many caps it is interpolated.
+# The mean is nearly straight in the top code, so between this many of them it is interpolated.
 _MOST_CAPS = 200
 
 
 @dataclass(frozen=True)
 class Completion:
-    """All values are oriented, and cut at `limit`. `body` serves caps short of the threshold."""
+    """All values are oriented, and cut at `limit`. `body` serves top codes below the threshold."""
 
     estimate: Estimate
     settings: Settings
@@ -38,8 +38,8 @@ class Completion:
         means: Floats = u + estimate.scale * self._mean_beyond(points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
-                f"the mean beyond the cap is infinite at xi = {estimate.gpd.xi:.2f}: "
-                "give draws, or give the model an end as support"
+                f"the mean beyond the top code is infinite at xi = {estimate.gpd.xi:.2f}: give "
+                "draws to impute random values, or give the model a support with a finite end"
             )
         if self.body is None:
             return means
@@ -87,7 +87,7 @@ class Completion:
         return np.interp(points, nodes, medians)
 
     def _gpds(self, count: int, rng: np.random.Generator) -> GPD:
-        """From the integrated likelihood, with a drift that is uniform within its bound."""
+        """Draws from the posterior, with a drift that is uniform within its bound."""
         estimate = self.estimate
         if not isinstance(estimate, LikelihoodEstimate):
             ratio = effective_k(estimate) / rng.standard_gamma(effective_k(estimate), count)

@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,11 +29,17 @@ def test_the_posterior_is_that_of_the_stated_recipe():
     scales = (cap - u) * grid / np.expm1(grid * hazard) * np.exp(np.linspace(-0.06, 0.06, 7))
     logs = stats.genpareto.logpdf(x[:, None, None], grid, scale=scales).sum(axis=0)
     profile = (logs + m * stats.genpareto.logsf(cap - u, grid, scale=scales)).max(axis=1)
-    prior = stats.t.pdf(grid[:, 0], 8, np.log(cap / u) / hazard - 0.05, 0.13)
-    weights = prior * np.exp((profile - profile.max()) * 120 / (120 + k))
+    slope, depth = np.log(cap / u) / hazard, 10 * m / len(y) + 6 / np.sqrt(len(y))
+    shares = np.geomspace(m / len(y), depth, 601)[:-1].reshape(3, -1)
+    a, b, c = np.quantile(y, 1 - shares).mean(axis=1)
+    pickands = np.log((a - b) / (b - c)) / np.log(shares[1, 0] / shares[0, 0])
+    pull = (pickands + 0.05 - (slope - 0.05)) / 3
+    prior = stats.t(8, slope - 0.05 + pull * m / (m + 10), np.hypot(0.13, pull))
+    weights = prior.pdf(grid[:, 0]) * np.exp((profile - profile.max()) * 120 / (120 + k))
     random, size = rng(0), 200_000
     xi = random.choice(grid[:, 0], size, p=weights / weights.sum())
     hazards = hazard + np.sqrt(1 / m - 1 / (k + m)) * random.normal(size=size)
+    xi += xi.var() / prior.var() * slope * (hazard / hazards - 1)
     at_cap = (cap - u) * xi / -np.expm1(-xi * hazards) * random.lognormal(0, 0.3, size)
     passing = random.binomial(len(y), (k + m) / len(y), size) / len(y) * np.exp(-hazards)
 
@@ -171,9 +178,46 @@ def test_a_low_cap_calls_for_more_drift(spread):
 
 def test_a_power_law_too_heavy_for_the_prior_gives_a_warning():
     model = TailIndexModel(pareto(2000, 2), censor_at=0.02**-2)
-    with pytest.warns(FitWarning, match="the prior may hide: compare with shrink=False"):
+    with pytest.warns(FitWarning, match="the tail too thin: compare with shrink=False"):
         model.fit("auto")
     assert model.fit("auto", shrink=False).tidy()["note"].item() == ""
+
+
+@pytest.mark.parametrize("shift", [10, 1000])
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_heavy_tail_far_from_zero_is_not_taken_for_a_light_one(shift, pool):
+    y = shift + pareto((40, 5000), 0.5)
+    res = TailIndexModel(**as_groups(y), censor_at=shift + 0.02**-0.5).fit("auto", pool=pool)
+    assert covers(res.quantile(0.9998), shift + 5000**0.5) >= 0.9
+
+
+def test_a_light_tail_near_zero_is_not_taken_for_a_heavy_one():
+    y = rng(0).normal(size=(30, 5000))
+    res = TailIndexModel(**as_groups(y), censor_at=stats.norm.isf(0.1)).fit("auto")
+    assert covers(res.quantile(0.999), stats.norm.isf(0.001)) >= 0.9
+
+
+def test_a_shift_does_not_hide_a_tail_too_heavy_for_the_prior():
+    model = TailIndexModel(1e5 + pareto(20_000, 1.3), censor_at=1e5 + 0.02**-1.3)
+    with pytest.warns(FitWarning, match=r"suggest xi = 1\.[234]"):
+        model.fit("auto")
+
+
+@pytest.mark.parametrize("where", [{}, {"k": 150}, {"threshold": 3.0}])
+@pytest.mark.parametrize("form", ["weights", "counts", "dask"])
+def test_the_prior_reads_as_deep_whatever_form_the_data_take(form, where):
+    y = np.sort(pareto(4000, 0.4)) + 0.001
+    copies = np.where(y > 2, 1, 4)
+    rows, table = pd.DataFrame({"y": np.repeat(y, copies)}), pd.DataFrame({"y": y, "n": copies})
+    if form == "dask":
+        other = TailIndexModel.from_formula("y ~ 1", dd.from_pandas(rows, 3), censor_at=4)
+    else:
+        other = TailIndexModel.from_formula("y ~ 1", table, censor_at=4, **{form: "n"})
+    found, expected = (
+        estimate(model.fit("auto", **where).mean_beyond("cap"))
+        for model in (other, TailIndexModel(rows["y"], censor_at=4))
+    )
+    assert found == pytest.approx(expected, rel=0.02 if form == "weights" else 1e-9)
 
 
 def test_a_gross_misfit_gives_a_warning_and_keeps_the_tail_sample():

@@ -13,7 +13,6 @@ from tailreg._core.product_limit import ProductLimit
 from tailreg._core.rubin import pooled_chi2
 from tailreg._core.top import Top
 from tailreg._estimators.goodness import Goodness, goodness_of_regression
-from tailreg._estimators.regression import posterior
 from tailreg._estimators.regression.link_test import link_pvalue
 from tailreg._estimators.regression.links import GeneralizedPareto
 from tailreg._estimators.regression.variance import estimate_of
@@ -69,7 +68,7 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
     """
     found, power = [], 1.0
     if fitting.tempers:
-        power = 1 / posterior.penalty(fitting.peaks[0], fitting.data.rounding, 1.0).strength
+        power = 1 / fitting.penalty(0, 1.0).strength
     with suppress(ValueError):
         _, df, pvalue = goodness_of_fit(fitting)
         if chdtrc(df, power * chdtri(df, max(pvalue, 1e-300))) < _REJECTED_BELOW:

@@ -143,9 +143,12 @@ class Fitting:
                 effect = (
                     1.0 if weights is None else peaks.kish * weights.mean() / self._mean_weight(i)
                 )
-            solved = self.solve(i, self.terms, posterior.penalty(peaks, self.data.rounding, effect))
+            solved = self.solve(i, self.terms, self.penalty(i, effect))
             found.append((solved, posterior.tempered(solved, estimate_of(solved, self.design))))
         return found
+
+    def penalty(self, i: int, design_effect: float) -> Penalty:
+        return posterior.penalty(self._tails[i], self.peaks[i], self.data.rounding, design_effect)
 
     def solve(
         self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None

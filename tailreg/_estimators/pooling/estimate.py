@@ -12,7 +12,8 @@ from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._core.prior import Prior
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.top_code import DRIFTS, StudentPrior
+from tailreg._estimators.gpd.prior_for_xi import StudentPrior
+from tailreg._estimators.gpd.top_code import DRIFTS
 from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
 from tailreg._estimators.pooling.sampling import Proposal, effective_share, normalized
 from tailreg._estimators.pooling.subsample import FLAT

@@ -15,7 +15,7 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, Ints
 from tailreg._core.progress import progress
-from tailreg._estimators.gpd.top_code import StudentPrior
+from tailreg._estimators.gpd.prior_for_xi import StudentPrior
 from tailreg._estimators.pooling import population
 from tailreg._estimators.pooling.estimate import (
     Attempt,

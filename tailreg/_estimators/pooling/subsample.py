@@ -12,12 +12,8 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats, normal_critical, t_critical
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cells import CellLikelihood
-from tailreg._estimators.gpd.top_code import (
-    StudentPrior,
-    error_of_heaps,
-    prior_for_xi,
-    tempering_power,
-)
+from tailreg._estimators.gpd.prior_for_xi import StudentPrior
+from tailreg._estimators.gpd.top_code import error_of_heaps, tempering_power
 from tailreg._estimators.sandwich import sandwich, sum_by_unit
 
 # A subsample's own design effect or slope weighs as much as the term's at this many units.
@@ -37,12 +33,13 @@ FLAT = StudentPrior(0.0, math.inf)
 class Subsample:
     """`median` is NaN if it is unknown. `heaps` is the likelihood of heaped values, with parameters
     that give the share of each rounding unit. `starts_at_value` says that the threshold is itself
-    an exact value of the sample."""
+    an exact value of the sample. Under a top code, `prior_for_xi` is that of a fit alone."""
 
     peaks: Peaks
     median: float
     heaps: tuple[CellLikelihood, Floats] | None = None
     starts_at_value: bool = False
+    prior_for_xi: StudentPrior | None = None
 
     @cached_property
     def model_error(self) -> float:
@@ -72,16 +69,6 @@ class Subsample:
         totals = sum_by_unit(np.asarray(peaks.top.sampling_units), peaks.weights)[1]
         units = max(peaks.size**2 / float(totals @ totals), _FEWEST_UNITS)
         return factor * t_critical(0.05, units) / normal_critical(0.05)
-
-    @property
-    def prior_for_xi(self) -> StudentPrior | None:
-        """That of a fit alone, from the share of the tail sample that is censored."""
-        peaks, top = self.peaks, self.peaks.top
-        if not peaks.m:
-            return None
-        weights = peaks.weights[top.censored]
-        cap = float(np.average(top.values[top.censored], weights=weights))
-        return prior_for_xi(peaks.threshold, cap, math.log(peaks.size / weights.sum()), peaks.axis)
 
     @cached_property
     def unit(self) -> float:

@@ -4,29 +4,26 @@ Only the likelihood's curvature in xi is tempered, so the probability of passing
 its precision. The posterior is taken as normal around its mode.
 """
 
-import math
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from tailreg._core.peaks import Peaks
-from tailreg._core.product_limit import ProductLimit
-from tailreg._estimators.gpd import top_code
+from tailreg._core.tail import Tail
+from tailreg._estimators.gpd.prior_for_xi import SCALES_IN_95, prior_from_counts
+from tailreg._estimators.gpd.top_code import tempering_power
 from tailreg._estimators.regression.links import GeneralizedPareto, Penalty
 from tailreg._estimators.regression.variance import PartEstimate, Solved
 
 # A normal prior this much wider than Student's has the same 95% interval.
-_AS_NORMAL = 2.306 / 1.96
+_AS_NORMAL = SCALES_IN_95 / 1.96
 
 
-def penalty(peaks: Peaks, units: tuple[float, ...], design_effect: float) -> Penalty:
-    """From the slope of all rows' tail sample up to the mean top code. `peaks` is in order."""
-    top, u = peaks.top, peaks.threshold
-    cap = float(np.average(top.values[top.censored], weights=top.masses[top.censored]))
-    passing = ProductLimit(top).survival[top.count_at_or_above(cap - float(peaks.axis.slack(cap)))]
-    prior = top_code.prior_for_xi(u, cap, -math.log(np.clip(passing, 1e-9, 0.999)), peaks.axis)
-    power = top_code.tempering_power(peaks.k, max(units, default=0.0), cap - u)
+def penalty(tail: Tail, peaks: Peaks, units: tuple[float, ...], design_effect: float) -> Penalty:
+    """From the prior that all rows together would get as one sample."""
+    prior = prior_from_counts(tail, peaks)
+    power = tempering_power(peaks.k, max(units, default=0.0), peaks.mean_cap - peaks.threshold)
     return Penalty(prior.centre, _AS_NORMAL * prior.spread, design_effect / power)
 
 

@@ -13,9 +13,11 @@ from tailreg._core.estimate import Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, box_cox
 from tailreg._core.prior import Anchor, Prior
+from tailreg._core.tail import Tail
 from tailreg._estimators.gpd import top_code
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
+from tailreg._estimators.gpd.prior_for_xi import prior_for_xi
 from tailreg._intervals.honest.flat import Table, tables_of
 from tailreg._intervals.honest.method import effect_on_xi, inflated
 from tailreg._intervals.honest.surfaces import Surface, on_surfaces
@@ -31,10 +33,12 @@ _LEAST_BEYOND = 0.75
 Attempts = list[LikelihoodEstimate | SubsampleError]
 
 
-def beyond_top_codes(maxima: Sequence[LikelihoodEstimate], settings: Settings) -> Attempts:
+def beyond_top_codes(
+    maxima: Sequence[LikelihoodEstimate], tails: Sequence[Tail], settings: Settings
+) -> Attempts:
     """With the tempered posterior, which gives every result but the interval and test for xi.
 
-    Those use no prior, and nor does the standard error. So the estimate of xi is the
+    Those use a flat prior, as does the standard error. So the estimate of xi is the
     posterior median only as far as it lies within the likelihood's 90% interval.
     """
 
@@ -43,33 +47,37 @@ def beyond_top_codes(maxima: Sequence[LikelihoodEstimate], settings: Settings) -
         effects = np.array([effect_on_xi(one, settings) for one in own])
         tables = tables_of(surface, effects, settings.likelihood_bounds)
         excesses = np.array(list(map(_excess_of_cap, own)))
-        rows = zip(own, tables, excesses, *profiles(surface, excesses), strict=True)
+        wholes = [tails[i] for i in positions]
+        rows = zip(own, wholes, tables, excesses, *profiles(surface, excesses), strict=True)
         return [attempt(_updated, settings, *row) for row in rows]
 
     return on_surfaces(update, maxima, settings)
 
 
 def _excess_of_cap(maximum: LikelihoodEstimate) -> float:
-    """With own caps it is their mean, but at least the upper quartile of the other excesses."""
+    """Of several top codes it is the mean, but at least the other excesses' upper quartile."""
     peaks = maximum.peaks
-    weights = peaks.weights * peaks.top.censored
-    excess = weights @ (peaks.top.values - peaks.threshold) / weights.sum()
     quartile = peaks.observed[len(peaks.observed) // 4] - peaks.threshold
-    return float(max(excess, quartile) or maximum.scale)
+    return float(max(peaks.mean_cap - peaks.threshold, quartile) or maximum.scale)
 
 
 def _updated(
-    settings: Settings, maximum: LikelihoodEstimate, table: Table, excess: float, *profile: Floats
+    settings: Settings,
+    maximum: LikelihoodEstimate,
+    tail: Tail,
+    table: Table,
+    excess: float,
+    *profile: Floats,
 ) -> LikelihoodEstimate:
     peaks, effect = maximum.peaks, inflated(maximum)
     anchor = Anchor(peaks.threshold + excess, *_hazard(maximum, excess), *profile)
-    for_xi = top_code.prior_for_xi(peaks.threshold, anchor.point, anchor.hazard, peaks.axis)
+    for_xi = prior_for_xi(tail, peaks.threshold, anchor.point, anchor.hazard)
     power = top_code.tempering_power(peaks.k, max(settings.rounding, default=0.0), excess)
     prior = Prior(for_xi, power, anchor, drifts=top_code.DRIFTS)
     below, median, above = quantiles_of_xi(prior, anchor, effect, _ONE_DEVIATION).tolist()
     (xi, se), note = _reported(maximum, table, median), ""
     if abs(xi - median) > 2 * for_xi.spread:
-        note = f"results beyond the top code use xi = {median:.2f}, since they also use the prior"
+        note = f"results beyond the top code use the posterior median of xi, which is {median:.2f}"
     scale, of_median = (excess / box_cox(anchor.hazard, np.array([xi, median]))).tolist()
     return replace(
         maximum,

@@ -6,6 +6,7 @@ other two are log-normal and untempered. Points are spread by inverting the dist
 
 import math
 from functools import cache
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +15,7 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, off_zero
 from tailreg._core.prior import Anchor, Prior
+from tailreg._estimators.gpd.prior_for_xi import StudentPrior
 from tailreg._estimators.gpd.top_code import SCALE_JUMP
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import Surface
@@ -32,8 +34,15 @@ def anchored_posterior(
 ) -> Posterior:
     """`effect` is the design effect of xi. The other two parts have their own."""
     peaks, cov, (of_hazard, of_rate, jump) = estimate.peaks, estimate.cov, _noise()
-    xi = off_zero(quantiles_of_xi(prior, anchor, effect, _SHARES))
-    hazard = anchor.hazard * np.exp(anchor.log_error * of_hazard)
+    xi, ratio = (
+        quantiles_of_xi(prior, anchor, effect, _SHARES),
+        np.exp(anchor.log_error * of_hazard),
+    )
+    # The prior's slope has the hazard in it, so if too few values were censored by chance, both are
+    # too light. The posterior follows the prior's centre by the ratio of their variances.
+    for_xi = cast(StudentPrior, prior.log_density)
+    xi = off_zero(xi + min(xi.var() / for_xi.variance, 1) * for_xi.shift_at(ratio))
+    hazard = anchor.hazard * ratio
     width = (anchor.point - peaks.threshold) / estimate.scale
     scale = width * xi / np.expm1(np.minimum(xi * hazard, 600))
     variance = cov[2, 2] if peaks.is_survey and cov is not None else effect * peaks.rate_variance

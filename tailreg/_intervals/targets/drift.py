@@ -20,7 +20,7 @@ class DriftingGPD(GPD):
 
     @staticmethod
     def of(gpd: GPD, estimate: Estimate, drift: Any) -> "DriftingGPD":
-        """The data end at the highest cap that censors a row, or else at the largest value."""
+        """The data end at the highest top code that censors a row, or else at the largest value."""
         if isinstance(gpd, DriftingGPD):
             return replace(gpd, drift=drift)
         top = estimate.peaks.top

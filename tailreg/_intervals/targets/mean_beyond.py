@@ -56,9 +56,9 @@ class MeanBeyond(Target):
                 found, note="x is past the fitted endpoint", warning=ExtrapolationWarning
             )
         if self._ends_there and (past := self._share_past_limit()) > _MOST_PAST_SUPPORT:
-            note = f"the fitted tail puts {past:.0%} of these values past the support"
+            note = f"the fitted tail puts {past:.0%} of these values outside the support"
             return replace(
-                found, note=f"{note}, so it is unfit for this mean", warning=ExtrapolationWarning
+                found, note=f"{note}, so this mean is unreliable", warning=ExtrapolationWarning
             )
         return replace(found, note=MEAN_MAY_BE_INFINITE) if upper == np.inf else found
 
@@ -68,7 +68,7 @@ class MeanBeyond(Target):
 
 
 class MeanBeyondCaps(MeanBeyond):
-    """The mean of rows that are each beyond their own cap. Many caps are pooled into a few."""
+    """The mean of rows that are each beyond their own top code, with many codes merged into few."""
 
     def __init__(self, estimate: Estimate, caps: Floats, masses: Floats, *cuts: float) -> None:
         super().__init__(estimate, float(caps.min()), *cuts, is_cap=True)
