@@ -1,4 +1,4 @@
-"""The whole subsamples behind a fit, read one at a time and only when a result needs them."""
+"""Whole subsamples, read one at a time and only when a result needs more than the tail."""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -10,16 +10,17 @@ from tailreg._input.bins import WIDTH
 def bodies(
     fit: Fit, labels: Sequence[Hashable], points: Sequence[float], purpose: str
 ) -> Iterator[tuple[Hashable, Body]]:
-    """In the model's order. `points` are on the user's scale."""
+    """Each subsample's `Body`, in the model's order. `points` are on the user's scale."""
     sample, axis = fit.source(purpose).sample, fit.data.axis
     if fit.data.gap:
         raise ValueError(
-            f"{purpose} cannot honour decluster here, since it would read all rows and the fit "
-            "describes only the peaks of events: use the fitted tail, or leave decluster out."
+            f"{purpose} does not support decluster here, since it would use all rows, whereas the "
+            "fit describes only the peak of each event: ask for a result from the fitted tail, or "
+            "leave decluster out."
         )
     if not sample.is_in_memory and "replicate_weights" in fit.data.features:
         raise ValueError(
-            f"{purpose} cannot honour replicate_weights on a Dask frame: pass a pandas frame."
+            f"{purpose} does not support replicate_weights on a Dask frame: pass a pandas frame."
         )
     wanted = set(labels)
     centres = {

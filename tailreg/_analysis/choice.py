@@ -24,9 +24,9 @@ from tailreg._input.sample import Sample
 AUTO = "auto"
 WHOLE_SAMPLE_RULES: dict[str, tuple[Callable[..., int], str]] = {
     "guillou-hall": (rules.guillou_hall, "Guillou and Hall's rule"),
-    "amse": (rules.amse, "the least asymptotic mean squared error of Hill's estimator"),
+    "amse": (rules.amse, "minimizing the asymptotic mean squared error of Hill's estimator"),
     "double-bootstrap": (rules.double_bootstrap, "the double bootstrap of Danielsson et al."),
-    "ks": (rules.ks, "the least Kolmogorov-Smirnov distance from a power law"),
+    "ks": (rules.ks, "minimizing the Kolmogorov-Smirnov distance from a power law"),
 }
 
 
@@ -62,8 +62,8 @@ class Choice:
         rule = usual if k is None else check_choice("k", k, ("sqrt", *WHOLE_SAMPLE_RULES))
         if rule in WHOLE_SAMPLE_RULES and (refused := data.features - {"counts", "time"}):
             raise ValueError(
-                f"k={rule!r} cannot honour {min(refused)}: "
-                "give k as a number, a fraction, a threshold or k='sqrt'."
+                f"k={rule!r} does not support {min(refused)}: give k as a number, a fraction, a "
+                "threshold or k='sqrt'."
             )
         return Choice(rule=rule, seed=0 if seed is None else check_count("seed", seed))
 
@@ -72,7 +72,7 @@ class Choice:
         return self.rule in WHOLE_SAMPLE_RULES
 
     def apply_rule(self, logs: Floats, span: int) -> "Choice":
-        """The k that a whole-sample rule picks, as far as `span` times k values exist."""
+        """The k that a whole-sample rule picks, reduced if there are not `span` times k values."""
         assert self.rule is not None
         rule = WHOLE_SAMPLE_RULES[self.rule][0]
         k = rule(logs, self.seed) if rule is rules.double_bootstrap else rule(logs)
@@ -85,24 +85,29 @@ class Choice:
         if self.threshold is not None:
             return "the threshold was given"
         if self.fraction == 1:
-            return "the tail is every value"
+            return "every value is in the tail sample"
         if self.fraction is not None:
-            whole = "the total weight" if "weights" in data.features else "n"
-            return f"k is {100 * self.fraction:g}% of {whole}"
+            if "weights" in data.features:
+                return f"the k values hold {100 * self.fraction:g}% of the total weight"
+            return f"k is {100 * self.fraction:g}% of n"
         if data.gap:
-            return "k is 2 sqrt(time observed / decluster), and at most half of the possible events"
+            return (
+                "k is 2 sqrt(time observed / decluster), and at most half the possible number of "
+                "events"
+            )
         if self.rule == AUTO:
             rule = (
                 "the larger of 2 sqrt(n) (at most n/4) and twice the number censored (at most n/8)"
                 if data.is_censored
                 else "2 sqrt(n), and at most n/4"
             )
-            return f"k is {rule}" + ", or that share of the weight if it is more" * (
-                "weights" in data.features
-            )
+            by_weight = ", or the number of rows with that share of the weight if it is larger"
+            return f"k is {rule}" + by_weight * ("weights" in data.features)
         if self.rule == "sqrt":
             if data.is_censored:
-                among = " (among the most extreme, if some are short of the threshold)"
+                among = (
+                    " (among the most extreme values, if some are censored short of the threshold)"
+                )
                 return (
                     "k is the larger of 2 sqrt(n) and four times the number censored"
                     f"{among * data.has_own_caps}, "
@@ -113,7 +118,7 @@ class Choice:
         return f"k was chosen by {WHOLE_SAMPLE_RULES[str(self.rule)][1]}{seed}"
 
     def reach(self, nobs: int, n_censored: int, method: Method) -> Reach:
-        """Enough of the top rows; with weights, a first guess."""
+        """How many of the most extreme rows to read. With weights it is a first guess."""
         least = 1
         if method.chooses and n_censored:
             least += math.ceil(nobs * depth_of_prior(n_censored / nobs, nobs))
@@ -176,7 +181,7 @@ class Choice:
 
 
 def read_tails(sample: Sample, choices: Sequence[Choice], method: Method) -> list[Tail]:
-    """Each subsample's tail, deep enough for its choice. Brackets are read whole."""
+    """Read as much of each subsample as its choice needs. Brackets are read whole."""
     sizes = zip(choices, sample.nobs, sample.counts, sample.n_unobserved, strict=True)
     reaches = [choice.reach(n, c.censored + absent, method) for choice, n, c, absent in sizes]
     if "bracket_end" in sample.description.features:
@@ -195,8 +200,8 @@ def _top_k(tail: Tail, k: int, method: Method) -> Peaks:
         raise SubsampleError("the tail is empty: use a larger fraction or a less extreme threshold")
     if method.span > 1 and method.span * k > tail.counts.rows:
         raise SubsampleError(
-            f"k={k} is too large, since {method.title} reaches down to rank {method.span}k: "
-            f"give k of at most {tail.counts.rows // method.span}"
+            f"k={k} is too large, since {method.title} uses the {method.span}k most extreme "
+            f"values: give k of at most {tail.counts.rows // method.span}"
         )
     if method is METHODS["rank"] and k == tail.counts.rows:
         return tail.through(k)  # the slope needs no threshold, so a list can be used whole

@@ -32,7 +32,7 @@ def wording(note: str) -> str:
 
 @contextmanager
 def one_warning() -> Iterator[None]:
-    """Sum up in one warning of each kind what a call reports for all its results and levels."""
+    """Combine all that one call reports, over its results and levels, in one warning per kind."""
     troubles: list[_Trouble] = []
     token = _gathered.set(troubles)
     try:
@@ -56,7 +56,7 @@ def report_failures(
 
 
 def report_notes(notes: Sequence[tuple[Hashable, str, WarningKind | None]]) -> None:
-    """One warning of each kind, for the results that stand but have a serious note."""
+    """Give one warning of each kind, for results that exist but have a serious note."""
     _report([_Trouble(label, note, kind) for label, note, kind in notes if kind])
 
 
@@ -74,7 +74,7 @@ def _report(troubles: Sequence[_Trouble]) -> None:
 
 
 def _digest(notes: Sequence[tuple[Hashable, str]]) -> str:
-    """The commonest troubles, each as its first subsample has it, with a count of the rest."""
+    """The commonest notes, each quoted for its first subsample, with a list of the others."""
     alike: dict[str, dict[Hashable, str]] = {}
     for label, note in notes:
         alike.setdefault(wording(note), {}).setdefault(label, note)
@@ -87,5 +87,7 @@ def _digest(notes: Sequence[tuple[Hashable, str]]) -> str:
             rest = f" and {more:,} more" * (more > 0)
             parts.append(f"Likewise in {listed(others[:_SHOWN_IN_A_MESSAGE])}{rest}.")
     if left := {label for group in groups[_SHOWN_IN_A_MESSAGE:] for label in group}:
-        parts.append(f"The note column of tidy() has other notes, on {len(left):,} of them.")
+        parts.append(
+            f"The note column of tidy() has other notes, for {len(left):,} of the subsamples."
+        )
     return " ".join(parts)

@@ -20,8 +20,8 @@ from tailreg._input.sample import Sample
 class Outcome:
     """One subsample's estimate, or in `note` the reason that it has none.
 
-    `knows_nobs` is False if the tail took every row, which is how data that hold only the top
-    values look. `levels` holds its level of each of the term's variables.
+    `knows_nobs` is False if a fixed-k fit used every row, which suggests that the data hold only
+    the top values. `levels` holds its level of each of the term's variables.
     """
 
     label: Hashable
@@ -67,12 +67,12 @@ class Fit:
 
     @property
     def estimates(self) -> list[Estimate]:
-        """Those of the subsamples that could be fitted."""
+        """The estimates of the subsamples that could be fitted."""
         return [outcome.estimate for outcome in self.outcomes if outcome.estimate]
 
     @property
     def each(self) -> Sequence["Fit"]:
-        """The fits to single data sets."""
+        """The fit to each implicate, or this fit alone."""
         return self.copies or [self]
 
     def interval_method(self, name: str | None, kind: str) -> str:
@@ -96,7 +96,7 @@ class Fit:
     def source(self, purpose: str) -> FitInputs:
         if self.origin is None:
             raise ValueError(
-                f"{purpose} needs the model's rows, and a pickle or copy of results holds only the "
+                f"{purpose} needs the model's rows, and pickled or copied results keep only the "
                 "tails: fit the model again."
             )
         return self.origin

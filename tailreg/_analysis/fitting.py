@@ -28,7 +28,7 @@ from tailreg._input.sample import Sample
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
-    """Several samples are the implicates of one. The first stands for all in warnings."""
+    """Fit and warn. Several samples are implicates, of which only the first is checked."""
     data = described(samples, name)
     fits, tails = zip(
         *(fit_quietly(one, data, name, where, options) for one in samples), strict=True
@@ -64,7 +64,7 @@ def _heap_shares(estimate: Estimate, settings: Settings) -> dict[float, float] |
 
 
 def described(samples: Sequence[Sample], name: str) -> Description:
-    """The data as this method sees them, with any units that it is to find."""
+    """The description of the data, with any rounding units that this method detects."""
     chooses = METHODS[check_choice("method", name, METHODS)].chooses
     return with_units(samples[0], even_if_unasked=chooses)
 

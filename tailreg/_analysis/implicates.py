@@ -17,7 +17,7 @@ from tailreg._intervals.interval import Answers, Interval, joined
 
 
 class Freedom(NamedTuple):
-    """The degrees of freedom `within` a copy, and the `most` that the design allows."""
+    """The degrees of freedom `within` an implicate, and the `most` that the design allows."""
 
     within: float
     most: float
@@ -84,7 +84,10 @@ def over_copies(
     pools: Sequence[Callable[..., Interval]],
     *common: Any,
 ) -> Answers:
-    """`compute` gives each fitted subsample an answer for each of `pools`, which joins them."""
+    """Compute the answers in each implicate, and combine them.
+
+    `compute` gives each fitted subsample one answer for each function in `pools`.
+    """
     if not fit.copies:
         return compute(fit)
     rows = zip(*map(compute, fit.copies), strict=True)
@@ -101,9 +104,10 @@ def over_copies(
 def pooled_interval(
     found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
 ) -> Interval:
-    """Each end's mean squared distance stands for the variance within copies.
+    """Rubin's rules, applied to each end of the interval separately.
 
-    For Wald's intervals that is Rubin's rules themselves, and any other keeps its skew.
+    The mean squared distance from the estimate to that end gives the variance within implicates.
+    For Wald intervals this is exactly Rubin's rules, and any other interval keeps its skew.
     """
     estimates, lower, upper = np.array([(one.estimate, one.lower, one.upper) for one in found]).T
     centre, ends = float(estimates.mean()), [float(lower.min()), float(upper.max())]
@@ -120,7 +124,7 @@ def pooled_interval(
 def pooled_share(
     found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
 ) -> Interval:
-    """A probability or a share passes 1 only as far as some copy's does, as it may with debts."""
+    """For a probability or a share. It exceeds 1 only if an implicate's does, as with debts."""
     pooled, most = pooled_interval(found, xi, df, alpha), max(1.0, *(one.upper for one in found))
     return replace(pooled, lower=max(pooled.lower, 0.0), upper=min(pooled.upper, most))
 
@@ -128,10 +132,10 @@ def pooled_share(
 def pooled_pvalue(
     found: Sequence[Interval], xi: Sequence[float], df: Freedom, value: float
 ) -> Interval:
-    """Each copy's two-sided p-value implies a standard error in the direction of `value`."""
+    """Rubin's rules, with the standard error that each implicate's two-sided p-value implies."""
     z = np.array([t_critical(max(one.estimate, 1e-300), df.within) for one in found])
     squares = (np.array(xi) - value) ** 2
-    # A p-value of 1, as within the bound on Hill's bias, implies none of its own.
+    # A p-value of 1, as within the bound on Hill's bias, implies no standard error.
     within = (
         np.mean(squares / z**2) if z.min() > 1e-3 else squares.mean() / max(np.mean(z**2), 1e-200)
     )

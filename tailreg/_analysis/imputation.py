@@ -16,7 +16,7 @@ from tailreg._analysis.methods import require_offer
 from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import WHOLE_SAMPLE
-from tailreg._core.errors import FitWarning, SubsampleError, warn
+from tailreg._core.errors import ExtrapolationWarning, FitWarning, SubsampleError, warn
 from tailreg._core.math import Floats, Ints
 from tailreg._input.rows import Rows
 from tailreg._intervals.completion import Completion
@@ -29,8 +29,8 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
     in_brackets = "bracket_end" in fit.data.features
     if not in_brackets and (refused := fit.data.features & {"counts", "n_unobserved", "decluster"}):
         raise ValueError(
-            f"impute cannot honour {min(refused)}, since it fills in one censored value for each "
-            "row: use mean_beyond('cap')."
+            f"impute does not support {min(refused)}, since it fills in one censored value for "
+            "each row: use mean_beyond('cap')."
         )
     if not fit.data.is_censored:
         raise ValueError("impute has nothing to fill in: give the model censor_at or censored.")
@@ -56,16 +56,17 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
         for chosen, values in fill(copy, rows, term, draws, rng):
             table[positions[chosen]] = fit.data.axis.sign * values
     _warn_of_doubts(fit, term)
+    _warn_if_past_zero(fit, every[0], table)
     if by is None and (other := _term_left_out(fit, every[0], term)):
         warn(
-            f"impute goes by the cells of {term!r} and leaves out {other!r}, so it hides any "
-            "difference between the tails of that term: cross the two in the formula with *, or "
-            f"give by={term!r} to accept this.",
+            f"impute uses the cells of {term!r} and leaves out {other!r}, so the imputed values "
+            "do not reflect any difference between the tails of that term: interact the two in "
+            f"the formula with *, or give by={term!r} to accept this.",
             FitWarning,
         )
     if fallbacks:
         label, why = next(iter(fallbacks.items()))
-        more = f" {len(fallbacks) - 1} more are alike." * (len(fallbacks) > 1)
+        more = f" The same holds for {len(fallbacks) - 1} more." * (len(fallbacks) > 1)
         warn(
             f"The censored rows of {label!r} are imputed from the whole sample's tail: "
             f"{why}.{more}",
@@ -77,7 +78,7 @@ def imputed(fit: Fit, draws: int | None, by: str | None, seed: int) -> pd.Series
 
 
 def _term(fit: Fit, by: str | None) -> str:
-    """By default the one with the most cells, and of those the last."""
+    """The term to impute by: by default that with the most cells, and of those the last."""
     terms = [outcome.term for outcome in fit.outcomes]
     if by is None:
         return max(reversed(terms), key=Counter(terms).__getitem__)
@@ -88,6 +89,22 @@ def _warn_of_doubts(fit: Fit, term: str) -> None:
     """Imputed values carry no notes, so the warnings of the fits behind them are repeated."""
     used = [o for o in fit.outcomes if o.term == term and o.n_censored]
     report_notes([(o.label, o.note, o.estimate.warning) for o in used if o.estimate])
+
+
+def _warn_if_past_zero(fit: Fit, rows: Rows, table: Floats) -> None:
+    """A fitted tail does not know that concentrations, say, end at zero."""
+    sign = fit.data.axis.sign
+    if np.isfinite(fit.data.far_end) or rows.values.max() >= 0:
+        return
+    kept = table if rows.placement.kept is None else table[rows.placement.kept]
+    if count := np.count_nonzero(sign * kept > 0):
+        seen, drawn = ("positive", "negative")[::-sign]
+        support = (0, None)[::-sign]
+        warn(
+            f"{count:,} imputed values are {drawn}, although every recorded value is {seen}. "
+            f"If {drawn} values are impossible, give the model support={support}, or fit the logs.",
+            ExtrapolationWarning,
+        )
 
 
 def _term_left_out(fit: Fit, rows: Rows, term: str) -> str | None:
@@ -117,7 +134,7 @@ def _filled(
     rng: np.random.Generator,
     fallbacks: dict[Hashable, str],
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Censored rows with their oriented values. A row in several cells goes by the smallest."""
+    """Censored rows with their oriented values. A row in several cells uses the smallest."""
     assert rows.censored is not None
     waiting, members = rows.censored.copy(), dict(zip(rows.labels, rows.members(), strict=True))
     for outcome in sorted((o for o in fit.outcomes if o.term == term), key=lambda o: o.nobs):

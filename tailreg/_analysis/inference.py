@@ -27,8 +27,8 @@ from tailreg._intervals.targets.target import Target
 
 _SIDES = {"two-sided": 0, "larger": 1, "smaller": -1}
 BEYOND_CAP = (
-    "this assumes that the fitted distribution goes on unchanged beyond the cap, which no data can "
-    "check: fit('auto') allows for a change"
+    "this assumes that the fitted distribution continues unchanged beyond the censoring "
+    "point, which the data cannot confirm: the default intervals of fit('auto') allow for a change"
 )
 _ESTIMATE_OUTSIDE = "the estimate lies outside the interval"
 
@@ -50,7 +50,7 @@ def index_intervals(
 
 
 def _around(found: Interval | SubsampleError, estimate: Estimate) -> Interval | SubsampleError:
-    """A prior that only serves extrapolation gives the estimate of xi, and not its interval."""
+    """The estimate of xi uses the prior and its interval does not, so extend that to hold it."""
     if isinstance(found, SubsampleError) or not estimate.prior:
         return found
     xi = estimate.xi
@@ -101,7 +101,7 @@ def answers(
 ) -> list[list[Interval]]:
     """For each subsample, an interval for each of some questions of one kind.
 
-    A question that no subsample can answer is an error, unless it is one cell `in_table`.
+    A question that no subsample can answer is an error, unless `in_table`, where it shows NaN.
     """
     alpha = check_alpha(alpha)
     name, interval = _resolve(fit, method, questions[0].kind)
@@ -120,7 +120,7 @@ def answers(
 def _oriented(
     fit: Fit, questions: Sequence[Question], method: IntervalMethod, alpha: float
 ) -> Answers:
-    """Subsample by subsample, so that its levels can share their work."""
+    """The answers on the oriented scale, by subsample, so that its levels can share work."""
     kind, from_sample = questions[0].kind, questions[0].kind in method.from_body
     subjects = {o.label: Subject(fit, o, o.estimate) for o in fit.outcomes if o.estimate}
     at_once = from_tables if "bracket_end" in fit.data.features else curves_of_rows
@@ -161,7 +161,7 @@ def _of_tail(question: Question, subject: Subject) -> Target | None:
 def _with_extrapolation(
     found: Interval | SubsampleError, target: Target, fit: Fit, method: IntervalMethod
 ) -> Interval | SubsampleError:
-    """No data can check a distribution beyond a cap, so a result that takes it on trust says so."""
+    """Add a note if the result extrapolates beyond a top code with no allowance for drift."""
     peaks = target.estimate.peaks
     if isinstance(found, SubsampleError) or not (peaks.m and peaks.top.censored[0]):
         return found
@@ -184,7 +184,7 @@ def _resolve(fit: Fit, method: str | None, kind: str) -> tuple[str, IntervalMeth
 def _by_subsample(
     fit: Fit, name: str, found: Answers, each: int, *, in_table: bool = False
 ) -> list[list[Interval]]:
-    """`each` answers for every fitted subsample as rows for all, with failures reported."""
+    """Arrange `each` answers per fitted subsample in a row per subsample, and report failures."""
     failures: list[list[tuple[Any, str]]] = [[] for _ in range(each)]
     remaining = iter(found)
 
@@ -204,7 +204,9 @@ def _by_subsample(
         for outcome in fit.outcomes
     ]
     for failed in sorted(failures, key=len, reverse=True):
-        report_failures(failed, len(found) // each, f"have no {name} result", raises=not in_table)
+        report_failures(
+            failed, len(found) // each, f"have no result by method={name!r}", raises=not in_table
+        )
     pairs = zip(fit.outcomes, rows, strict=True)
     report_notes([(o.label, i.note, i.warning) for o, row in pairs for i in row])
     return rows

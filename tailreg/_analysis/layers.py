@@ -51,12 +51,12 @@ class Layer(Question):
     def check(self, data: Description) -> None:
         if "decluster" in data.features:
             raise ValueError(
-                "layer cannot honour decluster, since a layer pays on every claim and not on the "
-                "peak of an event: leave decluster out, or give a row for each event's total."
+                "layer does not support decluster, since a layer pays on every claim and not on "
+                "the peak of an event: leave decluster out, or give a row for each event's total."
             )
         if data.axis.sign * self.level[0] >= data.far_end:
             raise ValueError(
-                f"attachment={self.level[0]:g} is at or past the end of support={data.support}, "
+                f"attachment={self.level[0]:g} is at or beyond the end of support={data.support}, "
                 "so the layer pays nothing: give a less extreme attachment."
             )
 
@@ -75,7 +75,7 @@ class Layer(Question):
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Target | Interval:
         start, end = self._ends(subject)
         if start < body.values[-1] and body.running[-1] < 1 - 1e-9:
-            raise self._short_of("the top values that the data hold", body.values[-1], subject)
+            raise self._short_of("the values in the data", body.values[-1], subject)
         if end <= subject.estimate.peaks.threshold:
             return from_sample(body, start, end, alpha)
         return MixedLayer(subject.estimate, body, start, end)

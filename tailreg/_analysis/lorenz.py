@@ -21,7 +21,7 @@ from tailreg._intervals.targets.lorenz import TopShares
 
 @dataclass(frozen=True)
 class LorenzOrdinate(ShareOfWhole):
-    """It is found as the share of the top 1 - `level`, and then taken from 1."""
+    """The ordinate at `level`, computed as 1 minus the share of the top 1 - `level`."""
 
     @staticmethod
     def each(given: Any) -> list[ShareOfWhole]:
@@ -33,7 +33,7 @@ class LorenzOrdinate(ShareOfWhole):
         if self.level in (0, 1):
             return Interval(self.level, self.level, self.level)
         ends = 1 - interval.estimate, 1 - interval.upper, 1 - interval.lower
-        note = interval.note.replace("and 1 is then a bound", "and 0 is then a bound")
+        note = interval.note.replace("interval extends to 1", "interval extends to 0")
         return Interval(*ends, note, interval.warning, interval.method)
 
     @property

@@ -35,11 +35,13 @@ _RECORDS = ("nobs", "counts", *_BRACKETS, "truncate_at", "time", "decluster")
 class Method:
     """A fit method. The first of its `intervals` is the default.
 
-    `honours` lists the features of the data that it allows for. A method that `needs_second_order`
-    has its bias reduced by that estimate. Its k is at least `fewest`, and counts every `span`-th
-    value; a method that `has_window` takes no k; one that `ends_at_k` needs no value below the
-    k-th as a threshold. `compare` allows for shared rows if it `has_influences`, and for small
-    tails if it `has_likelihood`. One that `chooses` finds the heaps and the tail sample itself.
+    * `honours`: the features of the data that it supports.
+    * `needs_second_order`: it reduces its bias by the estimated second-order parameters.
+    * `fewest`: the smallest k. `span`: it uses `span` times k values.
+    * `has_window`: it takes the `window` argument in place of k.
+    * `ends_at_k`: it needs no value below the k-th as a threshold.
+    * `has_influences`, `has_likelihood`: `compare` can allow for shared rows, and for small tails.
+    * `chooses`: it finds the rounding units and the tail sample itself.
     """
 
     title: str
@@ -132,7 +134,7 @@ METHODS = {
         has_likelihood=True,
     ),
     "hill-reduced-bias": Method(
-        "Hill's estimator less its estimated bias",
+        "Hill's estimator minus its estimated bias",
         one_by_one(pareto.hill),
         _NAIVE_LEVELS,
         honours=("counts", "time"),
@@ -186,12 +188,12 @@ _KINDS = {
 
 
 def fit_method(name: str, data: Description) -> Method:
-    """The method, if it can honour every feature of the data."""
+    """The method, if it supports every feature of the data."""
     method = METHODS[check_choice("method", name, METHODS)]
     if refused := data.features - set(method.honours):
         feature = min(refused)
         able = [other for other, m in METHODS.items() if feature in m.honours]
-        raise ValueError(f"method={name!r} cannot honour {feature}: fit with {listed(able)}.")
+        raise ValueError(f"method={name!r} does not support {feature}: fit with {listed(able)}.")
     return method
 
 
@@ -203,7 +205,10 @@ def require_offer(fitted: str, kind: str, lack: str) -> None:
 
 
 def refusals(interval: IntervalMethod) -> frozenset[str]:
-    """What needs a simple random sample of exact values refuses all that goes beyond one."""
+    """The features that an interval method does not support.
+
+    One that refuses weights needs a simple random sample of exact values, and so refuses more.
+    """
     needs_simple = "weights" in interval.refuses
     return interval.refuses.union(
         (*DESIGN, "bracket_end", "rounding", "truncate_at") if needs_simple else ()
@@ -221,7 +226,7 @@ def interval_method(
     def refused(other: str) -> set[str]:
         found = set(refusals(method.intervals[other]) & data.features)
         if settings.shrink and "rounding" in method.intervals[other].refuses:
-            found.add("shrink")  # what cannot use the heaped likelihood cannot use a penalty
+            found.add("shrink")  # the penalty, like rounding, needs the general likelihood
         if (
             settings.drift
             and kind not in ("index", "pvalue")
@@ -242,6 +247,6 @@ def interval_method(
         )
     if name not in usable:
         raise ValueError(
-            f"method={name!r} cannot honour {min(refused(name))}: use {listed(usable)}."
+            f"method={name!r} does not support {min(refused(name))}: use {listed(usable)}."
         )
     return name

@@ -65,11 +65,13 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
     refused |= data.features & {"truncate_at"}
     refused |= {"shrink"} if checked.get("shrink") else set()
     if refused and checked.get("cov_type") == "expected":
-        raise ValueError(f"cov_type='expected' cannot honour {min(refused)}: use 'observed'.")
+        raise ValueError(
+            f"cov_type='expected' does not support {min(refused)}: use cov_type='observed'."
+        )
     if checked.get("pool") and checked.get("shrink"):
         raise ValueError(
-            "pool=True cannot honour shrink=True, since it learns from the subsamples where to "
-            "draw xi: give only one of them."
+            "pool=True does not support shrink=True, since pooling shrinks xi towards a value "
+            "that it estimates from the subsamples: give only one of them."
         )
     if METHODS[name].chooses:
         checked = {"shrink": None, "drift": None} | checked
@@ -85,7 +87,9 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
 def _check_xi_bounds(value: Any) -> tuple[float, float]:
     low, high = check_range("xi_bounds", value)
     if high <= -1:
-        raise ValueError(f"xi_bounds={value!r}: xi is kept above -1, so raise the upper bound.")
+        raise ValueError(
+            f"xi_bounds={value!r}: xi is never estimated below -1, so raise the upper bound."
+        )
     return low, high
 
 
@@ -104,7 +108,7 @@ def _check_window(value: Any) -> tuple[float, float]:
 def _check_weight(value: Any) -> Any:
     if not callable(value):
         raise ValueError(
-            f"weight is a {type(value).__name__}: give a function of the share s, such as "
+            f"weight is a {type(value).__name__}: give a function of the tail share s, such as "
             "`lambda s: s`. Sampling weights are the model's option `weights`."
         )
     return value
@@ -121,8 +125,8 @@ def _check_drift(value: Any) -> float | None:
         return None
     if not (is_number(value) and 0 <= value <= 2):
         raise ValueError(
-            f"drift={value!r}: give how far xi may change beyond the cap, from 0 to 2, "
-            "such as 0.2, or 'auto'."
+            f"drift={value!r}: give the largest change in xi to allow for beyond the top code (or "
+            "beyond the most extreme value), as a number from 0 to 2 such as 0.2, or give 'auto'."
         )
     return float(value)
 

@@ -35,7 +35,7 @@ _AT_ONCE = 50  # each estimate holds its tail
 
 @dataclass(frozen=True)
 class Path:
-    """One subsample's estimates. `k` is as asked for, whatever ties do to it."""
+    """One subsample's estimates. `k` is the value asked for, even where ties changed it."""
 
     k: Ints | range
     threshold: Floats
@@ -54,10 +54,15 @@ def paths(
     data = described(samples, name)
     method = fit_method(name, data)
     if method.has_window:
-        raise ValueError(f"method={name!r} has a window in place of k, so it has no path over k.")
+        raise ValueError(
+            f"method={name!r} takes the argument window in place of k, so it has no path over k."
+        )
     settings, labels = settings_for(name, data, options), samples[0].labels
     if any(sample.labels != labels for sample in samples):
-        raise ValueError("A path needs each subsample in every implicate: leave out the others.")
+        raise ValueError(
+            "A path over k needs every subsample to be present in every implicate: leave out the "
+            "subsamples that are not."
+        )
     found, failures = [], []
     tails = zip(*(sample.complete_tails("A path over k") for sample in samples), strict=True)
     for label, copies, own in progress(zip(labels, tails, ks, strict=True), "Paths", len(ks)):
@@ -91,7 +96,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
         and _has_running_hill(tail)
     ):
         thresholds, xi, errors = hill_path(tail)
-        # While the threshold ties with the largest observed value, there is nothing to go on.
+        # While the threshold ties with the largest observed value, there is no estimate.
         tied = tail.top.count_at_or_above(tail.top.values[tail.n_censored])
         first = tied - tail.n_censored
         if first <= len(xi):
@@ -101,7 +106,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
     tail, second = tail.without_noise(), None
     if method.needs_second_order:
         second = second_order(positive_logs(tail, f"method={name!r}"))
-    rows, failure = [], SubsampleError("there are too few values for a path")
+    rows, failure = [], SubsampleError("there are too few values for a path over k")
     every_k = (_all_k(tail, name) if ks is None else ks).tolist()
     alike = [list(run) for _, run in groupby(every_k, lambda k: _tail_key(tail, k, settings))]
     for start in progress(range(0, len(alike), _AT_ONCE), "Fitting each k"):
@@ -120,20 +125,20 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
 
 
 def _tail_key(tail: Tail, k: int, settings: Settings) -> tuple[float, ...]:
-    """What the fit depends on. A modelled heap is kept whole, so each k within it is alike."""
+    """Equal for the k that give the same fit, as do all k within a heap that is modelled."""
     peaks = attempt(tail.largest, k) if settings.rounding else None
     return (peaks.threshold,) if isinstance(peaks, Peaks) else (np.inf, k)
 
 
 def _has_running_hill(tail: Tail) -> bool:
-    """Whether one cumulative sum gives the whole path: no weights, and no cap below a value."""
+    """Whether one cumulative sum gives the path: no weights, and censoring only at the top."""
     top, m = tail.top, tail.n_censored
     is_top_coded = bool(top.censored[:m].all()) and top.ends is None and not tail.is_staggered
     return top.weights is None and is_top_coded and top.count_above(tail.axis.origin) > m + 1
 
 
 def _all_k(tail: Tail, name: str) -> Ints:
-    """Each k costs a fit of its own, so a long path goes on in steps of 1%."""
+    """The k to fit. Each costs a fit, so a long path continues in steps of 1%."""
     most = len(tail.uncensored) // METHODS[name].span
     if name == "fixed-k":
         most = min(most, fixed_k.MOST_VALUES)

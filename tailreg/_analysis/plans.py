@@ -1,4 +1,4 @@
-"""Where each subsample's tail starts, once any rule has looked at it, and the fits there."""
+"""The choice of each subsample's tail after any rule for k has run, and the fits to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from tailreg._input.sample import Sample
 
 @dataclass(frozen=True)
 class Plan:
-    """Where one subsample's tail starts, with what a look at all its values has found."""
+    """Where one subsample's tail starts, and what was estimated from all of its values."""
 
     choice: Choice
     second_order: SecondOrder | None = None
@@ -58,15 +58,16 @@ def windows_of(
     for label, nobs, counts in zip(sample.labels, sample.nobs, sample.counts, strict=True):
         if last_rank(nobs, settings) >= counts.rows > 1:
             raise ValueError(
-                f"window={settings.window} reaches past the {counts.rows} values that {label!r} "
-                f"holds of its nobs={nobs}: end it below {(counts.rows - 1) / nobs:.4g}."
+                f"window={settings.window} reaches past the {counts.rows} values that the data "
+                f"hold for {label!r}, out of nobs={nobs}: give an upper end below "
+                f"{(counts.rows - 1) / nobs:.4g}."
             )
-    weights = "weights s" if name == "wls" else "equal weights"
+    weights = "weights proportional to s" if name == "wls" else "equal weights"
     if settings.weight:
         weights = "the given weights"
     phrase = (
-        f"the regression runs over tail shares s from {low:g} to {high:g}, "
-        f"with cosines to order {settings.order} and {weights}"
+        f"the regression runs over tail shares s from {low:g} to {high:g}, with cosine terms up "
+        f"to order {settings.order} and {weights}"
     )
     return [Choice(k=max(last_rank(nobs, settings), 1)) for nobs in sample.nobs], phrase
 
@@ -93,7 +94,8 @@ def positive_logs(tail: Tail, purpose: str) -> Floats:
     """The logs of a whole subsample, if enough of it lies beyond the origin."""
     if len(tail.logs) < min(3, tail.counts.rows):
         raise SubsampleError(
-            f"{purpose} takes logs of the distance from origin={tail.axis.show(tail.axis.origin)}, "
-            f"and only {len(tail.logs)} values lie {tail.axis.beyond} it: move origin"
+            f"{purpose} takes logs of the distance from "
+            f"origin={tail.axis.show(tail.axis.origin)}, and only {len(tail.logs)} values lie "
+            f"{tail.axis.beyond} it: move origin so that more of them do"
         )
     return tail.logs

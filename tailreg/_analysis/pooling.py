@@ -30,10 +30,16 @@ from tailreg._estimators.pooling.subsample import Subsample
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
 
-# The others lend a subsample its shape, but its level takes a threshold and two values beyond it.
+# A subsample borrows the shape of its tail, but its level needs a threshold and two values beyond
+# it.
 _FEWEST_BEYOND, _FEWEST_ROWS = 2, 5
-_BORROWED = "it cannot be fitted alone, so the shape of its tail is that of the other subsamples"
-_LONE = "it was fitted alone, since no other subsample of its term could be used"
+_BORROWED = (
+    "this subsample cannot be fitted alone, so the shape of its tail is borrowed from the other "
+    "subsamples"
+)
+_LONE = (
+    "this subsample was fitted alone, since no other subsample of its term could be pooled with it"
+)
 
 Attempt = Estimate | SubsampleError
 Planned = tuple[Plan, Tail]
@@ -81,7 +87,7 @@ def unpooled(fit: Fit) -> Fit:
 
 
 def spreads(fit: Fit) -> dict[str, Spread]:
-    """How much xi truly differs within each pooled term. With implicates it is their mean."""
+    """The spread of the true xi within each pooled term, averaged over any implicates."""
     found: dict[str, list[Spread]] = {}
     for copy in fit.each:
         own = {
@@ -98,7 +104,7 @@ def spreads(fit: Fit) -> dict[str, Spread]:
 
 
 def _alone(planned: Sequence[Planned], settings: Settings) -> list[Attempt]:
-    """What "auto" makes of each tail by itself."""
+    """The "auto" fit of each tail without pooling."""
     method, plans, tails = METHODS["auto"], [p for p, _ in planned], [t for _, t in planned]
     may_move = all(plan.choice.rule == AUTO for plan in plans)
     found = estimate_all(plans, tails, method, settings)
@@ -134,7 +140,7 @@ def _of_term(planned: Sequence[Planned], medians: Floats, settings: Settings) ->
 def _with_notes(
     estimate: PooledEstimate | SubsampleError, alone: Attempt | None, settings: Settings
 ) -> Attempt:
-    """Doubts about the tail sample still hold, and those about its maximum likelihood do not."""
+    """Keep the separate fit's notes on the tail sample, but not those on its likelihood."""
     if isinstance(estimate, SubsampleError) or (alone is None and estimate.k >= FEWEST_VALUES):
         return estimate
     if not isinstance(alone, LikelihoodEstimate):
@@ -164,27 +170,27 @@ def _subsample(
 
 
 def _even(peaks: Peaks, settings: Settings) -> tuple[CellLikelihood, Floats]:
-    """Heaps with equal shares of the rounding units, for want of a fit that finds them."""
+    """Heaps with equal shares of the rounding units, when there is no fit to estimate them."""
     likelihood = CellLikelihood.of(peaks, settings.rounding)
     ways = len(likelihood.units)
     return likelihood, np.array([0.1, -0.7, *np.full(ways, 1 / ways)])
 
 
 def _tail_sample(plan: Plan, tail: Tail, settings: Settings) -> Peaks:
-    """That of a subsample with no fit of its own. If it is small, its top quarter."""
+    """The tail sample of a subsample that cannot be fitted alone: if small, its top quarter."""
     method, rows = METHODS["auto"], tail.counts.rows - tail.counts.censored
     if tail.top.ends is not None:
         peaks = plan.peaks(tail, method, settings)
         if np.count_nonzero(peaks.top.is_first()) < _FEWEST_BEYOND or not peaks.k:
             raise SubsampleError(
-                "the tail has only one bracket, and a pooled fit needs two: "
-                "use a less extreme threshold, or join this subsample to another"
+                "the tail has only one bracket, and a pooled fit needs two: use a less extreme "
+                "threshold, or merge this subsample with another"
             )
         return peaks
     if 0 < rows < _FEWEST_ROWS:
         raise SubsampleError(
-            f"a pooled fit needs {_FEWEST_ROWS} uncensored values to find a subsample's level, and "
-            f"this one has {rows}: join it to another"
+            f"a pooled fit needs {_FEWEST_ROWS} uncensored values in each subsample, and this one "
+            f"has {rows}: merge it with another"
         )
     plans = [plan]
     if plan.choice.rule == AUTO:

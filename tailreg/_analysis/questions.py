@@ -1,4 +1,4 @@
-"""What a user can ask of every subsample, and the target that each question is for one of them."""
+"""The questions that a user can ask, and the `Target` that each becomes in one subsample."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ class Subject:
 
     @property
     def uses_body(self) -> bool:
-        """Whether the sample answers for what lies short of the threshold."""
+        """Whether results short of the threshold are estimated from the sample itself."""
         return METHODS[self.fit.method].chooses and "decluster" not in self.fit.data.features
 
 
@@ -51,10 +51,10 @@ class Question(ABC):
 
     @abstractmethod
     def needs_body(self, subject: Subject) -> bool:
-        """Whether the tail alone falls short."""
+        """Whether the answer needs values short of the threshold."""
 
     def target(self, subject: Subject) -> Target:
-        """The question as one about the tail, if that can suffice."""
+        """The question as a function of the fitted tail alone."""
         raise NotImplementedError
 
     @abstractmethod
@@ -67,7 +67,7 @@ class Question(ABC):
 
     @property
     def points(self) -> list[float]:
-        """Where a body in bins must have an edge."""
+        """The points at which a binned body must have a bin edge."""
         return []
 
     def for_user(self, interval: Interval, data: Description) -> Interval:
@@ -114,7 +114,8 @@ class AtLevel(Question):
         if self.by == "q" and not outcome.knows_nobs:
             raise SubsampleError(
                 f"q={value:g} needs the full sample size, but the fit took all {outcome.nobs} "
-                "values as the top of a larger sample: give the model nobs=, or ask by h="
+                "values as the top of a larger sample: give the model nobs=, or give h= in place "
+                "of q"
             )
         h = value if self.by == "h" else outcome.nobs * (1 - value if subject.sign > 0 else value)
         return Level(h, self.name == "tail_mean")
@@ -165,14 +166,14 @@ def check_within_support(x: float, data: Description) -> None:
 
 
 def on_data_scale(interval: Interval, data: Description) -> Interval:
-    """A length from the oriented scale to the user's, clipped to the support."""
+    """Convert a result from the oriented scale to the user's, and clip it to the support."""
     axis, (low, high) = data.axis, data.support
     ends = (interval.lower, interval.upper)[:: axis.sign]
     values = [axis.restore(value) for value in (interval.estimate, *ends)]
     note, warning = "", interval.warning
     if values[0] < low or values[0] > high:
         note, warning = (
-            "the estimate lies outside the support, so the fit fails this far out",
+            "the estimate lies outside the support, so the fitted tail is unreliable this far out",
             ExtrapolationWarning,
         )
     elif values[1] < low or values[2] > high:

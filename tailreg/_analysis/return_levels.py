@@ -1,4 +1,4 @@
-"""The level that is passed once in so many years, on average."""
+"""The level that is exceeded once in so many years, on average."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,7 @@ _LEAST_COVERED = 2 / 3
 class ReturnLevel(Question):
     """With r exceedances a year, the level for T = `level` years is u + s ((rT)^xi - 1) / xi.
 
-    That is the quantile which h = (years observed) / T values of the sample are expected to pass.
+    That is the quantile which h = (years observed) / T values of the sample are expected to exceed.
     """
 
     kind, name = "level", "return_level"
@@ -36,8 +36,8 @@ class ReturnLevel(Question):
     def check(self, data: Description) -> None:
         if self.per_year is None and "time" not in data.features:
             raise ValueError(
-                "A return level needs to know how long a year is: give the model time, a column "
-                "of dates, or give per_year, the number of rows in a year."
+                "A return level needs the number of rows in a year: give it as per_year, or give "
+                "the model a column of dates as time."
             )
 
     def needs_body(self, subject: Subject) -> bool:
@@ -48,8 +48,8 @@ class ReturnLevel(Question):
         if not level.is_in_tail(estimate):
             shortest = level.h * self.level / (estimate.rate * subject.outcome.nobs)
             raise SubsampleError(
-                f"the {self.level:g}-year level is short of the threshold, which is passed once in "
-                f"{shortest:.3g} years: ask for more years, or use a less extreme threshold"
+                f"the {self.level:g}-year level is short of the threshold, which is exceeded once "
+                f"in {shortest:.3g} years: ask for more years, or use a less extreme threshold"
             )
         return level.target(estimate)
 
@@ -60,8 +60,8 @@ class ReturnLevel(Question):
         years = years_observed(subject.outcome, self.per_year)
         if years / self.level >= subject.outcome.nobs:
             raise SubsampleError(
-                f"{self.level:g} years hold at most one row, at {subject.outcome.nobs / years:.4g} "
-                "rows a year: ask for more years"
+                f"a return period of {self.level:g} years spans at most one row, at "
+                f"{subject.outcome.nobs / years:.4g} rows a year: ask for more years"
             )
         return AtLevel("quantile", "h", years / self.level)
 
@@ -71,7 +71,7 @@ def check_per_year(per_year: Any) -> float | None:
 
 
 def years_observed(outcome: Outcome, per_year: float | None) -> float:
-    """By the number of rows in a year if that is given, and else by the dates."""
+    """From the number of rows in a year if that is given, and otherwise from the dates."""
     nobs, record = outcome.nobs, outcome.record
     if per_year is not None:
         if not outcome.knows_nobs:
@@ -82,11 +82,14 @@ def years_observed(outcome: Outcome, per_year: float | None) -> float:
         return nobs / per_year
     assert record is not None
     if not record.years:
-        raise SubsampleError("all rows have the same time: check the column, or give per_year")
+        raise SubsampleError(
+            "all rows have the same time: check the column given as time, or give per_year"
+        )
     if record.fullest < _LEAST_COVERED:
         raise SubsampleError(
-            f"the rows cover at most {record.fullest:.0%} of any year, so the dates do not say how "
-            f"long the series was observed: give per_year={nobs / record.span:.4g} if the times "
-            f"left out had no extremes, or per_year={nobs / record.years:.4g} if they are gaps"
+            f"the rows cover at most {record.fullest:.0%} of any year, so the dates do not say "
+            f"how long the series was observed: give per_year={nobs / record.span:.4g} if the "
+            f"missing dates had no extreme values, or per_year={nobs / record.years:.4g} if they "
+            "were not observed"
         )
     return record.years

@@ -1,4 +1,4 @@
-"""The rules for k that go by a subsample's size, and windows that end at a bracket's edge."""
+"""The rules for k that depend on a subsample's size, and thresholds at a bracket's edge."""
 
 import math
 
@@ -28,14 +28,14 @@ def default_k(tail: Tail, method: Method) -> int:
         # Only the censored rows in the tail bear on it.
         m = tail.censored_before(min(sqrt_rule(tail.nobs, 0), last))
         k = min(sqrt_rule(tail.nobs, m), most)
-    _require_enough(k, tail, method, "the default k='sqrt' keeps the tail within a quarter of")
+    _require_enough(k, tail, method, "the default k='sqrt' uses at most a quarter of")
     return min(k, fixed_k.MOST_VALUES) if method is METHODS["fixed-k"] else k
 
 
 def auto_k(tail: Tail, method: Method) -> int:
     """Twice the number censored, up to n/8, or 2 sqrt(n) if that is more.
 
-    With weights it is the rows that hold those shares of the weight, if they are more.
+    With weights it is the number of rows that hold those shares of the weight, if that is larger.
     """
     least = _least_auto_k(tail)
     if tail.top.weights is None:
@@ -43,7 +43,7 @@ def auto_k(tail: Tail, method: Method) -> int:
     else:
         k = max(least, count_within(tail, auto_share(tail)))
     k = min(k, max(least, (tail.nobs - tail.n_censored) // 2), _available(tail, method))
-    _require_enough(k, tail, method, "'auto' keeps the tail within a part of")
+    _require_enough(k, tail, method, "'auto' uses only a part of")
     return k
 
 
@@ -64,15 +64,16 @@ def count_within(tail: Tail, share: float) -> int:
 def to_edge(tail: Tail, k: int | None, threshold: float, fewest: int) -> Peaks:
     """The brackets that hold k uncensored values, or that lie beyond `threshold`.
 
-    It goes on to an edge that no bracket straddles, and until it has `fewest` brackets.
+    The tail is extended to an edge that no bracket straddles, and until it has `fewest` brackets.
     """
     top, edges = tail.top, tail.top.clear_edges(tail.axis)
     if k is None:
         beyond = edges[top.values[edges] >= threshold - tail.axis.slack(threshold)]
         if not len(beyond):
             raise SubsampleError(
-                f"no edge of the brackets lies at or beyond threshold={tail.axis.show(threshold)}: "
-                f"give at most {tail.axis.show(top.values[edges[0]])}"
+                "no edge of the brackets lies at or beyond "
+                f"threshold={tail.axis.show(threshold)}: give a threshold of at most "
+                f"{tail.axis.show(top.values[edges[0]])}"
             )
         return tail.down_to(float(top.values[beyond[-1]]))
     sizes = np.cumsum(~top.censored * (1 if top.frequencies is None else top.frequencies))[edges]
@@ -95,7 +96,7 @@ def _available(tail: Tail, method: Method) -> int:
 def _require_enough(k: int, tail: Tail, method: Method, rule: str) -> None:
     if k < fixed_k.FEWEST_VALUES and tail.top.ends is None:
         most = _available(tail, method)
-        remedy = f"give k yourself, up to {most}" if most >= method.fewest else "pool subsamples"
+        remedy = f"give k yourself, up to {most}" if most >= method.fewest else "merge subsamples"
         raise SubsampleError(
             f"{rule} the {tail.nobs} values ({tail.n_censored} censored), which leaves only "
             f"k={max(k, 0)}: {remedy}"

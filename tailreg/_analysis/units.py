@@ -26,7 +26,7 @@ def with_units(sample: Sample, *, even_if_unasked: bool) -> Description:
 
 
 def _find(pooled: Sample) -> tuple[float, ...]:
-    """The windows of small subsamples reach far lower than that of the whole, so this one does."""
+    """Search far down the whole sample, since the tails of small subsamples start lower."""
     (counts,) = pooled.counts
     usual = math.isqrt(4 * counts.rows)
     k = max(4 * usual, 4 * counts.censored, min(counts.rows // 10, _MOST_VALUES))

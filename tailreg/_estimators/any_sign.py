@@ -15,7 +15,7 @@ from tailreg._estimators.sandwich import with_rate
 
 @dataclass(frozen=True, kw_only=True)
 class PickandsEstimate(Estimate):
-    """Its k is a quarter of the values that it reaches."""
+    """Its k is a quarter of the number of values that it uses."""
 
     @property
     def k(self) -> int:

@@ -12,8 +12,10 @@ from tailreg._estimators.sandwich import Influence, degrees_of_freedom
 
 @dataclass(frozen=True)
 class Body:
-    """`tail` holds every row. If they came in bins, each is `blur` times its distance from
-    `centre` wide, at most."""
+    """`tail` holds every row.
+
+    If the rows were binned, a bin's width is at most `blur` times its distance from `centre`.
+    """
 
     tail: Tail
     centre: float = 0.0
@@ -21,7 +23,10 @@ class Body:
 
     @property
     def note(self) -> str:
-        bins = f"the body was read in bins, each within {self.blur:.3%} of its distance"
+        bins = (
+            "values short of the threshold were grouped in bins, each no wider than "
+            f"{self.blur:.3%} of its distance"
+        )
         return f"{bins} from the threshold" if self.blur else ""
 
     def bin_width(self, value: float) -> float:
@@ -50,14 +55,14 @@ class Body:
         return np.diff(np.clip(self.running, start, end), prepend=start)
 
     def value_at(self, probability: float) -> float:
-        """The least value that at most this probability lies beyond, or -inf past the rows."""
+        """The least value with at most this probability beyond it, or -inf if the rows run out."""
         i = int(self.running.searchsorted(probability * (1 + 1e-11), side="right"))
         return float(self.values[i]) if i < len(self.values) else -np.inf
 
     def error(self, scores: Floats, also: Influence | None = None) -> tuple[float, float]:
         """The variance of the mean of some scores, and its degrees of freedom.
 
-        With `also`, it is what that mean adds to the variance of an estimate that moves so.
+        `also` is the influence of another estimate, and twice the covariance with it is then added.
         """
         tail, top = self.tail, self.tail.top
         centre = float(self.masses @ scores)

@@ -17,7 +17,7 @@ _MOST_CHECKED = 200
 
 
 def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
-    """The units less the strata, or the rank of the replicates less one, in the rows `top`.
+    """The number of units minus that of strata, or the replicates' rank minus one, in `top`.
 
     Independent rows set no limit. The result is no more than `at_most`.
     """
@@ -34,14 +34,14 @@ def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
 
 
 def shared_df(estimates: Sequence[Estimate]) -> float:
-    """Those of a published design in several tails together, for comparisons between them."""
+    """The degrees of freedom of a published design in several tails together, for comparisons."""
     if not estimates or not (design := estimates[0].peaks.counts.design).is_published:
         return np.inf
     return design_df(Top.joined([one.peaks.top for one in estimates]), design)
 
 
 def _rank(replicates: Floats, enough: float) -> int:
-    """That of the columns. Once it is known to be `enough`, their number stands in for it."""
+    """The rank of the columns. If it is at least `enough`, their number is returned."""
     rows, count = replicates.shape
     needed = int(np.ceil(min(count, _MOST_CHECKED, enough)))
     if _column_rank(replicates[:: max(rows // (4 * needed), 1), :needed]) == needed:

@@ -1,8 +1,8 @@
-"""Neyman's smooth test of a fitted tail: a score test against wavy departures from its density.
+"""Neyman's smooth test of a fitted tail: a score test against cosine departures from its density.
 
-It needs no second fit, and holds with caps, heaps, brackets and truncation because it uses their
-likelihood. With p the fitted probability beyond a value, wave j multiplies the density by
-1 + e cos(j pi p). The waves' scores are taken net of the fitted parameters' scores.
+It needs no second fit, and holds with top codes, heaps, brackets and truncation because it uses
+their likelihood. With p the fitted probability beyond a value, wave j multiplies the density by 1 +
+e cos(j pi p). The waves' scores are taken net of the fitted parameters' scores.
 """
 
 import math
@@ -29,13 +29,14 @@ from tailreg._estimators.regression.links import GeneralizedPareto, PowerLaw
 from tailreg._estimators.regression.variance import Solved
 from tailreg._estimators.sandwich import Influence
 
-# Longer waves than these are all but absorbed by the fitted parameters. In half-periods.
+# The waves' numbers j, in half-periods. Longer waves are all but absorbed by the fitted parameters.
 _AFTER_POWER_LAW, _AFTER_GPD = np.array([1, 2, 3, 4]), np.array([2, 3, 4])
 # With fewer values than this beyond its coefficients, the test does not hold its size.
 _FEWEST_VALUES = 15
-# A row's noise is enlarged for its leverage, but one row is not to swamp the variance.
+# A row's score is enlarged for its leverage, up to a limit, so that no row swamps the variance.
 _MOST_LEVERAGE = 0.75
-# A wave that the sample hardly sees owes its variance to rare values, which it may well lack.
+# A wave with less variance in the sample is dropped: its true variance comes from rare values,
+# which the sample may well lack.
 _LEAST_VARIANCE = 0.002
 # A cumulative hazard that stands for the far end of an uncensored tail.
 _WHOLE_TAIL = 30.0
@@ -65,7 +66,8 @@ def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
     numbers = _AFTER_POWER_LAW if is_power_law else _AFTER_GPD
     waves = likelihood.scores_along(theta, _waves(numbers, first, span))
     most = len(likelihood.counts) - 1 - numbers[0]
-    # A power law's longest wave rests on the same few rows as its xi, and is as unsteady.
+    # A power law's longest wave depends on the same few rows as its xi, so it has the same degrees
+    # of freedom.
     df = estimate.df if is_power_law else np.inf
     return _smooth_test(fitted, waves, peaks.top, peaks.counts.design, most, df, leaves_out=True)
 
@@ -87,7 +89,7 @@ def goodness_of_many(estimates: Sequence[Estimate], settings: Settings) -> list[
 
 
 def _in_one_array(estimates: Sequence[Estimate]) -> list[Attempt]:
-    """The likelihood by row takes the rows of all samples at once, each with its own parameters."""
+    """Test many samples at once, by stacking their rows, each with its sample's parameters."""
     tops = [one.peaks.top for one in estimates]
     sizes, distinct = np.array([(len(top), np.count_nonzero(top.is_first())) for top in tops]).T
     lower = np.concatenate([(e.peaks.top.values - e.peaks.threshold) / e.scale for e in estimates])
@@ -114,7 +116,7 @@ def _in_one_array(estimates: Sequence[Estimate]) -> list[Attempt]:
 
 
 def goodness_of_regression(solved: Solved, design: SurveyDesign) -> Goodness:
-    """With each row's waves on its own fitted distribution."""
+    """The test for a regression, with each row's waves on its own fitted distribution."""
     top, problem, local = solved.top, solved.problem, solved.local
     if (k := top.count(~top.censored)) < (needed := len(solved.theta) + _FEWEST_VALUES):
         raise ValueError(f"The test needs {needed} values in the tail, and k={k}: use a larger k.")
@@ -134,8 +136,10 @@ def goodness_of_regression(solved: Solved, design: SurveyDesign) -> Goodness:
 
 
 def _waves(numbers: Ints, first: float, span: Any) -> Departure:
-    """They span the part of the distribution that is seen: from the cumulative hazard `first` at
-    the threshold, to that at any cap."""
+    """The waves, over the part of the distribution that is observed.
+
+    That runs from the cumulative hazard `first` at the threshold to that at any top code.
+    """
     rates = np.pi * numbers[:, None]
 
     def departure(hazard: Floats, rows: Ints) -> tuple[Floats, Floats]:
@@ -158,10 +162,10 @@ def _smooth_test(
     *,
     leaves_out: bool,
 ) -> Goodness:
-    """From each row's scores for the `fitted` parameters, and for the `waves`, at `most` so many.
+    """The test from each row's scores for the `fitted` parameters and up to `most` `waves`.
 
-    A row pulls the fit towards itself, which hides a part of its own noise. In a random sample that
-    is made up for row by row if the test `leaves_out`, and else on average.
+    A row pulls the fit towards itself, which shrinks its own score. In a random sample that is
+    corrected row by row if the test `leaves_out`, and otherwise on average.
     """
     root, size = np.sqrt(top.scaled_weights)[:, None], top.size
     net, leverage, counts, rank = _net_waves(root * fitted, root * waves, np.array(size), most)

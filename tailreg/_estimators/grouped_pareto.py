@@ -30,7 +30,7 @@ def fit(peaks: Peaks, settings: Settings) -> ParetoEstimate:
     kind = "distinct value" if settings.rounding else "bracket"
     if not peaks.k or peaks.log_excesses[0] == peaks.log_excesses[-1]:
         raise SubsampleError(
-            f"the tail has one {kind}, and needs two: use a less extreme threshold"
+            f"the tail has only one {kind}, and a power law needs two: use a less extreme threshold"
         )
     link = PowerLaw.of(peaks, settings.rounding)
     link.recording.require_units(settings)
@@ -38,7 +38,9 @@ def fit(peaks: Peaks, settings: Settings) -> ParetoEstimate:
     problem = Problem(link, [np.ones((len(peaks.top), 1))] * size)
     found = problem.maximize(-0.5 * np.eye(size)[0], peaks.weights)
     if not found.converged:
-        raise SubsampleError(f"the {kind}s fit no power law: use another threshold")
+        raise SubsampleError(
+            f"the fit of a power law to the {kind}s did not converge: use another threshold"
+        )
     xi, rows = math.exp(found.theta[0]), problem.rows(found.theta)
     response = xi * np.linalg.inv(problem.information(rows, peaks.weights))[0]
 
@@ -58,7 +60,7 @@ def fit(peaks: Peaks, settings: Settings) -> ParetoEstimate:
 
 
 def _net_of_rounding(estimate: ParetoEstimate, shares: Floats, entry: Floats) -> RoundedPareto:
-    """The observed rate is the true one times the share that is recorded in the tail."""
+    """Correct the exceedance rate for the values that were rounded across the threshold."""
     hazards = np.log1p(entry / estimate.base) / estimate.xi
     recorded = shares * np.exp(-hazards)
     slopes = np.array([[1, 0], [-np.average(hazards, weights=recorded) / estimate.xi, 1]])

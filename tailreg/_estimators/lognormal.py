@@ -50,8 +50,8 @@ def against_lognormal(estimate: Estimate, settings: Settings) -> Goodness:
     peaks = estimate.peaks if settings.rounding else _without_ties(estimate.peaks)
     if peaks.k < _FEWEST_VALUES or peaks.top.is_first().sum() < _FEWEST_DISTINCT:
         raise SubsampleError(
-            f"the test needs {_FEWEST_VALUES} values in the tail, of which {_FEWEST_DISTINCT} "
-            "differ: use a larger k"
+            f"the test needs {_FEWEST_VALUES} values in the tail, including {_FEWEST_DISTINCT} "
+            "distinct ones: use a larger k"
         )
     masses = cells_of(estimate, settings)[1][2:] if settings.rounding else np.ones(1)
     likelihood = _Likelihood.of(peaks, settings, masses)
@@ -67,13 +67,13 @@ def against_lognormal(estimate: Estimate, settings: Settings) -> Goodness:
 
 
 def _without_ties(peaks: Peaks) -> Peaks:
-    """An exact value on the threshold only marks it. A bracket that starts there is in the tail."""
+    """Drop exact values that equal the threshold. A bracket that starts there is in the tail."""
     return peaks.strictly_above() if peaks.top.ends is None else peaks
 
 
 @dataclass(frozen=True)
 class _Likelihood:
-    """Each row's probability by its `values`, over that of having `entered` the tail.
+    """The probability of each row's `values`, divided by that of having `entered` the tail.
 
     Both hold log excesses. The `masses` of the rounding units stay as they were fitted.
     """
@@ -144,7 +144,7 @@ class _Likelihood:
         return float(abs(c) * math.sqrt(abs(information))) or 1e-300
 
     def design_effect(self, power_law: Maximum) -> float:
-        """The variance by the design of the score for c, net of b's, over that without one."""
+        """The design effect of the score for c, net of the score for b."""
         peaks, (_, of_b, of_c, *_) = self.peaks, self.by_row(power_law.theta)
         scores = of_c - of_b * power_law.hessian[0, 1] / power_law.hessian[0, 0]
         moves = Influence.of(peaks.top, peaks.counts.design, (peaks.weights * scores)[:, None])

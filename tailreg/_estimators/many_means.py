@@ -13,7 +13,8 @@ def variances_of_means(
 ) -> tuple[Floats, float]:
     """`Body.error` for each column of scores, with the degrees of freedom of the first.
 
-    With `also`, each column's estimate moves with those parameters too, by its row of `slopes`.
+    `also` is the influence of some fitted parameters, on which each column's estimate depends by
+    its row of `slopes`. Twice the covariance with them is then added.
     """
     tail, top = body.tail, body.tail.top
     centres = body.masses @ scores

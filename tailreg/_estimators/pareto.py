@@ -39,7 +39,7 @@ class ParetoEstimate(Estimate):
 
 
 def hill(peaks: Peaks, settings: Settings) -> ParetoEstimate:
-    """The sum of the log excesses, caps included, over the number uncensored.
+    """The sum of the log excesses, censored ones included, over the number uncensored.
 
     A row that is truncated beyond the threshold has its excess over its own truncation point.
     """
@@ -69,21 +69,22 @@ def by_design(estimate: ParetoEstimate, refit: Callable[[Floats], Floats]) -> Pa
     cov = sandwich(influence, peaks, refit)
     if cov[0, 0] < 1e-12 * estimate.se**2:
         raise SubsampleError(
-            "the design shows no variation in the tail: use a larger k, and check that the "
-            "tail's values, and any replicate weights, are not all equal"
+            "the design-based variance of xi is zero: use a larger k, and check that the tail's "
+            "values, and any replicate weights, are not all equal"
         )
     se, is_clustered = (
         math.sqrt(cov[0, 0]),
         len(np.unique(np.asarray(peaks.top.sampling_units))) < peaks.size,
     )
     if is_clustered and not peaks.counts.design.is_published:
-        # A sample that lacks the one cluster that matters looks steadier than a random one.
+        # A sample that happens to lack an influential cluster understates the variance, so that of
+        # a simple random sample is a lower bound.
         cov[0, 0] = max(cov[0, 0], estimate.se**2)
     return replace(estimate, cov=cov, se=se, df=effective_units(influence, peaks))
 
 
 def reduced_bias(plain: Estimate, second_order: SecondOrder) -> ParetoEstimate:
-    """Hill less its estimated bias, with Hill's variance (Caeiro, Gomes and Pestana)."""
+    """Hill's estimate minus its bias, with Hill's variance (Caeiro, Gomes and Pestana)."""
     peaks = plain.peaks
     bias = float(second_order.relative_bias(peaks.k))
     if bias >= 1:
@@ -95,7 +96,7 @@ def reduced_bias(plain: Estimate, second_order: SecondOrder) -> ParetoEstimate:
     # That variance leaves out the error of rho and beta, which is large where rho is near 0.
     if plain.xi * second_order.bias_error(peaks.k) > _MOST_UNCOUNTED * estimate.se:
         note = (
-            "the estimated bias is unsteady, as happens near an exact power law, and the results "
+            "the estimated bias is imprecise, as happens near an exact power law, and the results "
             "do not allow for that: use a smaller k, or fit('hill') or fit('gpd')"
         )
         estimate = replace(estimate, note=note, warning=FitWarning)

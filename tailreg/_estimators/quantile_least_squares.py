@@ -46,24 +46,24 @@ def _regress(peaks: Peaks, s: Floats, weights: Floats, settings: Settings) -> Es
     logs = peaks.expanded().log_excesses[peaks.k - len(s) :]
     if np.count_nonzero(weights) < settings.order + 5:
         raise SubsampleError(
-            f"window={settings.window} holds {np.count_nonzero(weights)} values with weight, too "
-            f"few for order={settings.order}: widen the window or lower the order"
+            f"window={settings.window} holds {np.count_nonzero(weights)} values with positive "
+            f"weight, too few for order={settings.order}: widen the window or lower the order"
         )
     if len(s) * settings.order > _MOST_CELLS:
         raise SubsampleError(
-            f"order={settings.order} on {len(s):,} values is past the limit of {_MOST_CELLS:,} "
-            "cosines: lower the order"
+            f"order={settings.order} on {len(s):,} values exceeds the limit of {_MOST_CELLS:,} "
+            "cosine terms: lower the order"
         )
     if logs[0] == logs[-1]:
         raise SubsampleError("all values in the window are equal: widen the window")
-    # With -log s last, Q's last column is what the cosines leave of it: X'WX is never formed.
+    # With -log s last, Q's last column is its residual on the cosines, and X'WX is never formed.
     root = np.sqrt(weights)
     cosines = np.cos(2 * np.pi * np.outer(s, np.arange(settings.order + 1)))
     q, r = np.linalg.qr(root[:, None] * np.column_stack([cosines, -np.log(s)]))
     if np.abs(np.diag(r)).min() < 1e-12 * abs(r[0, 0]):
         raise SubsampleError(
-            f"the cosines of order={settings.order} are collinear on window={settings.window}: "
-            "widen the window or lower the order"
+            f"the cosine terms of order={settings.order} are collinear on "
+            f"window={settings.window}: widen the window or lower the order"
         )
     coefficients = root * q[:, -1] / r[-1, -1]
 

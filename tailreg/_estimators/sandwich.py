@@ -16,7 +16,7 @@ from tailreg._estimators.design_freedom import design_df
 _FEWEST_CLUSTERS = 5
 # The clusters of most leverage are inverted one by one: this many, between these leverages.
 _MOST_ONE_BY_ONE, _SMALL_LEVERAGE = 50, (0.03, 0.3)
-# Numbers the pieces that stand for whole strata, clear of all units.
+# Strata are numbered from here as pieces, so that they cannot clash with units.
 _FIRST_STRATUM = 2**62
 
 
@@ -175,16 +175,16 @@ def leave_out(
 def _check_leverage(leverage: Floats) -> None:
     if np.any(leverage > 1 - 1e-8):
         raise ValueError(
-            "A coefficient rests on a single cluster or weighted row, which leaves nothing to "
-            "measure its error: merge levels, use a finer cluster, or use a larger k."
+            "A coefficient is determined by a single cluster or weighted row, so its standard "
+            "error cannot be estimated: merge levels, cluster at a finer level, or use a larger k."
         )
 
 
 def effective_units(influence: Floats | None, peaks: Peaks) -> float:
-    """How many equally influential units would make as steady a sandwich: its degrees of freedom.
+    """The sandwich's degrees of freedom: the equivalent number of equally influential units.
 
-    A few top values carry most of the likelihood's information on xi, so this is far below k.
-    With normal critical values, 95% intervals on clustered data would cover 0.86 to 0.92.
+    A few top values carry most of the likelihood's information on xi, so this is far below k. With
+    normal critical values, 95% intervals on clustered data would cover 0.86 to 0.92.
     """
     if influence is None or not peaks.is_survey:
         return np.inf
@@ -192,7 +192,7 @@ def effective_units(influence: Floats | None, peaks: Peaks) -> float:
 
 
 def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> float:
-    """Those of one estimate's sandwich, which are at most the design's own."""
+    """The degrees of freedom of one estimate's sandwich, which are at most the design's own."""
     assert top.sampling_units is not None
     measured = influence * (design.inflation(top.strata) > 0)
     return design_df(
@@ -201,7 +201,7 @@ def degrees_of_freedom(top: Top, design: SurveyDesign, influence: Floats) -> flo
 
 
 def effective_count(influence: Floats) -> Floats:
-    """The effective number of units for each column, from what each unit (a row) moves it by."""
+    """The effective number of units for each column of influences, which have a row per unit."""
     squares = (influence / (np.abs(influence).max(axis=0) + 1e-300)) ** 2
     return np.maximum(
         squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300), _FEWEST_CLUSTERS - 1
@@ -212,8 +212,8 @@ def require_units(top: Top, design: SurveyDesign, first: Ints) -> None:
     """Enough units must add to the variance. `first` holds one row of each."""
     if len(first) < _FEWEST_CLUSTERS:
         raise SubsampleError(
-            f"the tail has rows from {len(first)} clusters, too few for a standard error: "
-            "use a larger k, or a finer cluster"
+            f"the tail has rows from {len(first)} clusters, too few for a standard error: use a "
+            "larger k, or cluster at a finer level"
         )
     if top.strata is None:
         return

@@ -32,7 +32,11 @@ class SecondOrder:
         return self.beta * (self.n / np.asarray(k)) ** self.rho / (1 - self.rho)
 
     def bias_error(self, k: int) -> float:
-        """The standard error of `relative_bias`: a half is as far from all as all from truth."""
+        """The standard error of `relative_bias`, from the estimates in random half-samples.
+
+        Their distance from the full-sample estimate is distributed about as that estimate's own
+        error.
+        """
         biases = np.array([half.relative_bias(k * half.n / self.n) for half in self.halves])
         misses = biases - self.relative_bias(k)
         return float(np.sqrt(np.mean(misses**2))) if self.halves else np.inf
@@ -55,7 +59,7 @@ def second_order(logs: Floats) -> SecondOrder:
             return SecondOrder(float(rho), float(beta), n)
     raise SubsampleError(
         "The second-order parameters are undefined on these values, as happens when nearly all "
-        'are tied. Use a method and a rule that do without them, such as "gpd" with k="sqrt".'
+        'are tied. Use a method and a rule that do not need them, such as "gpd" with k="sqrt".'
     )
 
 

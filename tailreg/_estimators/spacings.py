@@ -19,8 +19,8 @@ def smallest_k(logs: Floats, purpose: str, needs: int = 2) -> int:
     """
     if len(logs) < needs:
         raise SubsampleError(
-            f"{purpose} needs at least {needs} positive values and has {len(logs)}. "
-            "Pool subsamples, or check `origin` and `tail`."
+            f"{purpose} needs at least {needs} positive values and has {len(logs)}. Merge "
+            "subsamples, or check `origin` and `tail`."
         )
     if logs[0] == logs[-1]:
         raise SubsampleError(

@@ -1,8 +1,8 @@
 """The regression of log rank on log size, for weighted rows (Vermeulen, 2018).
 
 The i-th largest row has the rank (i - 1/2) times the mean weight of the first i. Each row is still
-one point of the regression, so a rich list of a few hundred households bears on the slope, where a
-likelihood would all but ignore it for its small weight.
+one point of the regression, so a rich list of a few hundred households influences the slope, where
+a likelihood would all but ignore it for its small weight.
 """
 
 import math
@@ -17,7 +17,7 @@ from tailreg._estimators import pareto
 
 
 def rank(peaks: Peaks, settings: Settings) -> pareto.ParetoEstimate:
-    """With equal weights it is Gabaix and Ibragimov's estimator, which also checks the tail."""
+    """With equal weights it is Gabaix and Ibragimov's estimator, which also validates the tail."""
     if peaks.is_survey and peaks.size < peaks.counts.rows:
         peaks = peaks.strictly_above()  # which of the rows on the threshold are in is arbitrary
     unweighted = pareto.rank(peaks, settings)

@@ -1,8 +1,8 @@
-"""The range of xi that a fixed-k result assumes, and what the data say against it.
+"""The range of xi that a fixed-k result assumes, and the evidence against it.
 
-Bounds that the user gave are kept. On an open side a fixed-k fit keeps the papers' bound, and warns
-unless the data rule out the xi beyond it. After a generalized Pareto fit the papers' bound stands
-only if they do, and the widest one takes its place otherwise.
+Bounds that the user gave are kept. Where the user gave none, a fixed-k fit uses the papers' bound,
+and warns unless the data rule out the xi beyond it. After a generalized Pareto fit the papers'
+bound is used only if the data rule those out, and otherwise the widest bound is used.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +20,9 @@ from tailreg._intervals.fixed_k.grid import Bounds
 from tailreg._intervals.fixed_k.limits import MAX_XI, MIN_XI
 from tailreg._intervals.interval import joined
 
-# Standard errors by which the data must clear the papers' bound. Near a bound a set spends nearly
-# all of alpha on one side, so that choosing between two sets there would add up their misses.
+# Standard errors by which the estimate must lie inside the papers' bound. Near a bound, a
+# confidence set puts nearly all of alpha on one side, so choosing between two sets there would add
+# their error rates.
 CLEAR_FOR_INDEX, CLEAR_FOR_LEVEL = 3.5, 2.5
 _WIDEST = {-1: MIN_XI, 1: MAX_XI}
 _WIDEST_FOR_MEAN = 0.99  # the mean is infinite at 1
@@ -66,7 +67,7 @@ def for_interval(
 def given_ends(
     assumed: Assumed, estimate: Estimate, settings: Settings, lower: float, upper: float
 ) -> Assumed:
-    """An interval for xi that reaches a default bound has not ruled it out, by the exact test."""
+    """Warn if an interval for xi reaches a default bound, since the exact test then allows it."""
     if assumed.warning or isinstance(estimate, LikelihoodEstimate):
         return assumed
     ends, usual = {-1: lower, 1: upper}, _usual(settings)
@@ -75,14 +76,14 @@ def given_ends(
 
 
 def for_test(estimate: Estimate, settings: Settings, value: float) -> Assumed:
-    """A test has its size wherever else xi may lie, so the bounds need only hold its value."""
+    """A test has the right size whatever the bounds, so they need only include the tested value."""
     if not isinstance(estimate, LikelihoodEstimate):
         return Assumed(estimate.peaks, settings.fixed_k_bounds)
     return _bounds_from_data(estimate, settings, CLEAR_FOR_INDEX, _WIDEST, value)
 
 
 def mean_may_be_infinite(estimate: Estimate, settings: Settings, alpha: float) -> bool:
-    """Whether the bounds follow the data, and these do not keep xi short of 1."""
+    """Whether the upper bound is chosen from the data, and the data do not rule out xi near 1."""
     if not (isinstance(estimate, LikelihoodEstimate) and 1 in open_sides(settings)):
         return False
     peaks = _untied(estimate, settings)
@@ -101,8 +102,9 @@ def _usual_bounds(estimate: Estimate, settings: Settings, sides: list[int]) -> A
         return Assumed(estimate.peaks, settings.fixed_k_bounds)
     allowed = " or ".join(f"{'above' if s > 0 else 'below'} {_usual(settings)[s]:g}" for s in sides)
     note = (
-        f"the interval may miss, since the data allow xi {allowed}, which the default bounds "
-        "exclude: give xi_bounds, or use fit('gpd'), after which the bounds follow the data"
+        f"the interval may miss the true value, since the data allow xi {allowed}, which the "
+        "default bounds exclude: give xi_bounds, or use fit('gpd'), which chooses the bounds from "
+        "the data"
     )
     return Assumed(estimate.peaks, settings.fixed_k_bounds, note=note, warning=FitWarning)
 
@@ -128,7 +130,10 @@ def _bounds_from_data(
     refit = _fit_within(peaks, bounds)
     warning = refit.note if refit.warning else ""
     if not warning and refit.xi == MAX_XI and 1 in found:
-        warning = f"xi may well exceed {MAX_XI:g}, the limit of fixed-k intervals: {_USE_PROFILE}"
+        warning = (
+            f"xi may well exceed {MAX_XI:g}, the largest value that fixed-k intervals allow: "
+            f"{_USE_PROFILE}"
+        )
     return Assumed(peaks, bounds, widened, joined(chosen, warning), FitWarning if warning else None)
 
 
@@ -156,7 +161,7 @@ def _usual(settings: Settings) -> dict[int, float]:
 
 
 def _clearances(peaks: Peaks, settings: Settings) -> dict[int, float]:
-    """By open side."""
+    """`fixed_k.clearances` for each side on which the user gave no bound."""
     sides = open_sides(settings)
     limits = [(_usual(settings)[side], side) for side in sides]
     found = fixed_k.clearances(peaks.observed, peaks.m, limits) if sides else []

@@ -17,13 +17,13 @@ _MOST_BORROWED = 1.5
 
 
 class Allowance(NamedTuple):
-    """The deviance is divided by `effect`. That leaves the variance `rest` of asinh(target)."""
+    """The deviance is divided by `effect`. `rest` is the variance of asinh(target) not covered."""
 
     effect: float = 1.0
     rest: float = 0.0
 
     def widened(self, centre: float, ends: Sequence[float], z: float) -> tuple[float, float]:
-        """Each end's distance and z times the remaining error, added in squares."""
+        """Widen each end by z times the remaining standard error, in quadrature."""
         if not self.rest:
             return ends[0], ends[1]
         middle = math.asinh(centre)
@@ -39,7 +39,7 @@ def allowance(estimate: LikelihoodEstimate, target: Target) -> Allowance:
     most = _MOST_BORROWED * estimate.design_effect()
     if whole <= most or estimate.model_cov is None or not target.is_smooth:
         return Allowance(whole)
-    # Clusters can make the rate and the scale far less certain than xi. Spread evenly, that would
-    # let xi stray to values that the data rule out.
+    # Clusters can make the rate and the scale far less certain than xi. Dividing the whole deviance
+    # by that design effect would admit values of xi that the data rule out.
     gradient = target.gradient() / math.hypot(1, target.fitted)
     return Allowance(most, (whole - most) * float(gradient @ estimate.model_cov @ gradient))

@@ -15,8 +15,11 @@ from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.multiples import Grid
 from tailreg._intervals.interval import Interval, IntervalMethod, joined
 
-_HIDDEN = "the sample alone says nothing beyond its cap: use the fitted tail"
-_ABSENT = "the data hold only values beyond that: use a more extreme level"
+_HIDDEN = (
+    "the sample alone says nothing beyond the censoring point: leave out method='empirical' to "
+    "use the fitted tail"
+)
+_ABSENT = "the data hold only values beyond that level: use a more extreme level"
 
 
 def chance_beyond(body: Body, x: float, alpha: float) -> Interval:
@@ -45,7 +48,7 @@ def quantile(body: Body, probability: float, alpha: float, settings: Settings) -
     upper = body.value_at((fewest - 0.5) / round(size)) if fewest else np.inf
     if body.tail.top.censored[0] and upper >= _cap(body):
         upper = np.inf
-    note = "the sample alone is too small to close the interval" * math.isinf(upper - lower)
+    note = "the sample alone is too small to bound the interval" * math.isinf(upper - lower)
     lower, upper = (
         end + side * _half_step(body, end, side, settings)
         for side, end in ((-1, lower), (1, upper))
@@ -60,7 +63,10 @@ def mean_of_top(body: Body, probability: float, alpha: float) -> Interval:
     scores = np.maximum(body.values - least, 0) / probability
     excess, (variance, df) = float(body.masses @ scores), body.error(scores)
     if not excess:
-        raise SubsampleError("no value lies beyond that quantile: use the fitted tail")
+        raise SubsampleError(
+            "no value lies beyond that quantile: leave out method='empirical' to use the fitted "
+            "tail"
+        )
     # The mean excess is skewed, and less so in logs.
     lower, upper = excess * np.exp(
         np.array([-1, 1]) * t_critical(alpha, df) * math.sqrt(variance) / excess
@@ -70,7 +76,7 @@ def mean_of_top(body: Body, probability: float, alpha: float) -> Interval:
 
 
 def _cap(body: Body) -> float:
-    """The lowest of the caps that lie beyond every observed value."""
+    """The lowest of the censoring points that lie beyond every observed value."""
     return float(body.values[int(np.argmin(body.tail.top.censored)) - 1])
 
 
@@ -81,7 +87,10 @@ def _value_at(body: Body, probability: float) -> float:
     if body.tail.top.censored[0] and probability < body.masses[body.tail.top.censored].sum():
         raise SubsampleError(_HIDDEN)
     if body.tail.top.weights is None and probability * body.tail.nobs < 1 - 1e-9:
-        raise SubsampleError("no value is expected beyond that level: use the fitted tail")
+        raise SubsampleError(
+            "fewer than one value of the sample is expected beyond that level: leave out "
+            "method='empirical' to use the fitted tail"
+        )
     return value
 
 
@@ -108,7 +117,7 @@ def _effective_size(body: Body, is_beyond: np.ndarray, alpha: float) -> float:
 
 
 def _half_step(body: Body, end: float, side: int, settings: Settings) -> float:
-    """How far the true value of a recorded one may lie: by its units, or else by its ties."""
+    """How far the true value may lie from a recorded one, judging by rounding units or ties."""
     if math.isinf(end):
         return 0.0
     top = body.tail.top
@@ -125,7 +134,7 @@ def _half_step(body: Body, end: float, side: int, settings: Settings) -> float:
 
 
 EMPIRICAL = IntervalMethod(
-    lambda settings: "use the sample alone",
+    lambda settings: "use the sample alone, with no model of the tail",
     refuses=frozenset({"bracket_end"}),
     from_body=("level", "probability"),
 )

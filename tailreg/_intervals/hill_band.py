@@ -1,6 +1,7 @@
-"""Sasaki and Wang's intervals for a power law: naive, honest about bias, and over a range of k.
+"""Sasaki and Wang's confidence intervals for a power law: naive, honest and snooping.
 
-All three are one band, z standard errors plus a bound on the bias, intersected over some k.
+The honest one allows for a bounded bias, and the snooping one also for a choice of k. All three are
+one band, z standard errors plus a bound on the bias, intersected over some k.
 """
 
 import math
@@ -24,7 +25,10 @@ from tailreg._intervals.targets.level import Level, Quantile
 from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
 
-_EMPTY = "the intervals over k share no point, so this is the honest interval at k alone"
+_EMPTY = (
+    "the intervals at different k do not overlap, so this is Sasaki and Wang's honest interval at "
+    "the chosen k alone"
+)
 _RAREST_LOG_D = 600.0  # a rarer level's probability nearly underflows
 
 
@@ -71,7 +75,7 @@ class _Fits:
     def stretch(self, alpha: float, side: int) -> Any:
         """Under a design the interval for xi is symmetric in logs, which moves its ends up.
 
-        Few units then carry the estimate, and it is as skewed as it would be at a very small k.
+        Few units then determine the estimate, and it is as skewed as it would be at a very small k.
         """
         if not self.estimate.peaks.is_survey:
             return 1.0
@@ -175,7 +179,10 @@ class _Band:
     def pvalue(self, estimate: ParetoEstimate, value: float, settings: Settings) -> Interval:
         fits, note = self._fits(estimate, settings), ""
         if self.snoops and self.index(estimate, 0.05, settings).warning:
-            note = "the 95% intervals over k share no point, so the p-value is the honest one at k"
+            note = (
+                "the 95% intervals at different k do not overlap, so the p-value is that of "
+                "Sasaki and Wang's honest test at the chosen k alone"
+            )
             fits = _Fits.of(estimate, fits.bias, 1.0)
         pvalue = fits.pvalue(fits.distance(value)) if value >= 0 else 0.0
         return Interval(pvalue, note=note, warning=FitWarning if note else None)
@@ -193,9 +200,11 @@ class _Band:
         origin = estimate.peaks.axis.origin
         note = MEAN_MAY_BE_INFINITE if asked.mean and found.upper == np.inf else ""
         if settings.form == "linear" and asked.log_d(estimate) < 0.5:
-            note = joined(note, "form='linear' is too short this near the threshold")
+            note = joined(
+                note, "the interval with form='linear' is too short this near the threshold"
+            )
         if found.lower < 0:
-            note = joined(note, "form='linear' reaches past the origin")
+            note = joined(note, "the interval with form='linear' extends past the origin")
         ends = found.estimate + origin, found.lower + origin, found.upper + origin
         return Interval(*ends, joined(found.note, note), found.warning)
 
@@ -208,7 +217,7 @@ class _Band:
         return self._intersect(centre, fits, lambda fits: fits.probability_band(x, alpha))
 
     def derived(self, target: Target, alpha: float, settings: Settings) -> Interval:
-        """A power law has only xi to vary, so the target follows the interval for that."""
+        """A power law has only xi to vary, so the interval for xi maps to one for the target."""
         target.require_in_tail()
         band = self.index(cast(ParetoEstimate, target.estimate), alpha, settings)
         xi = np.maximum([band.lower, band.upper], 1e-9)
@@ -221,13 +230,13 @@ class _Band:
     def assumption(self, settings: Settings) -> str:
         if not self.allows_bias:
             return (
-                "use the normal approximation, and hold if the tail is a power law "
-                "and the bias is negligible"
+                "use the normal approximation, and are valid if the tail is a power law and the "
+                "bias is negligible"
             )
-        over_k = f"at once for every k from {settings.k_ratio:g} k to k " if self.snoops else ""
+        over_k = f"jointly for tail sizes from {settings.k_ratio:g} k to k " if self.snoops else ""
         return (
-            f"(Sasaki and Wang) hold {over_k}if the bias of Hill's estimate is at most "
-            f"{100 * settings.bias:g}% of xi"
+            f"are Sasaki and Wang's confidence intervals, which are valid {over_k}if the bias of "
+            f"Hill's estimate is at most {100 * settings.bias:g}% of xi"
         )
 
     def method(self) -> IntervalMethod:

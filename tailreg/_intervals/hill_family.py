@@ -35,7 +35,7 @@ def _score_pvalue(k: float, ratio: float) -> float:
 
 
 def _lr_ends(k: float, alpha: float) -> tuple[float, float]:
-    """Those of 2k (H / xi - 1 - log(H / xi)) = z^2."""
+    """The solutions xi / H of 2k (H / xi - 1 - log(H / xi)) = z^2."""
     negative, positive = gamma_roots(normal_critical(alpha) ** 2 / (2 * k))
     return math.exp(-positive), math.exp(-negative)
 
@@ -87,7 +87,9 @@ def _method(
         return Interval(found)
 
     def assumption(settings: Settings) -> str:
-        return f"{how}, and hold if the values beyond the threshold follow a Pareto distribution"
+        return (
+            f"{how}, and are valid if the values beyond the threshold follow a Pareto distribution"
+        )
 
     return IntervalMethod(assumption, one_by_one(index), one_by_one(pvalue), refuses=refuses)
 
@@ -100,7 +102,7 @@ BARTLETT = _method(
     lambda k, ratio: _lr_pvalue(_bartlett(k), ratio),
     _SURVEY,
 )
-# Unobserved values leave the Gamma distribution exact; a known cap does not.
+# Unobserved values leave the Gamma distribution exact; censoring at a known point does not.
 EXACT = replace(
     _method(
         "use the Gamma distribution of the estimate",

@@ -1,4 +1,4 @@
-"""Wang and Xiao's switch from fixed-k to Wald intervals at k = 250, and where Wald's fall short."""
+"""Wang and Xiao's switch from fixed-k to Wald intervals at k = 250, with exceptions."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -17,17 +17,19 @@ from tailreg._intervals.targets.level import Quantile
 from tailreg._intervals.wald import WALD
 
 _SWITCH = 250  # the paper's
-# In a bounded tail whose top is seen, the estimate's bias makes Wald's interval for xi miss 7%.
+# In a bounded tail with few censored values, the estimate's bias makes Wald's interval for xi miss
+# 7% of the time.
 _SWITCH_IF_BOUNDED, _CENSORED_SHARE_IF_BOUNDED = 1000, 0.05
-# How far an end of Wald's interval may lie from that of the profile interval, in lengths of this.
+# How far an end of Wald's interval may lie from that of the profile interval, as a share of the
+# latter's length.
 _AGREEMENT = 0.05
 
 
 def _switching(ask: Callable[..., Answers], other: IntervalMethod) -> Callable[..., Answers]:
-    """Fixed-k up to the switch, and past it where Wald's would fall short and it can answer.
+    """Use fixed-k up to the switch, and beyond it where Wald's interval would undercover.
 
-    The `other` is the profile interval for one side, since Wald's misses fall mostly on one side:
-    9% of samples even at k = 1,000.
+    Elsewhere the `other` method is used. For one side that is the profile interval, since Wald's
+    misses fall mostly on one side: 9% of samples even at k = 1,000.
     """
 
     def answer(estimate: Estimate, *common: Any) -> Interval:
@@ -62,7 +64,7 @@ def _levels(targets: Sequence[Quantile], alpha: float, settings: Settings) -> An
 def _wald_if_sound(
     wald: Interval | SubsampleError, profile: Interval | SubsampleError
 ) -> Interval | SubsampleError:
-    """A far quantile's estimate is skewed, which only the profile interval follows."""
+    """An extreme quantile's estimate is skewed, which only the profile interval reflects."""
     if isinstance(wald, SubsampleError) or wald.upper == np.inf:
         return _named(wald, "wald")
     if isinstance(profile, SubsampleError):
@@ -78,14 +80,18 @@ def _named(found: Interval | SubsampleError, name: str) -> Interval | SubsampleE
 
 
 def _for_wald(found: Interval) -> Interval:
-    note = f"a {found.method} interval replaces the normal approximation, which would fall short"
+    note = (
+        f"a {found.method} interval replaces the normal approximation, whose coverage would be "
+        "too low"
+    )
     return replace(found, note=joined(note, found.note))
 
 
 def _assumption(settings: Settings) -> str:
     return (
-        f"(Wang and Xiao) use the normal approximation where k is above {_SWITCH}, and elsewhere "
-        f"fixed-k intervals, which {small_k.validity(settings)}"
+        f"follow Wang and Xiao. Where k is above {_SWITCH} they use the normal approximation, "
+        "unless a note says otherwise. Elsewhere they are fixed-k intervals, which "
+        f"{small_k.validity(settings)}"
     )
 
 

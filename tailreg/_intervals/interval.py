@@ -41,11 +41,11 @@ class IntervalMethod:
     `index` takes estimates and alpha. `pvalue` takes estimates and a value of xi, and gives the
     p-value as an interval's estimate. `level` and `probability` take targets of those kinds, and
     alpha; `derived` takes any other target. `refuses` names the features of the data that the
-    method cannot honour.
+    method does not support.
 
     A method whose two tails are equal gets its one-sided forms from the two-sided ones. Any other
-    gives `bound` and `one_sided_pvalue`, which also take the side: 1 if the alternative is a
-    larger xi, so that only the lower end is finite, and -1 if it is a smaller one.
+    gives `bound` and `one_sided_pvalue`, which also take the side: 1 if the alternative is a larger
+    xi, so that only the lower end is finite, and -1 if it is a smaller one.
     """
 
     assumption: Callable[[Settings], str]
@@ -60,7 +60,7 @@ class IntervalMethod:
     from_body: tuple[str, ...] = ()
 
     def offers(self, kind: str) -> bool:
-        """A method that needs no fit names the kinds of question that answer `from_body`."""
+        """A method that needs no fit lists in `from_body` the kinds of result that it gives."""
         return kind in self.from_body or getattr(self, kind) is not None
 
 

@@ -1,4 +1,4 @@
-"""The posterior of a pooled estimate, in the form that every honest result reads."""
+"""The posterior of a pooled estimate, in the form that the credible intervals use."""
 
 from dataclasses import replace
 from functools import cache
@@ -15,7 +15,7 @@ from tailreg._intervals.targets.drift import DriftingGPD
 
 
 def pooled_posterior(estimate: PooledEstimate) -> Posterior:
-    """Beyond a top code the scale may jump, as in a fit alone: no subsample can rule that out."""
+    """Beyond a top code the scale may jump, as in an unpooled fit: no data rule that out."""
     kept = estimate.weights > 0
     xi, log_scale, log_rate = estimate.points().compress(kept, axis=1)
     shift = log_rate - np.log(estimate.rate)

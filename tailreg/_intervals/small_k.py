@@ -35,7 +35,7 @@ def level(
     target: Quantile, alpha: float, settings: Settings, *, likelihood_ratio: bool = False
 ) -> Interval:
     estimate, asked = target.estimate, target.level
-    # The mean cannot be below the quantile, whose lower end then stands in.
+    # The tail mean cannot be below the quantile, so the quantile's lower end is used.
     is_open = asked.mean and assumed_range.mean_may_be_infinite(estimate, settings, alpha)
     mean = asked.mean and not is_open
     assumed = assumed_range.for_interval(estimate, settings, alpha, CLEAR_FOR_LEVEL, mean=mean)
@@ -51,7 +51,7 @@ def level(
         float(f"{h:.10g}"),
         mean=mean,
         likelihood_ratio=likelihood_ratio,
-        # Over wide bounds a plain average of lengths would heed only the heaviest tails.
+        # Over wide bounds a plain average of lengths would be dominated by the heaviest tails.
         uniform_weight=settings.is_censored and not assumed.widened,
     )
     if is_open and found.lower <= found.upper:
@@ -68,9 +68,9 @@ def _interval(
     if not low <= estimate.xi <= high:
         cause = f"the estimate of xi is outside xi_bounds=({low:g}, {high:g})"
     elif is_outside and estimate.xi in assumed.bounds:
-        cause = f"the estimate takes xi to be {estimate.xi:g}, where a bound stopped the fit"
+        cause = f"the estimate uses xi = {estimate.xi:g}, which is a bound of xi"
     elif is_outside:
-        cause = "the interval is not built around the estimate, which is only the likeliest value"
+        cause = "a fixed-k interval need not contain the maximum likelihood estimate"
     note = joined(assumed.note, cause, found.note)
     return Interval(centre, found.lower, found.upper, note, warning)
 
@@ -78,15 +78,15 @@ def _interval(
 def validity(settings: Settings) -> str:
     low, high = settings.fixed_k_bounds
     unless = " unless a note gives other bounds" if assumed_range.open_sides(settings) else ""
-    of_cap = "; they use the number censored, and not the top code" if settings.is_censored else ""
+    of_cap = ". They use the number censored, but not the censoring point" * settings.is_censored
     return (
-        "hold at any k if the k most extreme values follow the extreme-value limit, "
-        f"with xi from {low:g} to {high:g}{unless}{of_cap}"
+        "are valid at any k if the k most extreme values follow their joint extreme-value "
+        f"distribution, with xi from {low:g} to {high:g}{unless}{of_cap}"
     )
 
 
 FIXED_K = IntervalMethod(
-    lambda settings: f"(Müller and Wang) {validity(settings)}",
+    lambda settings: f"are Müller and Wang's confidence intervals, which {validity(settings)}",
     one_by_one(lambda estimate, alpha, settings: index(estimate, alpha, 0, settings)),
     one_by_one(lambda estimate, value, settings: pvalue(estimate, value, 0, settings)),
     one_by_one(level),
@@ -95,7 +95,9 @@ FIXED_K = IntervalMethod(
     one_sided_pvalue=one_by_one(pvalue),
 )
 FIXED_K_LR = IntervalMethod(
-    lambda settings: f"(Müller and Wang's likelihood-ratio form) {validity(settings)}",
+    lambda settings: (
+        f"are Müller and Wang's likelihood-ratio confidence intervals, which {validity(settings)}"
+    ),
     level=one_by_one(partial(level, likelihood_ratio=True)),
     refuses=_REFUSES,
 )

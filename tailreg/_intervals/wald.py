@@ -55,7 +55,9 @@ def level(target: Quantile, alpha: float, settings: Settings) -> Interval:
 def probability(target: Probability, alpha: float, settings: Settings) -> Interval:
     target.require_in_tail()
     if target.fitted == -np.inf:
-        note = "x is past the fitted endpoint, where there is no Wald interval: use a profile one"
+        note = (
+            "x is past the fitted endpoint, where there is no Wald interval: use method='profile'"
+        )
         return Interval(0.0, note=note, warning=ExtrapolationWarning)
     return _delta_method(target, alpha, of_rank=True)
 
@@ -88,7 +90,7 @@ def _bounds(estimate: Estimate, settings: Settings) -> tuple[float, float]:
 
 
 def _assumption(settings: Settings) -> str:
-    return "use the normal approximation, and hold if k is large and the bias is negligible"
+    return "use the normal approximation, and are valid if k is large and the bias is negligible"
 
 
 WALD = IntervalMethod(

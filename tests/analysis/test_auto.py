@@ -86,7 +86,7 @@ def test_drift_widens_only_what_lies_beyond_the_cap():
         )
         assert (np.diff(lower) < 0).all()
         assert upper[0] < upper[1] <= upper[2]
-    with pytest.raises(ValueError, match="'profile' cannot honour drift: use 'honest'"):
+    with pytest.raises(ValueError, match="'profile' does not support drift: use 'honest'"):
         some.quantile(0.999, method="profile")
 
 
@@ -146,7 +146,7 @@ def test_without_heaps_any_method_takes_auto_rounding():
     assert one(TailIndexModel(Y, rounding="auto").fit("hill").params) == one(
         TailIndexModel(Y).fit("hill").params
     )
-    with pytest.raises(ValueError, match="cannot honour rounding"):
+    with pytest.raises(ValueError, match="does not support rounding"):
         TailIndexModel(np.round(Y), rounding="auto").fit("moment")
 
 
@@ -209,7 +209,7 @@ def test_the_sample_alone_covers_under_a_design():
 def test_the_sample_alone_knows_its_limits():
     res = TailIndexModel(Y, censor_at=6).fit("auto")
     for ask in (res.quantile, res.tail_mean):
-        with pytest.raises(ValueError, match="nothing beyond its cap"):
+        with pytest.raises(ValueError, match="nothing beyond the censoring point"):
             ask(0.999, method="empirical")
     assert ends(res.quantile(0.987, method="empirical"))[1] == np.inf
     assert ends(TailIndexModel(np.round(5 * Y), rounding=1).fit("auto").quantile(0.6)) == (6.5, 7.5)

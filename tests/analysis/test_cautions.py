@@ -49,7 +49,7 @@ def test_a_pile_that_fills_the_tail_is_named(method):
 def test_lone_spikes_are_limits_and_no_rounding(limits, rounding):
     losses, own = 1e4 * pareto(50_000, 0.7), rng(1).choice(limits, 50_000)
     claims = np.minimum(losses, own)
-    message = warning_of(lambda: TailIndexModel(claims, rounding=rounding).fit(), "lone spikes")
+    message = warning_of(lambda: TailIndexModel(claims, rounding=rounding).fit(), "Isolated spikes")
     assert "rounding=" not in message
     assert covers(TailIndexModel(claims, censor_at=own).fit().quantile(0.999), 1e4 * 1000**0.7) == 1
 
@@ -125,8 +125,8 @@ def test_a_limit_short_of_the_threshold():
 
 def test_a_cap_beyond_every_value_has_a_note():
     res = TailIndexModel(Y / 1000, censor_at=150_000).fit()
-    assert "other units" in one(res.tidy()["note"])
-    assert "other units" in " ".join(str(res.summary()).split())
+    assert "different units" in one(res.tidy()["note"])
+    assert "different units" in " ".join(str(res.summary()).split())
 
 
 def test_a_likelihood_that_cannot_bound_xi_gives_an_open_interval():
@@ -169,9 +169,9 @@ def returns(seed, years=34, spread=0.45):
 
 def test_exceedances_that_bunch_in_time():
     series = returns(0)
-    warning_of(TailIndexModel(series, tail="left").fit, "bunch in time.*cluster")
+    warning_of(TailIndexModel(series, tail="left").fit, "cluster in time.*cluster")
     frame = series.to_frame("r").sample(frac=1, random_state=0)
-    warning_of(TailRegression.from_formula("r ~ 1", frame).fit, "bunch in time")
+    warning_of(TailRegression.from_formula("r ~ 1", frame).fit, "cluster in time")
     assert "taken as independent" in str(
         TailIndexModel(series.to_numpy()).fit().summary(details=True)
     )

@@ -81,7 +81,11 @@ def test_a_pair_loses_nothing_to_a_third_subsample():
     res = model(frame((0.01, 0.01, 0.1))).fit()
     found = res.compare()
     assert found["estimate"].iloc[0] == res.params.diff().iloc[1]
-    assert found["note"].iloc[0].startswith("the joint test was refitted on the most extreme")
+    assert (
+        found["note"]
+        .iloc[0]
+        .startswith("for the joint test, the tails were refitted on the most extreme")
+    )
     assert found["note"].iloc[1].startswith("refitted")
     assert_allclose(found[NUMBERS].iloc[1], res[["g=0", "g=2"]].compare()[NUMBERS].iloc[0])
 

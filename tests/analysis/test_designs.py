@@ -196,10 +196,10 @@ def test_dask_and_other_methods_refuse_by_name(feature):
     }
     with pytest.raises(ValueError, match=f"{feature} cannot be honoured on a Dask frame"):
         fit(dd.from_pandas(data, npartitions=2), **options)
-    with pytest.raises(ValueError, match=f"'moment' cannot honour {feature}"):
+    with pytest.raises(ValueError, match=f"'moment' does not support {feature}"):
         fit(data, "moment", **options)
     if feature != "bracket_end":
-        with pytest.raises(ValueError, match=f"'hybrid' cannot honour {feature}"):
+        with pytest.raises(ValueError, match=f"'hybrid' does not support {feature}"):
             fit(data, "gpd", **options).conf_int(method="hybrid")
 
 

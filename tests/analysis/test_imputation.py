@@ -1,5 +1,7 @@
 """Filling in censored values."""
 
+import re
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tailreg import TailIndexModel, TailregWarning
+from tailreg import ExtrapolationWarning, TailIndexModel, TailregWarning
 from tests.helpers import one, pareto
 
 rng = np.random.default_rng
@@ -125,3 +127,13 @@ def test_the_doubts_of_a_fit_are_repeated():
         res = fit("y ~ 1", censor_at=1.6)
     with pytest.warns(TailregWarning, match="hides"):
         res.impute()
+
+
+@pytest.mark.parametrize(("sign", "support"), [(1, (0, None)), (-1, (None, 0))])
+def test_draws_that_cross_zero_give_a_warning_with_a_remedy(sign, support):
+    y = sign * rng(0).lognormal(size=500)
+    options = {"tail": "left" if sign > 0 else "right", "censor_at": sign * 0.2}
+    with pytest.warns(ExtrapolationWarning, match=re.escape(f"support={support}")):
+        TailIndexModel(y, **options).fit("auto").impute(draws=50)
+    drawn = TailIndexModel(y, support=support, **options).fit("auto").impute(draws=50)
+    assert (sign * drawn).min(axis=None) >= 0

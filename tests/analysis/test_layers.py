@@ -108,7 +108,7 @@ def test_refusals(danish, losses):
         (lambda: res.layer([], 1), "attachment is empty"),
         (lambda: res.layer(5, 1, per_year=-1), "per_year=-1"),
         (lambda: res.summary(layers=[1, 2, 3]), "give a pair"),
-        (lambda: top.layer(2, 20), "short of the top values"),
+        (lambda: top.layer(2, 20), "short of the values in the data"),
         (lambda: danish.fit("moment").layer(20, 20), "fit with 'auto'"),
     ]:
         with pytest.raises(ValueError, match=words):

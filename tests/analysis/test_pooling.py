@@ -238,8 +238,11 @@ def test_dask_gives_the_numbers_of_pandas(frame, res):
     [
         (lambda model: model.fit("gpd", pool=True), "takes no pool: it is an option of 'auto'"),
         (lambda model: model.fit("auto", pool="yes"), "give True or False"),
-        (lambda model: model.fit("auto", pool=True, shrink=True), "cannot honour shrink"),
-        (lambda model: model.fit("auto", pool=True).conf_int(method="profile"), "honour pool"),
+        (lambda model: model.fit("auto", pool=True, shrink=True), "does not support shrink"),
+        (
+            lambda model: model.fit("auto", pool=True).conf_int(method="profile"),
+            "does not support pool",
+        ),
     ],
 )
 def test_what_cannot_be_pooled_is_refused(frame, call, message):

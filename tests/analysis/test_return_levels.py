@@ -259,16 +259,16 @@ def test_refused_models(river, options, words):
 def test_refused_calls(river, danish):
     events, res = model(river), model(river).fit("auto")
     for call, words in [
-        (lambda: events.fit("moment"), "cannot honour decluster"),
+        (lambda: events.fit("moment"), "does not support decluster"),
         (lambda: events.fit(k=3000), "no threshold gives more than"),
-        (res.mean, "cannot honour decluster"),
-        (lambda: res.quantile(0.9, method="empirical"), "cannot honour decluster"),
-        (lambda: res.layer(5, 1), "cannot honour decluster"),
+        (res.mean, "does not support decluster"),
+        (lambda: res.quantile(0.9, method="empirical"), "does not support decluster"),
+        (lambda: res.layer(5, 1), "does not support decluster"),
         (lambda: res.return_level(0.1), "0.1-year level is short of the threshold"),
         (lambda: res.return_level(0), "years=0"),
         (lambda: res.plot_return_levels(0.1), "give more years"),
-        (lambda: danish.fit().return_level(10), "give the model time"),
-        (danish.fit().plot_return_levels, "give the model time"),
+        (lambda: danish.fit().return_level(10), "a column of dates as time"),
+        (danish.fit().plot_return_levels, "a column of dates as time"),
         (lambda: danish.fit("auto").return_level(1, per_year=1), "at most one row"),
     ]:
         with pytest.raises(ValueError, match=words):

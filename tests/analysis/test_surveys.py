@@ -101,15 +101,17 @@ def test_methods_refuse_by_name(option):
     model = TailIndexModel(np.round(Y, 3), **{option: given[option]})
     others = ["fixed-k", "moment", "pickands", "wls", "ols", "hill-reduced-bias"]
     for method in others:
-        with pytest.raises(ValueError, match=f"'{method}' cannot honour {option}: fit with 'auto'"):
+        with pytest.raises(
+            ValueError, match=f"'{method}' does not support {option}: fit with 'auto'"
+        ):
             model.fit(method)
     refused = {"gpd": ["fixed-k", "hybrid"], "hill": ["snooping", "bartlett", "exact"]}
     for method in refused:
         for interval in refused[method]:
-            with pytest.raises(ValueError, match=f"'{interval}' cannot honour {option}"):
+            with pytest.raises(ValueError, match=f"'{interval}' does not support {option}"):
                 model.fit(method).conf_int(method=interval)
     for options in ({"k": "amse"}, {"cov_type": "expected"}):
-        with pytest.raises(ValueError, match=f"cannot honour {option}"):
+        with pytest.raises(ValueError, match=f"does not support {option}"):
             model.fit(**options)
 
 
@@ -218,7 +220,7 @@ def test_a_group_that_was_not_fitted_is_named():
 
 
 @BOTH
-@pytest.mark.filterwarnings("ignore:The tails hold different shares")  # 1 in 200, by chance
+@pytest.mark.filterwarnings("ignore:The tail samples are different shares")  # 1 in 200, by chance
 def test_differences_between_small_tails_cover(method):
     sizes = np.tile([1000, 100], 60)
     groups = np.repeat(range(120), sizes)

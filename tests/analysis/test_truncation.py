@@ -130,7 +130,7 @@ def test_rounded_values_at_their_deductible_are_modelled():
 
 def test_a_subsample_without_the_least_deductible_is_flagged():
     data = DATA[(DATA.g == "a") | (DATA.d > 0)]
-    with pytest.warns(tailreg.DataWarning, match="among values above 4"):
+    with pytest.warns(tailreg.DataWarning, match="conditional on a value above 4"):
         model(data, "loss ~ g").fit(threshold=U)
     with pytest.raises(ValueError, match="least extreme truncate_at"):
         TailRegression.from_formula("loss ~ g", data, truncate_at="d").fit("gpd", threshold=U)
@@ -177,11 +177,11 @@ def test_plots_show_the_product_limit_estimate():
         (lambda: model(DATA.assign(loss=DATA.loss - DATA.d)), "the payment, and not the loss"),
         (lambda: model(DATA.assign(d=DATA.d.replace(0, np.nan))), "fill it with 0"),
         (lambda: model(nobs=10**6), "absent rows"),
-        (lambda: model().fit("moment"), "cannot honour truncate_at"),
-        (lambda: model().fit(k="ks"), "cannot honour truncate_at"),
-        (lambda: model().fit(cov_type="expected"), "cannot honour truncate_at"),
-        (lambda: model().fit().conf_int(method="fixed-k"), "cannot honour truncate_at"),
-        (lambda: model().fit("hill").conf_int(method="snooping"), "cannot honour truncate_at"),
+        (lambda: model().fit("moment"), "does not support truncate_at"),
+        (lambda: model().fit(k="ks"), "does not support truncate_at"),
+        (lambda: model().fit(cov_type="expected"), "does not support truncate_at"),
+        (lambda: model().fit().conf_int(method="fixed-k"), "does not support truncate_at"),
+        (lambda: model().fit("hill").conf_int(method="snooping"), "does not support truncate_at"),
         (lambda: model(DATA[(DATA.loss < 3) | (DATA.d > 0)]).fit(), "nothing links them"),
         (
             lambda: model(DATA.assign(end=DATA.loss + 1), bracket_end="end"),

@@ -153,7 +153,7 @@ def test_means_are_refused_where_they_cannot_be_honoured():
         (lambda: model(known_mean=48, bracket_mean=MEANS), "not both"),
         (lambda: by_table(table, known_mean=60), "one number, but there are 2"),
         (lambda: model(LOWER[1:], UPPER[1:], COUNTS[1:], nobs=10**4, known_mean=48), "whole table"),
-        (lambda: model(known_mean=48).fit("moment"), "cannot honour"),
+        (lambda: model(known_mean=48).fit("moment"), "does not support"),
         (
             lambda: tailreg.TailRegression.from_formula(
                 "lower ~ table", table, bracket_end="upper", known_mean="whole"

@@ -153,5 +153,5 @@ def test_hill_with_rounding_is_the_grouped_likelihood_of_counts():
         assert found == pytest.approx(len(tail) / len(counts))
     first, second = (res.quantile(0.999, method="wald").iloc[0, :3].tolist() for res in fits)
     assert first == pytest.approx(second, rel=0.01)
-    with pytest.raises(ValueError, match="cannot honour rounding"):
+    with pytest.raises(ValueError, match="does not support rounding"):
         fits[0].conf_int(method="exact")

@@ -21,7 +21,7 @@ FIXTURE = np.sqrt(1001 / np.arange(1, 1001) - 1)
         ("hill-reduced-bias", [0.535358080, 0.629025360, 0.695335273, 0.686946449]),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*bias is unsteady")  # rightly, at k = 500
+@pytest.mark.filterwarnings("ignore:.*bias is imprecise")  # rightly, at k = 500
 def test_danish_values_of_r_packages(danish, method, expected):
     ks = [50, 109, 250, 500]
     assert_allclose([one(danish.fit(method, k=k).params) for k in ks], expected, atol=1e-9)
@@ -147,8 +147,8 @@ def test_reduced_bias_covers_or_says_that_its_bias_is_unsteady(is_power_law):
             .tidy()
             .dropna(subset="lower")
         )
-    is_flagged = table["note"].str.contains("unsteady")
+    is_flagged = table["note"].str.contains("imprecise")
     misses = (table["lower"] > 0.5) | (table["upper"] < 0.5)
     assert (misses & ~is_flagged).mean() < 0.09
-    assert any("unsteady" in str(one.message) for one in caught) == is_flagged.any()
+    assert any("imprecise" in str(one.message) for one in caught) == is_flagged.any()
     assert misses.mean() > 0.12 if is_power_law else is_flagged.mean() <= 0.02

@@ -224,7 +224,7 @@ def test_bad_data(endog, options, message):
     [
         ({"endog": np.ones(100)}, {}, "all 100 values equal 1"),
         ({"endog": Y[:6]}, {}, "give k yourself"),
-        ({"endog": Y[:5]}, {}, "pool subsamples"),
+        ({"endog": Y[:5]}, {}, "merge subsamples"),
         ({}, {"threshold": 1e6}, "threshold=1000000 is not short of the most extreme value"),
         ({}, {"k": 400}, "k=400 is too large.*at most 399"),
         ({}, {"k": 3}, "the method needs 5"),
@@ -246,9 +246,9 @@ def test_bad_data(endog, options, message):
         (
             {"censor_at": 9},
             {"method": "moment"},
-            "cannot honour censor_at: fit with 'auto', 'gpd', 'fixed",
+            "does not support censor_at: fit with 'auto', 'gpd', 'fixed",
         ),
-        ({"censor_at": 9}, {"k": "ks"}, "k='ks' cannot honour censor_at"),
+        ({"censor_at": 9}, {"k": "ks"}, "k='ks' does not support censor_at"),
         ({"endog": Y - 100}, {"method": "hill"}, "threshold -9.* is not above origin=0"),
         ({"tail": "left"}, {"method": "hill"}, "is not below origin=0"),
         ({"tail": "left"}, {"k": "amse"}, "move origin"),

@@ -52,7 +52,7 @@ def test_known_cap(losses):
         np.log(losses[losses > 10].clip(upper=30) / 10).sum() / 94
     )
     assert one(res.bse) == pytest.approx(one(res.params) / 94**0.5)
-    with pytest.raises(ValueError, match="'exact' cannot honour censor_at: use 'honest'"):
+    with pytest.raises(ValueError, match="'exact' does not support censor_at: use 'honest'"):
         res.conf_int(method="exact")
 
 
@@ -140,10 +140,10 @@ def test_linear_form_collapses_near_the_threshold_and_says_so():
 @HEAVY_TIES
 def test_empty_intersection_falls_back_to_one_k():
     res = TailIndexModel(np.round(pareto(20_000))).fit("hill", k=3000)
-    with pytest.warns(TailregWarning, match="share no point"):
+    with pytest.warns(TailregWarning, match="do not overlap"):
         row = res.tidy(method="snooping").iloc[0]
     assert (row["lower"], row["upper"]) == ends(res.conf_int(method="honest"))
-    assert "share no point" in row["note"]
+    assert "do not overlap" in row["note"]
 
 
 def test_guillou_hall_on_the_fixture():
@@ -186,7 +186,7 @@ def test_predicted_coverage_uses_the_samples_second_order_parameters(danish):
     assert_allclose(row[["rho", "beta", "mu"]], [rho, beta, mu], atol=1e-8)
     assert row["score"] == pytest.approx(edgeworth.coverage("score", 250, mu=mu, rho=rho))
     with (
-        pytest.warns(TailregWarning, match="unsteady"),
+        pytest.warns(TailregWarning, match="imprecise"),
         pytest.warns(TailregWarning, match="unreliable"),
     ):
         edgeworth.predicted_coverage(danish, k=1000)

@@ -156,7 +156,7 @@ def test_shares_are_free_of_scale_and_nest(method):
 @FITS
 def test_an_infinite_mean_makes_a_share_a_bound(method):
     res = TailIndexModel(pareto(5000, 1.3)).fit(method)
-    with pytest.warns(TailregWarning, match="1 is then a bound"):
+    with pytest.warns(TailregWarning, match="the interval extends to 1"):
         found = res.top_share(0.01)
     assert value(found) == ends(found)[1] == 1
     assert value(res.mean()) == np.inf
@@ -207,7 +207,7 @@ def test_refusals():
     res = TailIndexModel(y).fit()
     for call, message in [
         (TailIndexModel(y, nobs=10**5).fit().mean, "mean cannot honour nobs"),
-        (pickle.loads(pickle.dumps(res)).gini, "a pickle .* holds only the tails"),
+        (pickle.loads(pickle.dumps(res)).gini, "pickled .* keep only the tails"),
         (TailIndexModel(y).fit("moment").gini, "gives no means or shares: fit with 'auto'"),
         (lambda: res.mean_beyond("cap"), "needs a cap"),
         (lambda: res.mean_beyond("top"), "give a number, or 'cap'"),

@@ -18,7 +18,7 @@ PAPERS = (-0.5, 0.5)
 
 def test_n_is_unknown_unless_given():
     res = TailIndexModel(DAMAGE).fit("fixed-k", k=10, xi_bounds=PAPERS)
-    with pytest.raises(ValueError, match="nobs=, or ask by h="):
+    with pytest.raises(ValueError, match="nobs=, or give h="):
         res.quantile(0.99)
     with_n = TailIndexModel(DAMAGE, nobs=100).fit("fixed-k", k=10, xi_bounds=PAPERS)
     assert ends(with_n.quantile(0.99)) == ends(res.quantile(h=1))
@@ -106,7 +106,9 @@ def test_a_tail_past_the_widest_bounds_is_a_warning():
 
 def test_default_bounds_that_the_data_do_not_clear_are_a_warning():
     model = TailIndexModel(DAMAGE)
-    with pytest.warns(TailregWarning, match="may miss, since the data allow xi above 0.5"):
+    with pytest.warns(
+        TailregWarning, match="may miss the true value, since the data allow xi above 0.5"
+    ):
         default = model.fit("fixed-k", k=10).quantile(h=1)
     assert ends(default) == ends(model.fit("fixed-k", k=10, xi_bounds=PAPERS).quantile(h=1))
 
@@ -124,8 +126,8 @@ def test_an_index_interval_that_reaches_a_default_bound_always_warns():
 def test_an_estimate_outside_its_interval_has_its_cause():
     (estimate,) = TailIndexModel(DAMAGE).fit("fixed-k", k=10)._fit.estimates
     for bounds, cause in [
-        (PAPERS, "takes xi to be 0.5, where a bound stopped the fit"),
-        ((-1, 2), "not built around the estimate"),
+        (PAPERS, "uses xi = 0.5, which is a bound of xi"),
+        ((-1, 2), "need not contain the maximum likelihood estimate"),
     ]:
         given = ConfidenceSet(2, 3), estimate, Assumed(estimate.peaks, bounds)
         assert cause in small_k._interval(1, *given).note

@@ -276,7 +276,7 @@ def test_schooling_raises_the_top_of_wages(run):
         assert "reject the form of the logit" in fit.summary().as_text()
     assert not any("reject" in fit.summary().as_text() for fit in v.fits.values())
     assert contains(v.res.conf_int().loc["scale:education"], 0)
-    assert "(a) From logits" in v.table.as_text()
+    assert "(a) The result uses logit models" in v.table.as_text()
     assert (v.percentiles["estimate"] > 2374.15).all()
     assert v.percentiles.loc["college", "lower"] < v.percentiles.loc["high school", "upper"]
     risk, change = v.table.as_frame().loc["education: +1"].to_dict("records")

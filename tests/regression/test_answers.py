@@ -54,7 +54,7 @@ def test_hill_gives_weissmans_quantile_also_when_pickled():
 def test_hill_needs_a_rate_only_for_its_answers():
     res = model(nobs=9000).fit(threshold=12)
     for same in (res, pickle.loads(pickle.dumps(res))):
-        with pytest.raises(ValueError, match="cannot honour nobs"):
+        with pytest.raises(ValueError, match="does not support nobs"):
             same.quantile(NEW, 0.999)
 
 
@@ -67,7 +67,10 @@ def test_a_level_short_of_the_threshold_comes_from_logits_there():
     assert found == pytest.approx(risks[1] / risks[0], rel=1e-4)  # a few rows' logits cross
 
     found = RES.quantile(pd.concat([NEW, NEW[:1].assign(x=np.nan)]), 0.8)
-    assert "logits" in found["note"].iloc[0] and found["note"].iloc[3] == "a covariate is missing"
+    assert (
+        "logit models" in found["note"].iloc[0]
+        and found["note"].iloc[3] == "a covariate is missing"
+    )
     estimate, lower, upper = found[ENDS].iloc[0]
     assert lower < estimate < upper < 10
     assert RES.tail_probability(NEW[:1], estimate).iloc[0, 0] == pytest.approx(0.2, rel=0.03)
@@ -89,7 +92,7 @@ def test_quantiles_short_of_the_threshold_fall_on_heaps():
 
 
 def test_a_level_that_no_logit_reaches_is_nan_with_its_reason():
-    with pytest.warns(TailregWarning, match="no logit for passing it"):
+    with pytest.warns(TailregWarning, match="logit for exceeding x could not be fitted"):
         assert RES.tail_probability(NEW, 0.5)[ENDS].isna().all(axis=None)
     with pytest.warns(TailregWarning, match="1 of the rows are NaN"):
         found = pickle.loads(pickle.dumps(RES)).quantile(NEW, 0.8)
@@ -123,7 +126,7 @@ def test_infinite_means_endpoints_and_the_support():
     limited = fit(support=(0, 200))
     with pytest.warns(TailregWarning, match="outside the support"):
         assert limited.quantile(NEW, 1 - 1e-9)["upper"].max() == 200
-    assert limited.effects(q=1 - 1e-9)["note"].str.contains("pass the support").all()
+    assert limited.effects(q=1 - 1e-9)["note"].str.contains("lie outside the support").all()
 
 
 @pytest.mark.parametrize("method", ["gpd", "hill"])

@@ -103,6 +103,6 @@ def test_a_coefficient_that_rests_on_two_units_is_named(method, design):
     unit = np.arange(3000) % 50
     rare = unit < 2 if design == "cluster" else np.isin(np.argsort(np.argsort(-y)), [40, 41, 900])
     model = TailRegression.from_formula("y ~ x", {"y": y, "x": 1 * rare}, **{design: unit})
-    with pytest.warns(TailregWarning, match="'x' rests on about [12]"):
+    with pytest.warns(TailregWarning, match="'x' is in effect estimated from about [12]"):
         res = model.fit(method, k=400)
     assert "very few rows or clusters" in str(res.summary())

@@ -92,7 +92,7 @@ def test_one_warning_sums_up_all_rows_and_levels(uneven, call):
     with pytest.warns(FitWarning) as caught:
         getattr(uneven, call)(**asked, method="wald")
     (message,) = (str(warning.message) for warning in caught)
-    assert re.match(r"3\d of 40 subsamples have no wald result", message)
+    assert re.match(r"3\d of 40 subsamples have no result by method='wald'", message)
     assert re.search(r"Likewise in \d+, \d+, \d+ and 2\d more", message) and len(message) < 600
 
 

@@ -48,7 +48,7 @@ def test_a_referee_can_read_the_summary(model):
         "at or above 200,000 are censored",
         "outside the subset",
         "95% profile likelihood intervals",
-        "hold if",
+        "are valid if",
         "Quantile 0.999",
     ]:
         assert phrase in text

@@ -1,4 +1,4 @@
-"""Which questions a table's distribution answers, and its answers with their notes."""
+"""Which questions are answered from a bracket table's distribution, and the answers."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -22,7 +22,7 @@ from tailreg._intervals.brackets import statistics
 from tailreg._intervals.brackets.errors import intervals
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, joined
 
-# By the name of a question. Each takes the numbers of `_levels`.
+# The statistic for each question, by its name. Each takes the numbers that `_levels` returns.
 _STATISTICS: dict[str, Callable[..., statistics.Statistic]] = {
     "quantile": statistics.Quantile,
     "return_level": statistics.Quantile,
@@ -36,17 +36,17 @@ _STATISTICS: dict[str, Callable[..., statistics.Statistic]] = {
     "gini": lambda _: statistics.Gini(),
 }
 _TOO_SMALL = "the sample is too small to rule out values beyond its last bracket"
-_AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bound"
+_AT_LIMIT = "the mean may be infinite, since xi may reach 1, so the interval extends to 1"
 
 
 def from_tables(
     subjects: Mapping[Hashable, Subject], questions: Sequence[Question], solver: Solver
 ) -> dict[Hashable, list[Any]]:
-    """For each subsample, its answers. None stands for one that the fitted tail gives."""
+    """Each subsample's answers. None marks a question that the fitted tail is to answer."""
     by_name: dict[str, list[int]] = {}
     for i, question in enumerate(questions):
         by_name.setdefault(question.name, []).append(i)
-    # Until it is answered, a cell for the table holds the question's levels.
+    # Until it is answered, a cell that the table is to answer holds the question's levels.
     common = [_of_whole(question) for question in questions]
     cells: dict[Hashable, list[Any]] = {
         label: [
@@ -80,7 +80,10 @@ def _may_use_top(name: str, levels: tuple[float, ...], table: Table) -> bool:
 def _fill(
     rows: list[list[Any]], columns: list[int], batch: Batch, name: str, solver: Solver
 ) -> None:
-    """Put answers in place of levels. Any levels stand in for a cell that has none."""
+    """Replace the levels in `rows` by answers.
+
+    A cell without levels borrows those of another, so that the array is rectangular.
+    """
     spare = next((row[i] for row in rows for i in columns if isinstance(row[i], tuple)), None)
     if spare is None:
         return
@@ -93,7 +96,7 @@ def _fill(
 
 
 def _of_whole(question: Question) -> tuple[float] | None:
-    """The share from the top, which is the same for every table."""
+    """The top share that a question about the whole distribution needs, or else None."""
     if isinstance(question, LorenzOrdinate):
         return (question.top,)
     if isinstance(question, OfWhole):
@@ -102,7 +105,7 @@ def _of_whole(question: Question) -> tuple[float] | None:
 
 
 def _levels(question: Any, subject: Subject) -> tuple[float, ...]:
-    """A share from the top, a point, or the two ends of a range."""
+    """The question as numbers: a top share, a point, or the two ends of a range."""
     name, level = question.name, question.level
     if isinstance(question, AtLevel):
         return (question.at(subject).h / subject.outcome.nobs,)
@@ -117,10 +120,11 @@ def _levels(question: Any, subject: Subject) -> tuple[float, ...]:
 
 
 def _unless_fitted(question: Question, subject: Subject) -> tuple[float, ...] | None:
-    """The levels, unless the question lies within a fitted tail that is to answer it.
+    """The question's levels, or None if the fitted tail is to answer it.
 
-    "gpd" and "hill" were asked for their own tails, and exact values say more than a table's
-    pieces. Otherwise, and whenever means are published, all answers are from one distribution.
+    The fitted tail answers questions within it after "gpd" and "hill", since the user chose that
+    model, and if it holds exact values, which say more than brackets. Otherwise, and whenever means
+    are published, all answers come from the table's distribution.
     """
     table, peaks = subject.outcome.table, subject.estimate.peaks
     assert table is not None
@@ -171,8 +175,8 @@ def _answers(
     for i, of_top in enumerate(batch.of_top):
         if is_share and mean[i, 0] <= 0:
             failure = SubsampleError(
-                f"the mean is {mean[i, 0]:.4g}, so a share of it has no meaning: leave out the "
-                "negative brackets with subset"
+                f"the mean is {mean[i, 0]:.4g}, so a share of it has no meaning: use subset to "
+                "leave out the negative brackets"
             )
             rows.append([failure] * levels.shape[1])
             continue
@@ -189,9 +193,10 @@ def _answers(
 
 
 def _may_pass_table(batch: Batch, name: str, p: Floats, solver: Solver) -> Bools:
-    """Where a sample could well have had no value in the top `p`, and has none in an open bracket.
+    """Where the interval has no upper end, for tables without an open bracket.
 
-    Then the population may reach past the last bracket, unless the support ends there.
+    That is so if the sample could well have missed the top `p` of the population, which may then
+    extend beyond the last bracket, unless the support ends there.
     """
     if batch.tops or name not in ("quantile", "return_level", "tail_mean"):
         return np.zeros(p.shape, bool)
@@ -202,7 +207,7 @@ def _may_pass_table(batch: Batch, name: str, p: Floats, solver: Solver) -> Bools
 def _noted(
     numbers: list[float], of_top: Interval | SubsampleError, is_share: bool, is_infinite: bool
 ) -> Interval | SubsampleError:
-    """A result that draws on the fitted tail, with what its interval method said of that."""
+    """A result that uses the fitted tail, with the note and the warning of that tail's interval."""
     if isinstance(of_top, SubsampleError):
         return of_top
     estimate, lower, upper = numbers

@@ -1,4 +1,4 @@
-"""A value for each row, within its bracket."""
+"""Imputation of a value for each row, within its bracket."""
 
 from collections.abc import Hashable, Iterator
 
@@ -17,18 +17,18 @@ from tailreg._input.rows import Rows
 from tailreg._intervals.brackets.errors import SOURCES, varied
 from tailreg._intervals.brackets.top import Tops
 
-# The draws of the tail are spread so that this interval holds its share of them.
+# Draws of the tail are scaled so that 1 - alpha of them fall within its interval at this alpha.
 _ALPHA = 0.05
 _INFINITE = (
-    "the mean of the top bracket is infinite: give draws, or give the model an end as support, "
-    "known_mean or bracket_mean"
+    "the mean of the top bracket is infinite: give draws to impute random values in place of "
+    "means, or give the model known_mean, bracket_mean, or a support with a finite upper end"
 )
 
 
 def within_brackets(
     fit: Fit, rows: Rows, term: str, draws: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Rows with their values. A row in several cells goes by the smallest."""
+    """Row positions with their imputed values. A row in several subsamples uses the smallest."""
     starts, ends = rows.values, np.minimum(rows.recorded["ends"], fit.data.far_end)
     yield np.flatnonzero(starts >= ends), starts[starts >= ends, None]
     outcomes = sorted((o for o in fit.outcomes if o.term == term), key=lambda o: o.nobs)
@@ -57,7 +57,7 @@ def within_brackets(
 def _distributions(
     batch: Batch, draws: int | None, rng: np.random.Generator
 ) -> Iterator[tuple[Outcome, Distribution | SubsampleError]]:
-    """Each table's estimate, or a row for each draw of what its brackets hide."""
+    """Each table's estimated distribution, or one for each draw of the shape within brackets."""
     z = normal_critical(_ALPHA)
     centres = varied(batch.stack, batch.tops, np.zeros(SOURCES), z)
     for i, (outcome, of_top) in enumerate(zip(batch.outcomes, batch.of_top, strict=True)):

@@ -1,4 +1,4 @@
-"""The table behind each fitted subsample, and the tail that goes beyond its top edge."""
+"""The bracket table of each fitted subsample, and the tail beyond its top edge."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,7 @@ _SUSPECT_RATIO = 30
 def with_tables(
     outcomes: list[Outcome], tails: Sequence[Tail], data: Description, settings: Settings
 ) -> list[Outcome]:
-    """A subsample fails if its brackets cannot have its means."""
+    """Add each subsample's table. A subsample fails if its means contradict its brackets."""
 
     def with_table(outcome: Outcome, tail: Tail) -> Outcome:
         if outcome.estimate is None:
@@ -54,15 +54,19 @@ def with_tables(
 
 
 def _doubt_of_mean(table: Table) -> str:
-    """An open bracket can take any excess, so a mean in the wrong units raises no error."""
+    """A note if `known_mean` is missing or implausible.
+
+    An open bracket can absorb any excess, so a mean in the wrong units raises no error.
+    """
     if math.isnan(table.known_mean):
         return "known_mean is missing in some or all rows, so no mean is matched"
     least = (table.known_mean - table.masses[:-1] @ table.upper[:-1]) / table.masses[-1]
     if not 0 < _SUSPECT_RATIO * table.lower[-1] < least:
         return ""
     return (
-        f"known_mean gives the top bracket a mean of at least {least / table.lower[-1]:,.0f} "
-        "times its edge: check that the mean and the edges are in the same units"
+        "known_mean implies that the mean of the top bracket is at least "
+        f"{least / table.lower[-1]:,.0f} times its lower edge: check that the mean and the edges "
+        "are in the same units"
     )
 
 
@@ -81,7 +85,10 @@ def _with_pooled_tops(outcomes: list[Outcome]) -> list[Outcome]:
 
 @dataclass(frozen=True)
 class Batch:
-    """Subsamples whose tables stack. `of_top` has what the interval method said of each tail."""
+    """Subsamples whose tables fit in one `Stack`.
+
+    `of_top` holds the interval method's answer for each tail, for its note or its error.
+    """
 
     outcomes: list[Outcome]
     stack: Stack
@@ -97,7 +104,7 @@ class Batch:
 def batches(
     outcomes: Sequence[Outcome], solver: Solver, *, uses_top: bool = True
 ) -> Iterator[Batch]:
-    """Unless the results may draw on the fitted tails, their intervals are spared."""
+    """Group the subsamples. Intervals for the fitted tails are computed only if `uses_top`."""
     kinds: dict[tuple[int, ...], list[Outcome]] = {}
     for outcome in outcomes:
         assert outcome.table is not None
@@ -112,7 +119,7 @@ def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:
     stack = Stack.of([o.table for o in outcomes if o.table], solver.fit.data.axis.origin)
     if not stack.tables[0].is_open:
         return Batch(outcomes, stack, None, [Interval()] * len(outcomes), solver.alpha)
-    # Where a published mean will set the tail, the fit is only a start.
+    # Where a published mean will determine the tail, the fit is only a starting value.
     is_solved = uses_top and not stack.tables[0].sets_top
     found = _beyond_edges([o.estimate for o in outcomes if o.estimate], stack, solver, is_solved)
     of_top = [near if isinstance(near, SubsampleError) else far for near, far in found]
@@ -124,7 +131,7 @@ def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:
 def _beyond_edges(
     estimates: list[Estimate], stack: Stack, solver: Solver, is_solved: bool
 ) -> list[Answers]:
-    """Each table's two quantiles beyond its top edge. A table remembers them for later results."""
+    """Two quantiles beyond each table's top edge. The table caches them for later results."""
     found: list[Answers] = []
     waiting, key = {}, (solver.name, solver.alpha)
     for i, (estimate, table) in enumerate(zip(estimates, stack.tables, strict=True)):

@@ -31,7 +31,7 @@ _CHECKS = (
 
 
 def warn_of_cautions(fitted: Sequence[Fitted], sample: Sample) -> list[Caution]:
-    """At most one warning for each kind of trouble, about the subsample that has most of it."""
+    """Give at most one warning for each check, about the subsample that is worst affected."""
     cautions = [caution for check in _CHECKS if (caution := check(fitted, sample))]
     for caution in cautions:
         if caution.warning:

@@ -1,4 +1,4 @@
-"""The far end of a tail: caps that were not declared, and codes that are no values at all."""
+"""Checks for undeclared top codes, codes for missing values, and gaps in the data."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,8 +15,10 @@ _DROP_IT = "If it stands for a missing value, replace it by NaN"
 
 
 class Pile(NamedTuple):
-    """The copies of a tail's most extreme value. They lie `is_apart` if nothing comes near them,
-    which the values under a true cap do."""
+    """The copies of a tail's most extreme value.
+
+    `is_apart` says that no other value comes near them. Values do come near a true top code.
+    """
 
     copies: int
     tail: Tail
@@ -55,10 +57,12 @@ class Pile(NamedTuple):
         if self.is_code:
             return f'That looks like a code for "missing". {_DROP_IT}'
         if not self.is_apart:
-            return f"If that is a cap, declare censor_at={self.value}"
+            return (
+                f"If that is a top code or another censoring point, declare censor_at={self.value}"
+            )
         return (
-            f"No other value comes near it. {_DROP_IT}; if it replaces the values beyond a top "
-            "code, give that code as censor_at"
+            f"No other value comes near it. {_DROP_IT}. If it stands for all the values beyond a "
+            "top code, give that top code as censor_at"
         )
 
 
@@ -79,17 +83,18 @@ def pile_at_extreme(one: Fitted, sample: Sample) -> Finding | None:
         return None
     if not (pile := Pile.of(one.tail)) or not (pile.is_code or (pile.is_heavy and not is_declared)):
         return None
-    harm = "" if pile.is_apart else ": ignoring it makes the tail look too thin"
+    harm = "" if pile.is_apart else ": ignoring the censoring makes the tail look too thin"
     return Finding(
         (pile.is_code, pile.copies),
-        f"Values pile up at the {pile.extreme}, which may be a cap or a code that the fit ignores",
+        f"Values pile up at the {pile.extreme}, which may be a censoring point or a code for "
+        "missing values, but the fit treats them as exact",
         f"{pile.copies} values sit at the {pile.extreme}, {pile.value}, {WHERE}. "
         f"{pile.advice}{harm}.",
     )
 
 
 def missing_code(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    """A declared cap would hide a code, by taking it for a large value."""
+    """A declared top code would hide a code for "missing", by treating it as a large value."""
     if not sample.codes:
         return None
     value, count = sample.codes.most_common(1)[0]
@@ -98,7 +103,7 @@ def missing_code(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
         [one.label for one in fitted if one.tail.counts.censored],
         f'Some censored rows hold {shown}, which may be a code for "missing"',
         f'{count:,} rows hold {shown}, which looks like a code for "missing", and they count as '
-        f"censored. {_DROP_IT}; if it marks the top code, replace it by the cap.",
+        f"censored. {_DROP_IT}. If it marks top-coded values, replace it by the top code.",
     )
 
 
@@ -107,13 +112,14 @@ def cap_beyond_every_value(fitted: Sequence[Fitted], sample: Sample) -> Caution 
         return None
     return Caution(
         [one.label for one in fitted],
-        "No value reaches the cap, which may be in other units than the response",
+        "No value reaches the declared censoring point, which may be in different units from the "
+        "response",
     )
 
 
 @in_each_subsample
 def threshold_below_data(one: Fitted, sample: Sample) -> Finding | None:
-    """The top values of a larger sample may start at the threshold, but not well beyond it."""
+    """Data that hold only the top values should start at the threshold, not well beyond it."""
     tail, peaks, show = one.tail, one.peaks, one.peaks.axis.show
     if not peaks.size == tail.counts.rows + tail.n_unobserved < tail.nobs:
         return None
@@ -125,14 +131,14 @@ def threshold_below_data(one: Fitted, sample: Sample) -> Finding | None:
         0,
         "The data seem to lack the values just beyond the threshold, which would bias the fit",
         f"The data start at {show(lowest[0])} {WHERE}, well beyond "
-        f"threshold={show(peaks.threshold)}. If nobs counts absent values between the two, the "
-        "fit is wrong: set the threshold where the data start.",
+        f"threshold={show(peaks.threshold)}. If the full sample that nobs counts has values "
+        "between the two, the fit is wrong: set the threshold where the data start.",
     )
 
 
 @in_each_subsample
 def gaps_between_brackets(one: Fitted, sample: Sample) -> Finding | None:
-    """A gap of one unit, as in "5 to 9, 10 to 19", was closed on reading. Any other stays."""
+    """A gap of one unit, as in "5 to 9, 10 to 19", was closed on reading. Others remain."""
     if one.peaks.top.ends is None:
         return None
     top = one.peaks.top[one.peaks.top.is_first()]
@@ -144,7 +150,7 @@ def gaps_between_brackets(one: Fitted, sample: Sample) -> Finding | None:
     return Finding(
         0,
         "The brackets leave gaps, which the fit takes to be empty",
-        f"One bracket ends at {ends[-1]:.10g} and the next starts at "
-        f"{top.values[-2]:.10g} {WHERE}, and the fit takes the gap to be empty. Unless it is, end "
-        "each bracket where the next one starts.",
+        f"One bracket ends at {ends[-1]:.10g} and the next starts at {top.values[-2]:.10g} "
+        f"{WHERE}, and the fit takes the gap to be empty. If it is not empty, end each bracket "
+        "where the next one starts.",
     )

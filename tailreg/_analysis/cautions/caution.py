@@ -29,7 +29,7 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class Caution:
-    """`remark` is for a table's reader, and `warning`, with its remedy, for the user."""
+    """`remark` is a table's footnote. `warning` is for the user, and includes the remedy."""
 
     labels: Sequence[Hashable]
     remark: str
@@ -38,8 +38,11 @@ class Caution:
 
 
 class Finding(NamedTuple):
-    """Trouble in one subsample. Only that of the greatest `severity` is told, with its place for
-    `WHERE`, and with any `remedy` that is costly to find."""
+    """A problem in one subsample.
+
+    Only the finding of greatest `severity` is reported, with the subsample's name in place of
+    `WHERE`. `remedy` is a function so that a costly one is computed only for that finding.
+    """
 
     severity: Any
     remark: str
@@ -52,7 +55,7 @@ Check = Callable[[Sequence[Fitted], Sample], Caution | None]
 
 
 def in_each_subsample(check: Callable[[Fitted, Sample], Finding | None]) -> Check:
-    """A check of one subsample as a check of all."""
+    """Turn a check of one subsample into a check of all."""
     return lambda fitted, sample: worst({one.label: check(one, sample) for one in fitted})
 
 
@@ -69,5 +72,5 @@ def worst(findings: Mapping[Hashable, Finding | None]) -> Caution | None:
 def where(label: Hashable, n_affected: int, n_fitted: int) -> str:
     if n_fitted == 1 and label == WHOLE_SAMPLE:
         return "in the sample"
-    others = f" ({n_affected - 1} more subsamples are alike)" if n_affected > 2 else ""
-    return f"in {label!r}{' (one more subsample is alike)' if n_affected == 2 else others}"
+    others = f" (and likewise in {n_affected - 1} more subsamples)" if n_affected > 2 else ""
+    return f"in {label!r}{' (and likewise in one more subsample)' if n_affected == 2 else others}"

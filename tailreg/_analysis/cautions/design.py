@@ -1,4 +1,4 @@
-"""Signs that the sampling design is not what the fit takes it for."""
+"""Signs that the sampling design is not the one that the fit assumes."""
 
 from collections.abc import Sequence
 
@@ -31,9 +31,10 @@ def few_clusters(one: Fitted, sample: Sample) -> Finding | None:
         return None
     return Finding(
         -size,
-        f"The tail has rows from fewer than {_ENOUGH_CLUSTERS} clusters, so intervals may be short",
-        f"The tail has rows from only {size} clusters {WHERE}, so intervals may be "
-        "too short. Use a larger k, or a finer cluster.",
+        f"The tail has rows from fewer than {_ENOUGH_CLUSTERS} clusters, so intervals may be too "
+        "short",
+        f"The tail has rows from only {size} clusters {WHERE}, so intervals may be too short. Use "
+        "a larger k, or cluster at a finer level.",
         FitWarning,
     )
 
@@ -46,10 +47,10 @@ def thin_weight(one: Fitted, sample: Sample) -> Finding | None:
         return None
     return Finding(
         -share,
-        "The survey oversamples the tail, so the fit describes a tiny share of the weight",
-        f"The tail holds {100 * of_rows:.2g}% of the rows but only "
-        f"{100 * share:.2g}% of the weight {WHERE}, so the fit describes only the very top. For a "
-        f"wider tail, give fraction={of_rows:.2g}.",
+        "The survey oversamples the tail, so the fit describes only a tiny share of the population",
+        f"The tail holds {100 * of_rows:.2g}% of the rows but only {100 * share:.2g}% of the "
+        f"weight {WHERE}, so the fit describes only the very top. To fit a larger part of the "
+        f"population, give fraction={of_rows:.2g}.",
         FitWarning,
     )
 
@@ -83,8 +84,8 @@ def _overdispersion(in_tail: Ints, everyone: Ints) -> Finding | None:
         return None
     return Finding(
         ratio,
-        "Tail values bunch in time, so intervals may be too short",
-        f"Tail values bunch in time {WHERE}: their number varies {ratio:.1f} times "
-        "as much as if rows were independent, so intervals may be too short. Give blocks of time "
-        "as cluster, such as the index's year.",
+        "Tail values cluster in time, so intervals may be too short",
+        f"Tail values cluster in time {WHERE}: their number per period has {ratio:.1f} times the "
+        "variance that independent rows would give, so intervals may be too short. Give the model "
+        "a period of time as cluster, such as the year of each row's date.",
     )

@@ -1,4 +1,4 @@
-"""Signs that the exceedances of a dated series come in events, which the fit counts as many."""
+"""Signs that the exceedances of a dated series cluster into events, which the fit ignores."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _FALSE_ALARMS = 0.001
 
 
 class _Events(NamedTuple):
-    """How many events a gap makes of the exceedances, and would make of independent ones."""
+    """The number of events `found` with this gap, and that `expected` under independence."""
 
     exceedances: int
     gap: float
@@ -44,12 +44,13 @@ class _Events(NamedTuple):
             return None
         return Finding(
             self.expected / self.found,
-            "Exceedances cluster in time, so return levels count rows and not events, and "
-            "intervals may be too short",
+            "Exceedances cluster in time, so return levels count each exceedance as a separate "
+            "event, and intervals may be too short",
             f"Exceedances cluster in time {WHERE}: the {self.exceedances:,} of them make "
-            f"{self.found:,} events, where independent ones would make about {self.expected:,.0f}. "
-            "Return levels then count rows and not events, and intervals may be too short. Give "
-            f"the model the longest pause within one event, such as decluster={as_text(self.gap)}.",
+            f"{self.found:,} events, where independent ones would make about "
+            f"{self.expected:,.0f}. Return levels then count each exceedance as a separate event, "
+            "and intervals may be too short. Give the model the longest time between two "
+            f"exceedances of one event, as in decluster={as_text(self.gap)}.",
         )
 
 

@@ -1,4 +1,4 @@
-"""A rich list that was stacked on a survey, and that a weighted likelihood all but ignores."""
+"""A rich list appended to a survey, which a weighted likelihood all but ignores."""
 
 import math
 
@@ -8,7 +8,8 @@ from tailreg._analysis.cautions.caution import WHERE, Finding, Fitted, in_each_s
 from tailreg._core.errors import FitWarning
 from tailreg._input.sample import Sample
 
-# A list shows as this many top rows of one weight, which is this far below the tail's mean weight.
+# A list is recognized by this many top rows of equal weight, this many times below the mean weight
+# in the tail.
 _SHORTEST_LIST, _LIGHTER = 10, 20
 # A fit that is off by less than this factor, beyond two standard errors, would gain little from it.
 _TOLERATED = 1.25
@@ -16,7 +17,7 @@ _TOLERATED = 1.25
 
 @in_each_subsample
 def ignored_list(one: Fitted, sample: Sample) -> Finding | None:
-    """The fit is held against the list at its middle, and at its top eighth."""
+    """Compare the fitted and the listed counts at the list's median and at its top eighth."""
     top, estimate = one.peaks.top, one.estimate
     if top.weights is None or estimate is None or one.method == "rank":
         return None
@@ -37,10 +38,11 @@ def ignored_list(one: Fitted, sample: Sample) -> Finding | None:
     share, axis = np.sum(top.weights[is_listed]) / top.weights.sum(), one.peaks.axis
     return Finding(
         gap,
-        "The most extreme rows have too little weight to bear on the fit, which misses them",
+        "The most extreme rows have too little weight to influence the fit, which describes them "
+        "poorly",
         f"The {size:,} most extreme rows {WHERE} look like a rich list. They hold "
-        f"{100 * share:.2g}% of the tail's weight, so they hardly move this fit: it puts "
-        f"{fitted:,.0f} values {axis.beyond} {axis.show(x)}, where {listed:,} are listed. To let "
-        "the list count, use fit('rank') with a threshold.",
+        f"{100 * share:.2g}% of the tail's weight, so they hardly influence this fit: it predicts "
+        f"{fitted:,.0f} values {axis.beyond} {axis.show(x)}, whereas {listed:,} are listed. To "
+        "give the list more influence, use fit('rank') with a threshold.",
         FitWarning,
     )

@@ -18,10 +18,12 @@ _BUNCH = 100
 
 @in_each_subsample
 def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
-    """The declared rounding explains a heap unless it is lone, or twice as large as fitted.
+    """Large heaps that the fit does not model.
 
-    A threshold that k sets is drawn to the largest heaps, where they do most harm. A given one is
-    not, so that heaps may be twice as large, and the values that equal it are outside the fit.
+    Declared rounding explains a heap unless it is isolated, or twice as large as fitted. A
+    threshold that is set by k tends to land on a large heap, where ties do most harm. A given
+    threshold does not, so heaps may then be twice as large, and values that equal it are not in the
+    fit.
     """
     top, peaks = one.peaks.top if sample.description.gap else one.tail.top, one.peaks
     end = (
@@ -70,25 +72,36 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
 def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
     if spikes:
         return (
-            f"Such lone spikes (at {', '.join(map(one.peaks.axis.show, spikes))}) are no rounding. "
-            "If they are limits, give each row's own as censor_at, or mark those rows as censored."
+            f"Isolated spikes like these (at {', '.join(map(one.peaks.axis.show, spikes))}) do "
+            "not come from rounding. If they are limits, such as top codes or policy limits, give "
+            "each row's limit as censor_at, or mark those rows as censored."
         )
     units = [int(unit) if unit.is_integer() else unit for unit in propose_units(one.peaks)]
     in_use = one.shares is not None and (sample.found_units or sample.description.rounding)
     if in_use and all(np.isclose(unit, in_use, 1e-3, 0).any() for unit in units):
-        return "No other unit explains it: check that value, and report more than one k."
-    fits = "this fit" if one.method == "hill" else "'gpd' or 'auto'"
+        return (
+            "No other rounding unit explains the ties: check that value, and report results for "
+            "more than one k."
+        )
+    fits = "this fit" if one.method == "hill" else "a fit by 'gpd' or 'auto'"
     if not units:
         return (
-            f"If they were rounded, give the model the units as rounding=, for {fits}. If they "
-            "stand for brackets, give their lower edges as the response, and bracket_end."
+            f"If the values were rounded, give the model the units as rounding=, which {fits} "
+            "supports. If they stand for brackets, give the lower edges as the response and the "
+            "upper edges as bracket_end."
         )
-    return f"The values look rounded: try rounding=[{listed(units)}] in the model, for {fits}."
+    return (
+        f"The values look rounded: try rounding=[{listed(units)}] in the model, which {fits} "
+        "supports."
+    )
 
 
 @in_each_subsample
 def unit_outside_window(one: Fitted, sample: Sample) -> Finding | None:
-    """A unit's share shows only at its multiples. Without one, it passes for a heavier tail."""
+    """A rounding unit with no multiple between the threshold and the top code.
+
+    The share rounded to it cannot be estimated, and that rounding is mistaken for a heavier tail.
+    """
     units = sample.found_units or sample.description.rounding
     if one.shares is None or not one.peaks.m:
         return None
@@ -102,7 +115,8 @@ def unit_outside_window(one: Fitted, sample: Sample) -> Finding | None:
         return None
     return Finding(
         one.peaks.m,
-        "The tail sample holds no multiple of a rounding unit, which can make it look too heavy",
+        "The tail sample holds no multiple of a rounding unit, which can make the tail look too "
+        "heavy",
         f"No multiple of the rounding unit {unit:.10g} lies between the threshold "
         f"and the top code {WHERE}, so the fit cannot tell how many values were rounded onto the "
         "top code or past it, and the tail may look too heavy. Use a less extreme threshold, such "

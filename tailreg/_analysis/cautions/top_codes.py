@@ -34,7 +34,7 @@ def find_misrecording(tail: Tail) -> Finding | None:
 
 
 def as_brackets(tail: Tail) -> Finding | None:
-    """Every value is a heap, and the heaps lie ever further apart, which rounding never gives."""
+    """Midpoints of brackets: all values are heaps, at growing distances, unlike rounded ones."""
     top, start = tail.top, int(tail.top.censored.argmin())
     if top.frequencies is None and (
         start + 2 >= len(top) or top.values[start] != top.values[start + 2]
@@ -62,9 +62,9 @@ def as_brackets(tail: Tail) -> Finding | None:
 
 
 def _gap_under_top_code(tail: Tail) -> Finding | None:
-    """Values come right up to a true top code, but not up to the mean that replaces those beyond.
+    """Values come close to a true top code, but not to a mean that replaces top-coded values.
 
-    The spacings of m top values shrink about as 1 / rank, which the factor allows for.
+    The spacings of the m top values shrink about as 1 / rank, which the factor allows for.
     """
     top, show = tail.top, tail.axis.show
     rows = top.count_at_or_above(top.values[0])
@@ -79,16 +79,17 @@ def _gap_under_top_code(tail: Tail) -> Finding | None:
         return None
     return Finding(
         m,
-        "No value comes near the top code, which may stand for the mean of the values beyond one",
+        "No value comes near the declared top code, which may in fact be the mean of the "
+        "top-coded values",
         f"No value lies between {show(below[0])} and the {m:,} that are censored at "
-        f"{show(top.values[0])} {WHERE}. If that number replaces the values beyond a top code, as "
-        "their mean often does, the fit is wrong: give the top code itself as censor_at. It is "
-        f"probably at {show(below[0])} or just beyond.",
+        f"{show(top.values[0])} {WHERE}. If that number is a replacement for the top-coded "
+        "values, such as their mean, the fit is wrong: give the top code itself as censor_at. It "
+        f"is probably at {show(below[0])} or just beyond.",
     )
 
 
 def _top_codes(tail: Tail) -> list[tuple[float, float]]:
-    """Each with its number of censored values."""
+    """The top codes to check, each with its number of censored values."""
     top = tail.top
     if tail.counts.lowest_censored == top.values[0] or not top.censored.any():
         found = [(tail.counts.lowest_censored, float(tail.counts.censored))]
@@ -99,8 +100,10 @@ def _top_codes(tail: Tail) -> list[tuple[float, float]]:
 
 
 def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
-    """A tail's density falls, so the last stretch before the top code should hold at most a third
-    of the values in three such stretches. A bunch holds over half, even without its largest heap.
+    """An excess of values just short of the top code.
+
+    The density falls, so of three equal ranges before the top code, the last should hold at most a
+    third of the values. It is flagged if it holds over half, even without its largest heap.
     """
     start = tail.top.count_at_or_above(cap)
     if (
@@ -123,7 +126,8 @@ def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
     rows = rows[bdtrc(spread[rows] - 1, (spread + before)[rows].astype(int), 1 / 3) < _LEVEL]
     if not len(rows):
         return None
-    # The likelihood ratio of a step in the density, over one stretch for all, finds its edge.
+    # The bunch's edge maximizes the likelihood of a step in the density, over a range that is
+    # common to all the candidates.
     span = 3 * widths[rows[-1]]
     rest = totals[distances.searchsorted(span, side="right") - 1] - inside[rows]
     llf = xlogy(inside[rows], inside[rows] / widths[rows]) + xlogy(
@@ -135,6 +139,6 @@ def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
         "Values bunch just short of the top code, which makes the tail look far too thin",
         f"{inside[i]:,.0f} values bunch just short of the top code {show(cap)} {WHERE}, where "
         f"about {before[i] / 2:,.0f} would be expected. If they are top-coded values that were "
-        "recorded inexactly, the tail looks far too thin: move the top code past them, as with "
-        f"censor_at={show(cap - widths[i])}.",
+        "recorded inexactly, the tail looks far too thin: declare a top code that includes them, "
+        f"such as censor_at={show(cap - widths[i])}.",
     )

@@ -1,4 +1,4 @@
-"""What the data cannot tell of how they were truncated."""
+"""Checks of what the fit assumes about truncation."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ _SURE, _MATERIAL = 10.83, 0.2
 
 
 def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    """A subsample says nothing of the values short of all its truncation points."""
+    """Subsamples whose results are conditional on different truncation points."""
     if "truncate_at" not in sample.description.features:
         return None
     least, axis = min(one.tail.least_entry for one in fitted), sample.description.axis
@@ -28,12 +28,13 @@ def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
         {
             one.label: Finding(
                 one.tail.least_entry,
-                "Its probabilities and quantiles are among values beyond its own least extreme "
-                "truncation point, which is not that of the other rows",
-                f"Probabilities and quantiles {WHERE} are among values {axis.beyond} "
-                f"{axis.show(one.tail.least_entry)}, its own least extreme truncate_at, and in "
-                f"other subsamples among those {axis.beyond} {axis.show(least)}. To compare them, "
-                "raise truncate_at to one point for all, and leave out the values short of it.",
+                "Probabilities and quantiles are conditional on exceeding this subsample's least "
+                "extreme truncation point, which differs from that of other subsamples",
+                f"Probabilities and quantiles {WHERE} are conditional on a value {axis.beyond} "
+                f"{axis.show(one.tail.least_entry)}, its own least extreme truncate_at, whereas "
+                f"in other subsamples they are conditional on a value {axis.beyond} "
+                f"{axis.show(least)}. To compare them, give all rows the same truncate_at, and "
+                "leave out the values short of it.",
             )
             if one.tail.least_entry > least
             else None
@@ -44,7 +45,7 @@ def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
 
 @in_each_subsample
 def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
-    """Of the values that round to a truncation point, all were recorded, or only the upper half."""
+    """Values that round to a truncation point: were all recorded, or only those beyond it?"""
     top = one.tail.top
     if one.shares is None or not (one.tail.is_staggered and top.may_equal_entry):
         return None
@@ -55,16 +56,16 @@ def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
         count,
         "Every value that rounds to its truncation point is assumed to have been recorded",
         f"{count:,} rounded values {WHERE} equal their truncate_at. The fit assumes that every "
-        "value that rounds to that point was recorded. If only those truly beyond it were, leave "
-        "out the rows that equal it.",
+        "value that rounds to that point was recorded. If a value was recorded only when it lay "
+        "beyond that point before rounding, leave out the rows that equal it.",
     )
 
 
 @in_each_subsample
 def dependence(one: Fitted, sample: Sample) -> Finding | None:
-    """A log-rank test of whether the rows with higher truncation points have other values.
+    """A log-rank test of whether values are independent of their truncation points.
 
-    A regression is left alone, since its covariates may explain the difference.
+    It is skipped in a regression, whose covariates may explain the dependence.
     """
     tail = one.tail
     if one.estimate is None or not tail.is_staggered:
@@ -79,10 +80,11 @@ def dependence(one: Fitted, sample: Sample) -> Finding | None:
         return None
     return Finding(
         total**2 / variance,
-        "Values depend on their truncation points, which the fit assumes they do not",
+        "Values depend on their truncation points, whereas the fit assumes that the two are "
+        "independent",
         f"Rows with a more extreme truncate_at have {'more' if total < 0 else 'less'} extreme "
-        f"values {WHERE}, even among those beyond both points. The fit assumes that they do not, "
-        "so it describes no group of rows well, and least of all the rows as they were recorded. "
-        "Fit each truncation point as its own subsample. For results beyond every point among the "
-        "recorded rows, leave out truncate_at.",
+        f"values {WHERE}, even after allowing for the truncation. The fit assumes that values are "
+        "independent of truncate_at, so it describes no group of rows well, least of all the "
+        "recorded rows. Fit each truncation point as a separate subsample. To describe the "
+        "recorded rows beyond all the truncation points, leave out truncate_at.",
     )

@@ -1,4 +1,4 @@
-"""Whether compared tails start at different shares of their samples, where xi is not the same."""
+"""A warning that compared tails are different shares of their samples, if that changes xi."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -14,7 +14,8 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_pvalue
 from tailreg._estimators.pareto import ParetoEstimate
 
-# A tail less widened cannot show a shift, and one more widened is no longer a tail.
+# Bounds on the factor by which a tail is widened. Less cannot show a change in xi, and more is no
+# longer a tail.
 _LEAST_WIDENING, _MOST_WIDENING = 1.25, 10
 _FALSE_ALARMS = 0.005  # the level of the test, over all subsamples
 
@@ -22,7 +23,7 @@ _FALSE_ALARMS = 0.005  # the level of the test, over all subsamples
 def warn_of_depth(
     fit: Fit, estimates: Mapping[Hashable, Estimate], compared: Iterable[Sequence[Hashable]]
 ) -> None:
-    """Refit each narrow tail on the share of the widest that it is `compared` with."""
+    """Refit each narrow tail at the share of the widest one `compared`, and warn if xi changes."""
     method = METHODS[fit.method]
     if fit.where.threshold is not None or fit.where.fraction is not None or method.has_window:
         return
@@ -43,16 +44,17 @@ def warn_of_depth(
         label = min(pvalues, key=pvalues.__getitem__)
         narrow, wide = estimates[label], wider[label]
         warn(
-            "The tails hold different shares of their subsamples, and xi depends on the share: in "
-            f"{label!r} it is {narrow.xi:.2f} for {100 * _share(narrow):.2g}% and {wide.xi:.2f} "
-            f"for {100 * _share(wide):.2g}%. That alone makes the estimates differ. To compare "
-            f"like with like, give one fraction for all, such as fraction={fractions[label]:.2g}.",
+            "The tail samples are different shares of their subsamples, and the estimate of xi "
+            f"depends on the share: in {label!r} it is {narrow.xi:.2f} for the most extreme "
+            f"{100 * _share(narrow):.2g}% and {wide.xi:.2f} for the most extreme "
+            f"{100 * _share(wide):.2g}%. That alone makes the estimates differ. To compare like "
+            f"with like, give one fraction for all, such as fraction={fractions[label]:.2g}.",
             FitWarning,
         )
 
 
 def _share(estimate: Estimate) -> float:
-    """That of the uncensored values alone, which are what `fraction` counts."""
+    """The share of the subsample in the uncensored tail values, which `fraction` counts."""
     peaks = estimate.peaks
     return peaks.share * float(peaks.weights @ ~peaks.top.censored) / peaks.size
 
@@ -82,18 +84,18 @@ def _refitted(
 
 
 def _pvalue_of_shift(narrow: Estimate, wide: Estimate, is_efficient: bool) -> float:
-    """Hausman's test. Each fit implies a variance of the shift, and the larger counts."""
+    """Hausman's test. Each fit implies a variance of the difference, and the larger is used."""
     of_narrow, of_wide = _variance(narrow), _variance(wide)
     ratio = wide.peaks.share / narrow.peaks.share
     if ratio < _LEAST_WIDENING:  # ties or heaps kept the tail where it was
         return 1.0
     nested = max(of_narrow * (1 - 1 / ratio), of_wide * (ratio - 1))
-    if narrow.peaks.m:  # under a cap, a wider tail adds more than its share of the information
+    if narrow.peaks.m:  # under a top code, information grows faster than the tail's size
         nested = max(nested, of_narrow - of_wide)
     variance = nested if is_efficient else of_narrow + of_wide
     return t_pvalue((narrow.xi - wide.xi) / math.sqrt(variance), narrow.df)
 
 
 def _variance(estimate: Estimate) -> float:
-    """Below xi = -0.5 a likelihood gives none, and that at xi = 0 is on the safe side."""
+    """Below xi = -0.5 there is no standard error, and the variance at xi = 0 is conservative."""
     return estimate.se**2 if estimate.se > 0 else 1 / estimate.effective_k

@@ -38,7 +38,7 @@ Test = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Difference:
-    """One subsample against its reference, with the test that all of its term are equal."""
+    """One subsample against its reference, with the test that xi is equal across its term."""
 
     subsample: Hashable
     term: str
@@ -57,7 +57,9 @@ class Difference:
 def differences(fit: Fit, reference: int | None, alpha: float) -> list[Difference]:
     """Against the subsample at position `reference`, or else the first of each term."""
     if fit.method == "fixed-k":
-        raise ValueError("compare needs standard errors, which 'fixed-k' lacks: fit 'gpd'.")
+        raise ValueError(
+            "compare needs standard errors, which a 'fixed-k' fit does not have: use fit('gpd')."
+        )
     fit = unpooled(fit)
     estimates = [_unshrunk(copy) for copy in fit.each]
     copies = [
@@ -78,7 +80,7 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
 
 
 def _compared(rows: Sequence[Difference]) -> list[list[Hashable]]:
-    """The subsamples of each term with their reference, unless they were put on one share."""
+    """The subsamples of each term with their reference, except those refitted at one share."""
     terms: dict[str, list[Hashable]] = {}
     for row in (row for row in rows if not row.note):
         terms.setdefault(row.term, [row.reference]).append(row.subsample)
@@ -105,7 +107,11 @@ def _pooled(
 
 
 def _unshrunk(fit: Fit) -> dict[int, Estimate]:
-    """Shrinkage draws a small tail further than a large one, which would pass for a difference."""
+    """The estimates without prior or shrinkage.
+
+    Shrinkage moves xi further in a small tail than in a large one, which would look like a
+    difference.
+    """
     estimates = {i: o.estimate.without_prior for i, o in enumerate(fit.outcomes) if o.estimate}
     if shrunk := [i for i, estimate in estimates.items() if fit.settings.shrinks(estimate.peaks)]:
         free = METHODS[fit.method].estimator(
@@ -148,9 +154,10 @@ def _differences(
 
 
 class _Term:
-    """Large tails are compared by Wald's statistics, and others by their likelihoods.
+    """The comparisons in one term: by Wald's statistic in large tails, else by the likelihoods.
 
-    The joint test has one match for all, and each pair its own, which keeps more of its values.
+    The joint test uses one `Match` for all subsamples. Each pair has its own, which censors fewer
+    values.
     """
 
     def __init__(
@@ -183,7 +190,7 @@ class _Term:
         ):
             note = match.note
             if self._of_all.note not in ("", note):
-                note = joined(note, f"the joint test was {self._of_all.note}")
+                note = joined(note, f"for the joint test, the tails were {self._of_all.note}")
             names = outcomes[i].label, outcomes[i].term, outcomes[self._base].label
             rows.append(Difference(*names, *self._pair(pair, r, alpha), *test, note))
         return rows
@@ -196,8 +203,8 @@ class _Term:
         xi, se, df, k = np.array([(e.xi, e.se, e.df, e.k) for e in own]).T
         if self._fit.method in _NEED_LARGE_TAILS and not joint.wald_suffices(k, tolerance=0.04):
             warn(
-                f"The tails are too small for the joint test of {self._fit.method!r}, which then "
-                "rejects too often: compare fits of 'gpd' or 'hill', or use a larger k.",
+                f"The tail samples are too small for the joint test after a {self._fit.method!r} "
+                "fit, so it rejects too often: use fit('gpd') or fit('hill'), or a larger k.",
                 FitWarning,
             )
         shared = self._overlap.correlations(members, members)
@@ -235,7 +242,11 @@ class _Term:
 def _by_likelihood(
     pair: Sequence[Evidence], correlation: float, alpha: float, most_df: float
 ) -> Test:
-    """The range of the difference over the ellipse of scores, and the ellipse that reaches 0."""
+    """The interval and the p-value for a difference in xi, from two sets of normal scores.
+
+    The interval is the range of the difference over the confidence ellipse of the scores. The
+    p-value is that of the smallest ellipse whose range includes 0.
+    """
     spreads = np.sqrt([one.variance for one in pair])
     widths = [
         np.diff(one.xi_at(s * np.array([1, -1])))[0] for one, s in zip(pair, spreads, strict=True)

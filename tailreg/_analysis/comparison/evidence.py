@@ -1,7 +1,7 @@
 """What a subsample says about each value of xi, as a normal score, when its tail is small.
 
-The score is the signed root of the deviance. With few values or uneven weights it is off centre
-and has not quite unit variance, which a test of fifty subsamples would add up. So it is
+The score is the signed root of the deviance. With few values or uneven weights its mean is not
+quite 0 nor its variance 1, and these errors add up in a test of fifty subsamples. So it is
 standardized by its mean and spread in simulated tails of the same size, weights and censoring.
 """
 
@@ -32,8 +32,11 @@ _DRAWS_IN_ALL, _FEWEST_DRAWS = 500, 30  # a mean's simulation error is then unde
 
 @dataclass(frozen=True)
 class Evidence:
-    """`scores` falls as `xi` rises. At the true xi it has the `variance`, which is itself
-    estimated, with squared coefficient of variation `cv2`."""
+    """A subsample's normal `scores` on a grid of `xi`. They fall as xi rises.
+
+    At the true xi the score has this `variance`, an estimate with squared coefficient of variation
+    `cv2`.
+    """
 
     xi: Floats
     scores: Floats
@@ -41,7 +44,7 @@ class Evidence:
     cv2: float = 0.0
 
     def score_at(self, xi: Floats) -> Floats:
-        """Beyond the table it goes on straight."""
+        """Interpolated, and extrapolated linearly beyond the grid."""
         edges = np.clip(xi, self.xi[0], self.xi[-1])
         slope = (self.scores[-1] - self.scores[0]) / (self.xi[-1] - self.xi[0])
         return np.asarray(np.interp(edges, self.xi, self.scores) + slope * (xi - edges))
@@ -119,7 +122,7 @@ def _gpd_roots(estimates: Sequence[Estimate], settings: Settings) -> list[Eviden
 def _simulated_tails(
     peaks: Peaks, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """Hazards and weights of tails like this one, and their size over its size."""
+    """Cumulative hazards and weights of tails like this one, and the ratio of the sizes."""
     size = min(peaks.size, _MOST_SIMULATED)
     own = np.sort(peaks.weights)[((np.arange(size) + 0.5) * len(peaks.top) / size).astype(int)]
     own = own if peaks.is_survey else np.ones(size)
@@ -154,7 +157,10 @@ def _gpd_null(hazards: Floats, weights: Floats, xi: float) -> tuple[Floats, Floa
 def _with_design_effect(
     evidence: Evidence, estimate: Estimate, simulated: Floats, weights: Floats, size_ratio: float
 ) -> Evidence:
-    """Clusters, and weights that go with the values, change the variance beyond Kish's effect."""
+    """Allow for clusters, and for weights that are correlated with the values.
+
+    Both change the variance by more than Kish's design effect.
+    """
     peaks = estimate.peaks
     assert peaks.top.sampling_units is not None
     effects = (simulated**2).sum(axis=1) / (simulated**2 / weights).sum(axis=1)
@@ -165,7 +171,7 @@ def _with_design_effect(
     shares = peaks.weights / len(rows)
     by_row = np.column_stack([rows, rows**2, shares])
     sums, squares, held = sum_by_unit(peaks.top.sampling_units, by_row)[1].T
-    # The fit bends towards a cluster more than towards a row, so each is taken as if left out.
+    # A cluster has more leverage than a row, so each gets the leave-one-out correction.
     by_clusters = float(((sums / (1 - held)) ** 2).sum() / ((rows / (1 - shares)) ** 2).sum())
     design = peaks.counts.design
     if design.is_published:

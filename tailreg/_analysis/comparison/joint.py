@@ -10,7 +10,7 @@ from scipy.special import chdtrc, fdtrc
 from tailreg._analysis.comparison.evidence import Evidence, pooled_xi
 from tailreg._core.math import Floats
 
-# A direction with less of the variance than this is one estimate repeating the others.
+# A direction with a smaller eigenvalue means that one estimate duplicates the others.
 _LEAST_EIGENVALUE = 0.01
 # With fewer effective values than this in a tail, its estimate is too skewed for Wald's statistic.
 FEWEST_FOR_WALD = 50
@@ -23,7 +23,7 @@ class Joint(NamedTuple):
 
 
 def wald_suffices(sizes: Floats, tolerance: float = 0.02) -> bool:
-    """Whether Wald's test holds its size: each subsample adds about 1 / size too much to it."""
+    """Whether Wald's test holds its size. Each subsample adds a bias of about 1 / size."""
     shares = sizes / sizes.sum() if np.isfinite(sizes).all() else 0 * sizes
     return float(((1 - shares) / sizes).sum()) <= tolerance * math.sqrt(len(sizes) - 1)
 
@@ -55,10 +55,11 @@ def wald(xi: Floats, se: Floats, correlations: Floats | None, df: float) -> Join
 def likelihood_ratio(
     evidence: Sequence[Evidence], correlations: Floats | None, noise: Floats | None, most_df: float
 ) -> Joint:
-    """The squared scores are summed as if independent, and referred to the scaled F distribution
-    with that sum's mean and variance (Rao and Scott's second-order correction).
+    """The likelihood ratio test that xi is the same in all subsamples.
 
-    No one subsample's noisy variance divides anything, so their errors do not add up.
+    The squared scores are summed as if independent, and referred to the scaled F distribution with
+    that sum's mean and variance (Rao and Scott's second-order correction). No score is divided by
+    its own noisy variance, so the errors of those variances do not add up.
     """
     xi, statistic = pooled_xi(evidence)
     slopes = np.array([np.diff(one.score_at(xi + np.array([-1e-2, 1e-2])))[0] for one in evidence])

@@ -14,7 +14,7 @@ from tailreg._estimators.sandwich import Influence
 
 
 class Overlap:
-    """Subsamples by units: each unit's influence on xi, scaled so that a row has length 1."""
+    """A matrix of subsamples by sampling units, of influences on xi. Each row has length 1."""
 
     def __init__(self, fit: Fit, estimates: Sequence[Estimate | None]) -> None:
         self._fit = fit
@@ -63,7 +63,7 @@ class Overlap:
 
 
 def _by_unit(estimate: Estimate) -> tuple[Ints, Floats, Floats]:
-    """Without influences, the weights stand in: they show how far tails overlap."""
+    """Influences by unit. If a method has none, the weights serve to show the overlap."""
     peaks = estimate.peaks
     influence = peaks.weights[:, None] if estimate.influence is None else estimate.influence[:, :1]
     found = Influence.of(peaks.top, peaks.counts.design, influence)

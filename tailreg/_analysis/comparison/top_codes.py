@@ -1,9 +1,9 @@
-"""Refits that put subsamples with different censored shares on one part of their distributions.
+"""Refits that make subsamples with different censored shares comparable.
 
 In real data xi changes along the tail, so a fit to the ranks from 5% to 15% and a fit to the top 2%
-estimate different things. Each subsample is therefore censored at the largest censored share, and
-its tail sample starts at the largest share of any. A given threshold is kept, and the shares are
-then those of the tail sample.
+estimate different things. Each subsample is therefore censored at the largest censored share of
+any, and its tail sample is widened to the largest share of any. A given threshold is kept, and the
+shares are then shares of the tail sample.
 """
 
 import math
@@ -27,13 +27,13 @@ from tailreg._core.peaks import Peaks
 from tailreg._core.product_limit import ProductLimit
 from tailreg._core.tail import Tail
 
-# The level at which shares count as different, over all pairs of a set. A difference that goes
-# unnoticed is of the order of its standard error, and moves xi by far less than that of xi.
+# The significance level at which shares count as different, over all pairs of a set. An undetected
+# difference is about one standard error, and moves xi by far less than xi's standard error.
 _LEVEL = 0.01
 
 
 class Match(NamedTuple):
-    """For each subsample of a set, the key of the estimate to compare, and what was done."""
+    """For each subsample of a set, the key of the estimate to compare, and a note on any refit."""
 
     keys: Mapping[int, int]
     note: str = ""
@@ -79,8 +79,8 @@ def matched(
     if fit.origin is None:
         warn(
             "The subsamples have different censored shares, which alone can make their estimates "
-            "differ. Allowing for that needs the model's rows, which a pickle or copy of results "
-            "lacks: fit the model again.",
+            "differ. Allowing for that needs the model's rows, which pickled or copied results do "
+            "not keep: fit the model again.",
             FitWarning,
         )
         return found, matches
@@ -104,7 +104,7 @@ def matched(
     if failures:
         warn(
             f"The comparison leaves out {listed(list(failures)[:3])}, which could not be refitted "
-            f"at the censored share of the others: {next(iter(failures.values()))}.",
+            f"with the same share censored as the others: {next(iter(failures.values()))}.",
             FitWarning,
         )
     return found, matches
@@ -113,9 +113,9 @@ def matched(
 def _targets(
     fit: Fit, estimates: Mapping[int, Estimate], sets: Sequence[Sequence[int]]
 ) -> dict[int, _Ends]:
-    """For each set whose censored shares differ, the ends that all its subsamples can have.
+    """For each set whose censored shares differ, the common ends to refit all its tails at.
 
-    Under any top code, "auto" lets each threshold follow the number censored. In lumpy data that
+    Under a top code, the threshold of "auto" depends on the number censored. In heaped data that
     noise alone moves xi, so its thresholds are matched even if the shares agree.
     """
     if "bracket_end" in fit.data.features or "censor_at" not in METHODS[fit.method].honours:
@@ -143,12 +143,15 @@ def _note(fit: Fit, target: _Ends) -> str:
     hidden = f"{100 * target.top.share:.2g}%"
     if fit.where.threshold is not None:
         return f"refitted with {hidden} of each tail sample censored"
-    return f"refitted on the most extreme {100 * target.start.share:.2g}%, with {hidden} censored"
+    return (
+        f"refitted on the most extreme {100 * target.start.share:.2g}% of each subsample, with "
+        f"the most extreme {hidden} censored"
+    )
 
 
 @dataclass(frozen=True)
 class _Subsample:
-    """Its rows, down to a given `threshold`, and otherwise well past any new one."""
+    """A subsample's rows, down to a given `threshold`, or else well past any new threshold."""
 
     tail: Tail
     own: _Ends
@@ -170,9 +173,10 @@ class _Subsample:
         return cap, self._like(target.start, z) if self.threshold is None else self.threshold
 
     def _like(self, point: _Point, z: float) -> float:
-        """The other's own value if it has the same share here, since heaps lie at values.
+        """The value in this subsample that corresponds to `point` in another.
 
-        Otherwise the point halfway between the two distinct values nearest to that share.
+        It is the same value if about the same share lies beyond it, so that the same heaps are
+        included. Otherwise it is halfway between the two distinct values nearest to that share.
         """
         top, shares = self.tail.top, self._shares
         row = top.count_at_or_above(point.value)

@@ -1,4 +1,4 @@
-"""A fitted tail, continued short of its threshold by the probabilities of passing some knots."""
+"""A fitted tail, extended short of its threshold by the probabilities of exceeding knots."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +11,10 @@ from tailreg._core.math import Floats, box_cox
 
 @dataclass(frozen=True)
 class WithBody:
-    """`knots` are excesses, descending from 0, and `log_rates` each row's log probabilities of
-    passing them. Between knots those are linear."""
+    """A tail and a body. `knots` are excesses, descending from 0.
+
+    `log_rates` are each row's log probabilities of exceeding them, and are linear between knots.
+    """
 
     tail: GPD
     knots: Floats
@@ -20,7 +22,7 @@ class WithBody:
 
     @staticmethod
     def of(tail: GPD, knots: Any, log_rates: Floats) -> "WithBody":
-        """Separate logits can cross, so they are made to rise."""
+        """Separately fitted logits can cross, so the probabilities are made monotone."""
         rising = np.maximum.accumulate(np.vstack([tail.shift, log_rates]))
         return WithBody(tail, np.append(0, knots), rising)
 
@@ -29,14 +31,14 @@ class WithBody:
         return self.tail.quantile(np.maximum(log_d, -self.log_rates[0])) + lengths.sum(axis=0)
 
     def tail_mean(self, log_d: float) -> Any:
-        """The quantile, plus the area under the survival function beyond it over its level."""
+        """The quantile, plus the area under the survival function beyond it, over P(beyond it)."""
         start, passed = np.maximum(log_d, -self.log_rates[0]), self._passed(log_d)
         area = (self.tail.tail_mean(start) - self.tail.quantile(start)) * np.exp(-start)
         pieces = np.exp(self.log_rates[:-1]) * box_cox(passed, np.diff(self.log_rates, axis=0))
         return self.quantile(log_d) + (area - np.diff(self.knots) @ pieces) * np.exp(log_d)
 
     def log_probability(self, point: float) -> Any:
-        """Short of the threshold."""
+        """For a point short of the threshold."""
         passed = np.clip((point - self.knots[:-1]) / np.diff(self.knots), 0, 1)
         return self.log_rates[0] + passed @ np.diff(self.log_rates, axis=0)
 
@@ -50,9 +52,9 @@ class WithBody:
 
 @dataclass(frozen=True)
 class Shape:
-    """All rows' own distribution between the knots, which has the heaps that a line lacks.
+    """The empirical distribution of all rows between the knots, which shows the heaps.
 
-    `excesses` descend, and `log_rates` are the log probabilities of passing them.
+    `excesses` descend, and `log_rates` are the log probabilities of exceeding them.
     """
 
     knots: Floats
@@ -60,7 +62,7 @@ class Shape:
     log_rates: Floats
 
     def applied(self, linear: Floats) -> Floats:
-        """Each point of a line between knots, as the value that lies as far along in the sample."""
+        """Map linearly interpolated quantiles to the sample values at the same probability."""
         rows = np.searchsorted(-self.excesses, -self.knots).clip(max=len(self.excesses) - 1)
         level = np.interp(-linear, -self.knots, self.log_rates[rows])
         found = self.excesses[(self.log_rates.searchsorted(level, "right") - 1).clip(0)]

@@ -20,8 +20,11 @@ from tailreg._intervals.targets.drift import DriftingGPD
 
 @dataclass(frozen=True)
 class Part:
-    """One linear predictor: "scale", "index" or "rate"; that of passing a knot of the "body"; or
-    the "jump" in the log scale at a top code."""
+    """One linear predictor.
+
+    `name` is "scale", "index" or "rate"; "body" for the logit of exceeding a knot; or "jump" for
+    the jump in the log scale at a top code.
+    """
 
     name: str
     terms: Sequence[Term]
@@ -61,7 +64,7 @@ class Conditional:
 
     @property
     def trusted_to(self) -> float:
-        """Where a top code hides the data, unless the intervals allow for a change there."""
+        """The excess beyond which results get a note on extrapolating past the top code."""
         return self.edge if self.is_capped and self.method == "wald" else np.inf
 
     @property
@@ -78,9 +81,10 @@ class Conditional:
         return np.array([x @ coefficients[own] for x, own in pairs])
 
     def moved(self, local: Floats, step: Floats) -> Floats:
-        """A step in xi is taken in log(1 + xi), in which the likelihood is nearer to quadratic.
+        """Add a step to the parameters.
 
-        A prior makes it symmetric in xi itself.
+        A step in xi is taken in log(1 + xi), in which the likelihood is nearer to quadratic. With a
+        prior it is symmetric in xi itself, so the step is simply added.
         """
         found = local + step
         if self.parts[0].name == "scale" and self.parts[-1].name != "jump":
@@ -89,7 +93,7 @@ class Conditional:
         return found
 
     def gpd(self, local: Floats, drift: float = 0.0) -> GPD:
-        """Its `shift` is the log of the probability of passing the threshold."""
+        """Its `shift` is the log of the probability of exceeding the threshold."""
         if self.parts[0].name == "scale":
             xi, scale = local[1], np.exp(local[0])
         else:

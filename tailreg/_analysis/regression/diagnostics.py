@@ -1,4 +1,4 @@
-"""Whether the model holds. If so, each row's cumulative hazard is a unit exponential."""
+"""Tests of a regression's fit. If it holds, each row's cumulative hazard is unit exponential."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -30,7 +30,9 @@ def exponential_pairs(fitting: Fitting) -> tuple[Floats, Floats]:
     link = cast(GeneralizedPareto, solved.problem.likelihood)
     gpd, peaks = link.gpd(solved.local), link.recording.peaks
     if peaks.top.ends is not None:
-        raise ValueError("plot_fit cannot honour bracket_end here: use goodness_of_fit.")
+        raise ValueError(
+            "plot_fit does not support bracket_end in a regression: use goodness_of_fit."
+        )
     hazards = gpd.cumulative_hazard(peaks.top.values - peaks.threshold)
     if peaks.late_entries is not None:
         hazards -= gpd.cumulative_hazard(peaks.late_entries - peaks.threshold)
@@ -56,7 +58,7 @@ def in_words(found: Sequence[tuple[str, str]], *, with_remedies: bool) -> str:
     (*first, last), remedies = zip(*found, strict=True)
     said = (
         f"The data reject {', '.join(first)}{' and ' * bool(first)}{last}, so the results are "
-        "approximations whose error the intervals leave out"
+        "approximations, and the intervals do not allow for the approximation error"
     )
     return f"{said}: {'; '.join(remedies)}." if with_remedies else said
 
@@ -78,15 +80,15 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
             found.append(("the formula for xi", f"fit with index={terms!r}"))
     with suppress(ValueError):
         if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
-            remedy = "give rate= more terms, such as C(x) or x:z"
-            found.append(("the form of the logit for passing the threshold", remedy))
+            remedy = "add terms to the formula in rate=, such as C(x) or x:z"
+            found.append(("the form of the logit for exceeding the threshold", remedy))
     return found
 
 
 def _rejected_index(fitting: Fitting, power: float) -> str | None:
-    """The formula of xi with the scale's terms too, if the first copy rejects doing without them.
+    """The formula for xi with the scale's terms added, if the first implicate needs them.
 
-    Under a design the statistic is divided by the mean design effect (Rao and Scott).
+    The likelihood ratio statistic is divided by the mean design effect (Rao and Scott).
     """
     terms = list(fitting.terms["index"])
     wider = terms + [term for term in fitting.terms.get("scale", ()) if term not in terms]

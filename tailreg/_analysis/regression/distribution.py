@@ -29,7 +29,7 @@ def conditional(fitting: Fitting) -> Conditional:
 
 
 def down_to(fitting: Fitting, point: float) -> Conditional:
-    """With a logit of its own for passing an oriented `point` short of the threshold."""
+    """The model with a further logit, for exceeding an oriented `point` short of the threshold."""
     if fitting.peaks[0].top.ends is None:
         return _with_body(fitting, np.array([point]))
     knots = _knots(fitting, _whole(fitting))
@@ -37,10 +37,11 @@ def down_to(fitting: Fitting, point: float) -> Conditional:
 
 
 def out_to(fitting: Fitting, log_rarity: float) -> Conditional:
-    """With logits at knots short of the threshold, for rows whose quantile lies there.
+    """The model with logits at knots short of the threshold, for quantiles that lie there.
 
-    `log_rarity` is the log of how many times too rare the threshold is for the rarest of them.
-    A level can be flatter than the whole sample, so the knots go three times as far.
+    `log_rarity` is the log of the quantile's tail probability over the smallest probability with
+    which a row exceeds the threshold. That probability can grow more slowly in one group than in
+    the whole sample, so the knots cover three times the ratio.
     """
     count = math.ceil((log_rarity + math.log(3)) / math.log(_KNOT_RATIO))
     tail = _whole(fitting)

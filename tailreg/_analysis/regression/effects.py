@@ -1,4 +1,4 @@
-"""Average effects: change one covariate in every row, and compare the rows' mean answers."""
+"""Average effects: change one covariate in every row, and compare the mean predictions."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _NUMBERS = ["estimate", "lower", "upper"]
 
 
 class _ShortError(ValueError):
-    """The level of some rows is short of the threshold, and most so in `lowest`."""
+    """Some rows' level is short of the threshold. `lowest` is the tail where it is most so."""
 
     def __init__(self, message: str, lowest: GPD) -> None:
         super().__init__(message)
@@ -37,7 +37,10 @@ class _ShortError(ValueError):
 
 
 class _World(NamedTuple):
-    """One copy's rows under a setting: each part's `matrices`, and `shifts` of some columns."""
+    """One implicate's rows with a covariate set to a counterfactual value.
+
+    `matrices` are each part's observed columns, and `shifts` the changes in some of them.
+    """
 
     weights: Floats
     matrices: Sequence[Floats]
@@ -56,7 +59,7 @@ def effects(
     x, q = levels
     if (x is None) == (q is None):
         raise ValueError(
-            f"x={x!r} and q={q!r}: give either x, for the risk ratios of passing it, or q, for "
+            f"x={x!r} and q={q!r}: give either x, for the risk ratios of exceeding it, or q, for "
             "the changes in that quantile."
         )
     if not isinstance(within_tail, bool | np.bool_):
@@ -106,7 +109,7 @@ def _at_level(
 
 
 class _Averages:
-    """A risk is averaged as it is and compared in logs. A quantile is compared as it is."""
+    """Mean predictions. Mean probabilities are compared in logs, and mean quantiles in levels."""
 
     def __init__(self, copies: Sequence[Copy], question: Question, within_tail: bool) -> None:
         model = question.model
@@ -131,7 +134,8 @@ class _Averages:
             if not drift:
                 if not np.isfinite(gap + error):
                     raise ValueError(
-                        "the level is past the fitted endpoint: use a less extreme one"
+                        "the level lies beyond the endpoint of the fitted tail: use a less "
+                        "extreme one"
                     )
                 centre, df = gap, estimate.df(gradient[None])
             radius = critical(share, df)[0]
@@ -147,7 +151,7 @@ class _Averages:
         return [found[0], found.min(), found.max()], note
 
     def _keep_to_tail(self, before: list[_World], after: list[_World]) -> str:
-        """Take the weight off the rows whose level is short of the threshold, if that was asked."""
+        """Drop the rows whose level is short of the threshold if `within_tail`, or else raise."""
         theta, question = self._model.estimate.coefficients, self._question
         gpds = [
             [self._model.distribution(self._local(world, theta)) for world in pair]
@@ -173,7 +177,7 @@ class _Averages:
         if self._is_risk or limit == np.inf:
             return ""
         passes = any((self._answers(self._local(w, theta), 0) > limit).any() for w in worlds)
-        return "the quantiles of some rows pass the support, and are not clipped" * passes
+        return "the quantiles of some rows lie outside the support, and are not clipped" * passes
 
     def _worlds(self, setting: Setting) -> list[_World]:
         found = []
@@ -196,7 +200,7 @@ class _Averages:
         return np.exp(values) if self._is_risk else values
 
     def _at(self, worlds: Sequence[_World], step: Floats, drift: float) -> float:
-        """The mean answer one `step` from the centre of the intervals."""
+        """The mean prediction with the coefficients one `step` from the centre of the intervals."""
         total = 0.0
         for world in worlds:
             local = self._model.moved(*(self._local(world, t) for t in (self._model.centre, step)))
@@ -204,7 +208,7 @@ class _Averages:
         return total
 
     def _mean(self, worlds: Sequence[_World], theta: Floats, drift: float) -> tuple[float, Floats]:
-        """On the scale of the comparison, with its gradient in the coefficients."""
+        """The mean prediction (in logs for a probability), and its gradient in the coefficients."""
         level, gradient = 0.0, np.zeros(len(theta))
         for world in worlds:
             local = self._local(world, theta)

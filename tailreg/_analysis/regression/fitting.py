@@ -1,4 +1,4 @@
-"""Put one threshold in all copies of the data, and fit the parts of a regression to them."""
+"""Fit the parts of a regression, with one threshold for all implicates."""
 
 import statistics
 from collections.abc import Mapping, Sequence
@@ -36,8 +36,14 @@ from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
 
 _USUAL_K = {
-    "gpd": "k is the larger of 2 n^(2/3) and four times any number censored, within n/4 values",
-    "auto": "k is 2 n^(2/3) within n/4 values, or what one sample would get if that is more",
+    "gpd": (
+        "k is the larger of 2 n^(2/3) and four times the number censored, with at most n/4 values "
+        "in the tail"
+    ),
+    "auto": (
+        "k is 2 n^(2/3), with at most n/4 values in the tail, or the default k of a fit without "
+        "covariates if that is larger"
+    ),
 }
 _ON_PRIOR = "The likelihood alone has no regular maximum, so the coefficients use the prior for xi"
 # Counts are repeated as rows for the small-sample joint test, which more than this do not need.
@@ -93,7 +99,7 @@ class Fitting:
             self._thin = Caution([WHOLE_SAMPLE], _ON_PRIOR, f"{_ON_PRIOR}: use a larger k.")
 
     def summarize(self) -> RegressionFit:
-        """All that needs no rows. It warns of what looks wrong in the first copy."""
+        """The results that need no rows. It warns of problems in the first implicate."""
         data, first = self.data, self.inputs.copies[0]
         rates = [] if self.method == "hill" else [estimate for _, estimate in self.rates]
         estimate, estimates = self.joined(self.of_tail, rates), [*self.of_tail, *rates]
@@ -153,7 +159,7 @@ class Fitting:
     def solve(
         self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None
     ) -> Solved:
-        """The tail of one copy. With other `terms` than the model's, it is only a trial."""
+        """Fit one implicate's tail. Other `terms` than the model's serve specification tests."""
         copy, rows = self.inputs.copies[i], self._rows[i]
         peaks = replace(self.peaks[i], top=copy.rows.top(None, rows))
         covariates = {e: covariate[rows] for e, covariate in copy.covariates.items()}
@@ -184,11 +190,12 @@ class Fitting:
 
     @cached_property
     def rates(self) -> list[tuple[Solved, PartEstimate]]:
-        """Each copy's logit of passing the threshold. There is none if every row passes it."""
+        """Each implicate's logit for exceeding the threshold, or none if every row exceeds it."""
         if any(tail.nobs > tail.counts.rows for tail in self._tails):
             raise ValueError(
-                "The probability of passing the threshold cannot honour nobs, since the covariates "
-                "of the absent rows are unknown: pass all rows, or use TailIndexModel."
+                "The model for the probability of exceeding the threshold does not support nobs, "
+                "since the covariates of the absent rows are unknown: give all the rows, or use "
+                "TailIndexModel."
             )
         if all(peaks.rate > 1 - 1e-12 for peaks in self.peaks):
             return []
@@ -196,10 +203,10 @@ class Fitting:
         return [self._logit(copy, rows, self.threshold) for copy, rows in pairs]
 
     def logits_at(self, point: float) -> list[tuple[Solved, PartEstimate]]:
-        """The same for passing a point short of the threshold, which in brackets is an edge."""
+        """The same for exceeding a point short of the threshold, which in brackets is an edge."""
         slack = self.data.axis.slack(point) * (-1 if "bracket_end" in self.data.features else 1)
         if point <= self._tails[0].least_entry:
-            raise ValueError("Every row passes that point.")
+            raise ValueError("Every row exceeds that point.")
         return [
             self._logit(copy, np.flatnonzero(copy.rows.values > point + slack), point)
             for copy in self.inputs.copies
@@ -210,13 +217,13 @@ class Fitting:
         top, passed = copy.rows.top(None, np.arange(size)), np.zeros(size, bool)
         passed[rows] = True
         if passed.all():
-            raise ValueError("Every row of an implicate passes the threshold: use a smaller k.")
+            raise ValueError("Every row of an implicate exceeds the threshold: use a smaller k.")
         if len(unknown := top.values[top.censored & ~passed]):
             raise ValueError(
-                f"{len(unknown):,} rows are censored short of the threshold "
-                f"{axis.show(point)}, so whether they pass it is unknown: give a "
-                f"threshold short of {axis.show(unknown.min())}, or leave out all rows with such "
-                "a cap, censored or not."
+                f"{len(unknown):,} rows are censored short of the threshold {axis.show(point)}, "
+                "so whether they exceed it is unknown: give a threshold short of "
+                f"{axis.show(unknown.min())}, or leave out all rows with such a censoring point, "
+                "whether or not they are censored."
             )
         in_tail = {e: copy.covariates[e][rows] for e in factors_of(terms)}
         sparse_levels.check_levels(self.inputs.design.levels, in_tail, np.zeros(len(rows), bool))
@@ -239,7 +246,7 @@ class Fitting:
         return Coefficients.of(tails, rates, self.tail_size, most_df, units_df)
 
     def _layout(self) -> Layout | None:
-        """For the small-sample joint test, which knows power laws, weights and clusters."""
+        """The rows for the small-sample joint test, which supports "hill", weights and clusters."""
         solved, design = self.solved[0], self.design
         if self.method != "hill" or design.is_published or len(self.solved) > 1:
             return None
@@ -270,7 +277,7 @@ def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
     tail = read_tails(sample, [choice], method)[0]
     peaks = choice.peaks(tail, method)
     if name != "hill" and not given_in(where):
-        # The values that serve one index are too few for a coefficient of each covariate.
+        # The default k for one tail index is too small to estimate a coefficient per covariate.
         k = min(int(2 * tail.nobs ** (2 / 3) + 1e-6), tail.nobs // 4 - tail.n_censored)
         if k > peaks.k:
             return _place(sample, name, Where(k=k))

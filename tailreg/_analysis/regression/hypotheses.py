@@ -31,7 +31,7 @@ def wald_test(fit: RegressionFit, r_matrix: Any) -> Any:
     z, correlation = (effect - null) / errors, cov / np.outer(errors, errors)
     if np.linalg.matrix_rank(correlation, tol=1e-12) < len(z):
         raise ValueError(
-            f"The hypotheses {r_matrix!r} repeat one another, or outnumber the clusters or "
+            f"The hypotheses {r_matrix!r} are linearly dependent, or outnumber the clusters or "
             "replicates: drop some."
         )
     chi2, estimate = float(z @ np.linalg.solve(correlation, z)), fit.estimate

@@ -1,7 +1,8 @@
 """A question's answer for each row of a frame, with its interval.
 
 The ends are the extremes of the answer over Wald's ellipsoid for the row's own parameters. Unlike
-the delta method this keeps the skew of a far quantile, and it needs no scale to work on.
+the delta method, this keeps the skew of an extreme quantile and does not depend on a
+transformation.
 """
 
 from collections.abc import Callable, Sequence

@@ -24,7 +24,7 @@ from tailreg._core.math import Bools, Floats
 class Quantile:
     model: Conditional
     q: float
-    why_infinite = "the far end is beyond any number"
+    why_infinite = "the interval is unbounded in the direction of the tail"
 
     def __post_init__(self) -> None:
         check_number("q", self.q, 0, 1)
@@ -51,7 +51,7 @@ class Quantile:
         axis = self.model.data.axis
         return (
             f"q={self.q:.10g} is short of the threshold {axis.show(self.model.threshold)}, which "
-            f"some rows pass with a probability of only {np.exp(np.min(gpd.shift)):.2g}: use a "
+            f"some rows exceed with a probability of only {np.exp(np.min(gpd.shift)):.2g}: use a "
             "more extreme q, or a less extreme threshold"
         )
 
@@ -63,11 +63,16 @@ class Quantile:
         clipped = np.clip(values, *data.support)
         notes = np.full(ends.shape[1], "", object)
         if not self.model.knots:
-            notes[ends[1] < 0] = "the interval continues the fitted tail short of the threshold"
+            notes[ends[1] < 0] = (
+                "the interval extrapolates the fitted tail to values short of the threshold"
+            )
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
-            notes[is_past] = "the estimate lies outside the support, so the fit fails this far out"
+            notes[is_past] = (
+                "the estimate lies outside the support, so the fitted tail is unreliable this far "
+                "out"
+            )
             warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 
@@ -114,8 +119,8 @@ class Probability:
     def why_short(self, gpd: GPD) -> str:
         return (
             f"x={self.x:.10g} is short of the threshold "
-            f"{self.model.data.axis.show(self.model.threshold)}, and no logit for passing it "
-            "could be fitted: use a more extreme x"
+            f"{self.model.data.axis.show(self.model.threshold)}, and the logit for exceeding x "
+            "could not be fitted: use a more extreme x"
         )
 
     def restore(self, ends: Floats) -> tuple[Floats, Any]:
@@ -124,6 +129,6 @@ class Probability:
 
 
 Question = Quantile | Probability
-# Gives the question again, of a model that reaches some rows whose level is short of the threshold.
+# Restates a question for a model with a body, for rows whose level is short of the threshold.
 Deeper = Callable[[Question, GPD], Question]
-FROM_BODY = "from logits for values short of the threshold"
+FROM_BODY = "the result uses logit models for the values short of the threshold"

@@ -48,19 +48,22 @@ def thin_level(in_tail: Covariates, top: Top) -> Caution | None:
 
 
 def few_units(columns: Matrix, units: Ints) -> Caution | None:
-    """Two rows that happen to agree give a sandwich near zero, and no t value makes up for that."""
+    """Flag a coefficient that few clusters determine, since its sandwich can be near zero."""
     lengths = np.linalg.norm(columns.values, axis=0)
     shares = sum_by_unit(units, np.linalg.pinv(columns.values / lengths).T ** 2)[1]
     counts = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
     if counts.min() >= _FEWEST - 0.5:
         return None
     return _caution(
-        f"The coefficient {columns.names[counts.argmin()]!r} rests on about {counts.min():.2g} "
-        "rows or clusters in the tail, so under this design its standard error may be far too "
-        "small: merge levels, drop it, use a finer cluster"
+        f"The coefficient {columns.names[counts.argmin()]!r} is in effect estimated from about "
+        f"{counts.min():.2g} rows or clusters in the tail, so under this design its standard "
+        "error may be far too small: merge levels, drop the covariate, cluster at a finer level"
     )
 
 
 def _caution(start: str) -> Caution:
-    remark = "Some coefficients rest on very few rows or clusters, so intervals may be too short"
+    remark = (
+        "Some coefficients are estimated from very few rows or clusters, so intervals may be too "
+        "short"
+    )
     return Caution([WHOLE_SAMPLE], remark, f"{start}, or use a larger k.")

@@ -71,7 +71,7 @@ class Distribution:
         return self.knots[:, :1] + self.area(self.knots[:, :1])
 
     def total_of_top(self, p: Floats) -> Floats:
-        """The mean of Y where it is in the top p, and of 0 elsewhere."""
+        """The partial mean E[Y 1(Y is in the top p)]."""
         x = self.level(p)
         return p * x + self.area(x)
 

@@ -1,11 +1,12 @@
-"""The open top brackets of many tables, which borrow their means from each other.
+"""Partial pooling of the means of many tables' open top brackets.
 
-A table's last closed brackets say little about its open one. Their curvature follows every bump,
-the more so as published counts often stand for a far smaller sample. Their slope is steadier, but
-it mostly shows how near the top edge is to the body. So each open bracket is given a power law,
-whose mean excess over the edge is drawn towards that of one power law for all the tables.
+A table's last closed brackets say little about its open one. Their curvature is very noisy, the
+more so as published counts often come from a far smaller sample. Their log-log slope is more
+stable, but it mostly shows how near the top edge is to the body. So each open bracket is given a
+power law, whose mean excess over the edge is shrunk towards that of one power law for all the
+tables.
 
-Means are in logs of (mean excess / edge), which for a power law is the log odds of xi.
+Means are expressed as log(mean excess / edge), which for a power law is the log odds of xi.
 """
 
 from collections.abc import Sequence
@@ -24,8 +25,8 @@ _FEWEST_TABLES = 10
 # The error of a table's own slope as a measure of its open bracket, however large the sample, and
 # the least spread of the true values. Both were chosen on half of the US states' counties.
 _SLOPE_ERROR, _LEAST_SPREAD = 0.4, 0.15
-# Beyond this xi for all tables, or the second for one, a mean may well be infinite, and only a
-# posterior can say so.
+# Above the first xi for all tables, or the second for one, a mean may well be infinite, which only
+# the table's own posterior can show.
 _HEAVY, _STEEPEST = 0.75, 0.9
 # A table keeps its own slope if this many values lie in its open bracket, its slope is this many
 # times the median one, and its fitted xi is this far above the median.
@@ -64,7 +65,7 @@ def pooled_tops(tables: Sequence[Table], estimates: Sequence[Estimate]) -> Float
     common = _common_slope(np.log(edge[counted] / start[counted]), rate[counted], share[counted])
     if max(common, usual_slope) > _HEAVY:
         return found
-    # Where the tails are plainly no power laws, the fitted ones correct the common mean.
+    # Where the tails are clearly not power laws, the fitted tails correct the common mean.
     relative = np.median((scale + xi * (edge - start))[used] / edge[used])
     gap = np.log(max(relative, 1e-6) / (1 - min(usual_xi, _HEAVY))) - logit(usual_slope)
     centre = logit(common) + gap - np.clip(gap, -SCALE_JUMP, SCALE_JUMP)

@@ -1,4 +1,4 @@
-"""Tables with as many brackets each, and the distributions that reproduce them and their means."""
+"""Tables with the same number of brackets, and the distributions that reproduce them."""
 
 import math
 from collections.abc import Sequence
@@ -21,8 +21,9 @@ from tailreg._estimators.brackets.interpolation import (
 )
 from tailreg._estimators.brackets.table import Table
 
-# To meet a known mean, the closed brackets and the open one each move in proportion to their
-# variance. This is the ratio of the errors of the first's shift and the second's log mean excess.
+# To match a known mean, the closed brackets and the open one each move in proportion to their
+# variance. This is the standard deviation of the closed brackets' shift over that of the open one's
+# log mean excess.
 BODY_OVER_TOP = 0.15
 _HIGHEST_XI = 0.99
 
@@ -76,7 +77,7 @@ class Stack:
 
     @cached_property
     def survival(self) -> Floats:
-        """At the knots, which move while their probabilities stay."""
+        """The survival function at the knots. It stays fixed when the knots are moved."""
         above = np.cumsum(self.masses[:, ::-1], axis=1)[:, ::-1]
         count = self.lower.shape[1]
         after = np.column_stack([above[:, 1:], np.zeros(len(above))])[:, :count, None]
@@ -86,11 +87,11 @@ class Stack:
     def distribution(
         self, top: GPD | None, shift: Any = 0.0, bend: Any = 0.0, change: Any = 0.0
     ) -> Distribution:
-        """The distribution with this tail, which then gives way to any published means.
+        """The distribution with this tail, adjusted to match any published means.
 
         `shift` moves the values within each closed bracket up, and `bend` moves them towards its
-        edges. Where a mean sets the tail, it is the power law with that mean, whose index is
-        xi = 1 - edge / mean (Blanchet, Fournier and Piketty), plus `change`.
+        edges. Where a mean sets the tail, it is the power law with that mean, whose index is xi = 1
+        - edge / mean (Blanchet, Fournier and Piketty), plus `change`.
         """
         log_odds = self.log_odds
         if np.any(bend):
@@ -163,7 +164,10 @@ class Stack:
 
 
 def _growth(x: Floats) -> tuple[Floats, Floats]:
-    """A factor for the top bracket's mean excess, and its slope. It falls as 1 / (1 - x), since a
-    bracket that has little left to give should leave the rest to the others."""
+    """A factor for the top bracket's mean excess, and its slope.
+
+    For x < 0 it is 1 / (1 - x), which falls slowly, so that the closed brackets take over the
+    adjustment when the excess is already small.
+    """
     factor = np.where(x < 0, 1 / (1 + np.abs(x)), np.exp(np.minimum(x, 200)))
     return factor, np.where(x < 0, factor**2, factor)

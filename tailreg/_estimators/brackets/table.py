@@ -13,7 +13,7 @@ from tailreg._core.tail import Tail
 from tailreg._estimators.body import Body
 from tailreg._estimators.many_means import variances_of_means
 
-# A support that ends this many times beyond the top edge says nothing of the top bracket.
+# A support that ends this many times beyond the top edge is ignored for the top bracket.
 _FAR_RATIO = 100
 # Of Turnbull's iteration, which takes some tens of steps unless most brackets overlap.
 _MOST_STEPS = 2000
@@ -40,7 +40,7 @@ class Table:
     body: Body | None = None
     spans: tuple[Ints, Ints] | None = None
     pooled_top: Floats | None = None  # a row of `pooled_tops`
-    # What each interval method has said of the top bracket, which all results share.
+    # A cache of each interval method's answers for the top bracket, shared by all results.
     said_of_top: dict[Any, Any] = field(default_factory=dict, compare=False)
 
     @property
@@ -49,7 +49,7 @@ class Table:
 
     @property
     def sets_top(self) -> bool:
-        """Whether a published mean fixes that of the top bracket."""
+        """Whether a published mean determines the mean of the top bracket."""
         return not (math.isnan(self.known_mean) and math.isnan(self.means[-1]))
 
     @staticmethod
@@ -131,8 +131,9 @@ def _without_overlap(
 ) -> tuple[Floats, Floats, Floats, Ints, Ints]:
     """The pieces between all edges, with Turnbull's self-consistent probabilities.
 
-    Each bracket's probability is shared among its pieces as their probabilities stand, until they
-    no longer change. Also gives each bracket's first piece, and the one after its last.
+    Each bracket's probability is shared among its pieces in proportion to their current
+    probabilities, until these converge. Also gives each bracket's first piece, and the one after
+    its last.
     """
     edges, is_exact = np.unique([lower, upper]), lower == upper
     # Even places are the edges themselves, and odd ones the pieces between them.
@@ -170,8 +171,8 @@ def _checked_means(
         )
     if means[-1] > upper[-1] * (1 + 1e-6 * np.sign(upper[-1])):
         raise SubsampleError(
-            f"bracket_mean is {means[-1]:,.10g} for the top bracket, past the end of the support: "
-            "widen the support"
+            f"bracket_mean is {means[-1]:,.10g} for the top bracket, beyond the end of the "
+            "support: widen the support"
         )
     return np.clip(means, lower, upper)
 
@@ -185,6 +186,6 @@ def _check_known_mean(mean: float, least: float, greatest: float) -> None:
         return
     raise SubsampleError(
         f"known_mean is {mean:,.10g}, but these brackets have a mean of {bound}, even with every "
-        f"value at its bracket's {edge} edge: check the units, and that the mean is of the same "
-        "people"
+        f"value at its bracket's {edge} edge: check the units, and that the mean describes the "
+        "same population as the brackets"
     )

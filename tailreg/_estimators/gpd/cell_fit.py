@@ -1,4 +1,4 @@
-"""The generalized Pareto fit to a likelihood of cells."""
+"""The generalized Pareto fit by `CellLikelihood`: for heaps, brackets, truncation or a penalty."""
 
 import math
 from collections.abc import Sequence
@@ -43,7 +43,10 @@ def fit(peaks: Peaks, likelihood: CellLikelihood, settings: Settings) -> CellEst
     theta = found[0].theta
     xi = float(theta[0])
     if xi == HIGHEST_XI:
-        raise SubsampleError(f"the likelihood still rises at xi = {xi:g}: use a larger k")
+        raise SubsampleError(
+            f"the likelihood is still increasing at xi = {xi:g}, so it has no usable maximum: use "
+            "a larger k"
+        )
     scale, factor = likelihood.at_threshold(xi, theta[1], theta[2:])
     here = likelihood.local(theta)
     cov, model_cov, influence = _covariances(likelihood, theta, -here.hessian, settings)

@@ -19,14 +19,15 @@ from tailreg._estimators.gpd.shrinkage import CENTRE, SCALE
 HIGHEST_XI, _LARGEST_MASS = 50.0, 10.0
 # Above this many uncensored values, and this xi, the likelihood is taken to have one maximum.
 _LARGE, _REGULAR_XI = 100, -0.3
-# So is one with a censored top and this many. `make fuzz` checks both against brute force.
+# It is also taken to have one if the top is censored and there are this many values. `make fuzz`
+# checks both rules against brute force.
 _MODERATE = 50
 _KINKED_XI = -0.7
 _PROFILE_POINTS = (-0.97, -0.9, -0.75, -0.5, -0.2, 0.1, 0.4, 0.8, 1.5, 3.0, 6.0, 12.0, 25.0)
 
 
 def cell_maxima(likelihood: CellLikelihood, bounds: tuple[float, float]) -> list[Maximum]:
-    """Those that matter, the highest first."""
+    """The local maxima that are not negligible, the highest first."""
     bounds = bounds[0], min(bounds[1], HIGHEST_XI)
     rough = likelihood.rough
     (_, xi, scale), *rivals = succeeded(local_maxima(rough, bounds)[0])

@@ -101,7 +101,7 @@ class CellLikelihood:
 
     @cached_property
     def rough(self) -> ClosedForm:
-        """The closed form that takes the marks for exact values, as a guide for searches."""
+        """The closed form that treats the marks as exact values, to give starting values."""
         weights = np.column_stack([self.counts * ~self.censored, self.counts])
         marks = np.maximum(self.marks, 1e-3 * self.marks[self.marks > 0].min())
         return ClosedForm(marks[None] / marks.max(), weights[None], marks.max(keepdims=True))
@@ -164,7 +164,10 @@ class CellLikelihood:
         return shares
 
     def drops(self, t: Floats, log_scale: Floats, theta: Floats) -> Floats:
-        """The fall from `theta`, at each t by a row of log scales, with no penalty or new mass."""
+        """The fall in the log likelihood from `theta`, at each t by a row of log scales.
+
+        It leaves out the penalty, and the masses stay fixed.
+        """
         t = off_zero(np.append(t, theta[0] / math.exp(theta[1])))
         log_scale = np.vstack([log_scale, np.full(log_scale.shape[1], theta[1])])
         found = sum(own.table(t, log_scale, theta[2:], counts) for own, _, counts in self._tallies)

@@ -38,7 +38,8 @@ class LikelihoodEstimate(Estimate):
             return (
                 max(float(gradient @ self.cov @ gradient) / by_model, 1e-6) if by_model > 0 else 1.0
             )
-        # Without standard errors: Kish's effect, as if each cluster's rows were copies of one.
+        # Without standard errors, use Kish's design effect as if each cluster's rows were
+        # identical.
         totals = sum_by_unit(peaks.top.sampling_units, peaks.weights)[1]
         return float(totals @ totals) / peaks.size
 

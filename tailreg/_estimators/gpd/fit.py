@@ -32,7 +32,7 @@ def fit(
 
 
 def is_exact(peaks: Peaks, settings: Settings) -> bool:
-    """Whether the closed forms apply: values are exact or censored, and enter together."""
+    """Whether the closed forms apply: no rounding, brackets or truncation within the tail."""
     return not settings.rounding and peaks.top.ends is None and peaks.late_entries is None
 
 
@@ -48,7 +48,7 @@ def cells_of(estimate: Estimate, settings: Settings) -> tuple[CellLikelihood, Fl
 
 
 def heap_shares(estimate: Estimate, settings: Settings) -> dict[float, float]:
-    """The fitted share of the tail at each uncensored value: none, if no unit divides it."""
+    """The fitted share of the tail at each uncensored value, or 0 if no unit divides it."""
     (likelihood, theta), top = cells_of(estimate, settings), estimate.peaks.top
     by_row = likelihood.heap_shares(theta)[likelihood.values.of_row]
     return dict(zip(top.values[~top.censored], by_row[~top.censored], strict=True))

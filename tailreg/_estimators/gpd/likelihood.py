@@ -108,8 +108,10 @@ class Observations:
         return Terms(llf, scores, hessian)
 
     def table(self, t: Floats, log_scale: Floats, masses: Floats, counts: Floats) -> Floats:
-        """The total log likelihood but for a constant, at each t = xi / scale (not zero) by a row
-        of log scales. With t fixed, the cumulative hazard is a length divided by the scale."""
+        """The total log likelihood up to a constant, at each t = xi / scale by a row of log scales.
+
+        t must not be zero. With t fixed, the cumulative hazard is a length divided by the scale.
+        """
         layout, rate = self._layout, np.exp(-log_scale)
         points, *ends = self._split(scaled_hazards(t[:, None], layout.points))
         single = counts[layout.single]

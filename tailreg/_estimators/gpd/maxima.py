@@ -22,7 +22,10 @@ _EDGES = np.concatenate([[0], expit(2.2 * np.sinh(np.linspace(-2.55, 2.55, 63)))
 
 
 class LocalMaximum(NamedTuple):
-    """A local maximum, or the best point on a bound of xi. The scale is in largest excesses."""
+    """A local maximum, or the best point on a bound of xi.
+
+    The scale is in units of the largest excess.
+    """
 
     llf: float
     xi: float
@@ -32,7 +35,7 @@ class LocalMaximum(NamedTuple):
 def local_maxima(
     likelihood: ClosedForm, bounds: tuple[float, float]
 ) -> list[list[LocalMaximum] | SubsampleError]:
-    """For each tail, those within `bounds` that matter, the highest first."""
+    """Each tail's local maxima within `bounds` that are not negligible, the highest first."""
     found = _interior(likelihood, _coarse(likelihood), _GRID, bounds)
     on_bounds = [
         (i, xi)
@@ -90,7 +93,7 @@ def _ranked(found: list[LocalMaximum], too_wide: bool) -> list[LocalMaximum] | S
 def _interior(
     likelihood: ClosedForm, sketch: ClosedForm, grid: Floats, bounds: tuple[float, float]
 ) -> list[list[LocalMaximum]]:
-    """Maximize on the data from each local maximum that a `sketch` of them has on a grid of w."""
+    """Maximize the likelihood from each local maximum that its `sketch` has on a grid of w."""
     # The grid runs from where 1 + t is negligible beside 1 / K to where t is far beyond 1 / min(x),
     # after which the likelihood only falls.
     start = np.arcsinh(-9 - np.log(likelihood.count))
@@ -141,7 +144,7 @@ def maximize(likelihood: ClosedForm, w: Floats, max_step: Floats | float) -> lis
 
 
 def _coarse(likelihood: ClosedForm) -> ClosedForm:
-    """Long tails in blocks, each standing at its middle value."""
+    """An approximation for long tails, with each block of values replaced by its middle one."""
     if likelihood.x.shape[1] <= _EXACT_UP_TO:
         return likelihood
     sizes = [np.count_nonzero(weights[:, 1]) for weights in likelihood.weights]

@@ -56,7 +56,7 @@ def round_units(finest: float, coarsest: float) -> list[float]:
 
 
 def converted_units(values: Floats, copies: Floats, known: list[float]) -> list[float]:
-    """Those that the spacing of the heaps suggests, such as an ounce in grams, if they are new."""
+    """New units that the spacing of the heaps suggests, such as an ounce in grams."""
     spacing = _spacing_of_heaps(values, copies)
     if not spacing or any(math.isclose(spacing, unit, rel_tol=1e-4) for unit in known):
         return []

@@ -87,7 +87,8 @@ def _common_cap(peaks: Peaks) -> float:
     caps = np.unique(peaks.top.values[peaks.top.censored])
     if len(caps) > 1 or (len(caps) and caps[0] < peaks.top.values[0]):
         raise SubsampleError(
-            "cov_type='expected' needs one cap for all rows: use cov_type='observed'"
+            "cov_type='expected' needs the same censoring point for all rows: use "
+            "cov_type='observed'"
         )
     return float(caps[0]) if len(caps) else peaks.cap
 

@@ -67,7 +67,7 @@ def _heaped(peaks: Peaks, top: Top, units: Sequence[float]) -> Recording:
     grid = Grid.of(values[~censored], peaks.axis.precision)
     fits = grid.is_multiple(values[:, None], np.array(units)) & ~censored[:, None]
     exact = ~fits.any(axis=1) & ~censored
-    # A unit that no value shows would be free to absorb the censored ones.
+    # A unit of which no value is a multiple would be free to absorb the censored values.
     shown = np.append(fits.any(axis=0), exact.any())
     used = np.array([*units, 0.0])[shown]
     possible = np.column_stack([fits, exact])[:, shown] | censored[:, None]
@@ -76,7 +76,7 @@ def _heaped(peaks: Peaks, top: Top, units: Sequence[float]) -> Recording:
     v, g, capped = values[row], used[unit], censored[row]
     past_cap = grid.round_up(v, g)
     if np.isfinite(peaks.cap) and not censored.all():
-        # A converted unit's multiple that was recorded just short of the cap is not past it.
+        # A converted unit's multiple that was recorded just short of the top code is not beyond it.
         highest = int(np.where(censored, -np.inf, values).argmax())
         past_cap += g * (possible[highest, unit] & (np.abs(past_cap - values[highest]) < g / 2))
     entry = _first_cell(grid, used, u, values.min())

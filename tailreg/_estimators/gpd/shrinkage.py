@@ -1,7 +1,7 @@
-"""A Student penalty that draws xi towards the values usual for incomes, wealth and claims.
+"""A Student penalty that shrinks xi towards the values usual for incomes, wealth and claims.
 
-Below a cap, xi is known only from the curvature of a short tail sample, which heaps and small bumps
-dominate. Student's heavy tails let clear evidence of any other xi prevail.
+Below a top code, xi is identified only by the curvature of a short tail sample, which heaps and
+small bumps dominate. The penalty's heavy tails let clear evidence of any other xi prevail.
 """
 
 from dataclasses import dataclass

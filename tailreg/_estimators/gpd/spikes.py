@@ -1,4 +1,4 @@
-"""Which heaps are large enough to matter, and which of them no rounding would give."""
+"""Which heaps are large enough to matter, and which of them rounding cannot explain."""
 
 import math
 
@@ -18,7 +18,7 @@ def harmless_copies(size: float) -> float:
 
 
 def lone_spikes(values: Floats, runs: Floats) -> list[float]:
-    """The heaps whose neighbouring multiples have none, ascending.
+    """The isolated heaps, with no heap at the neighbouring multiples, in ascending order.
 
     Rounding leaves a heap at each multiple of its unit, and a limit leaves just one. `values` are
     distinct and descending, and `runs` their numbers of copies.

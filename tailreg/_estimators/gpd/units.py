@@ -24,12 +24,12 @@ def heaping_matters(values: Floats, copies: Floats, smallest: int) -> bool:
         return False
     sizes = np.maximum(np.cumsum(copies), smallest)
     is_large = copies > np.minimum(sizes / 20, 0.8 * np.sqrt(sizes)).clip(3)
-    is_large[0] = False  # a pile at the top is a cap, or a code
+    is_large[0] = False  # a pile at the top is a top code, or a code for "missing"
     return bool((is_large & ~np.isin(values, lone_spikes(values, copies))).any())
 
 
 def propose_units(peaks: Peaks) -> list[float]:
-    """The plausible units to which a fit with all of them gives a real share of the values."""
+    """The rounding units that get a material share of the values in a fit with all candidates."""
     top = peaks.strictly_above().top
     values, copies = top[~top.censored].tally()
     if len(values) < 3:
@@ -68,7 +68,7 @@ def propose_units(peaks: Peaks) -> list[float]:
 
 
 def _fit_units(peaks: Peaks, units: list[float]) -> tuple[dict[float, float], Floats]:
-    """The share of each unit, and the copies that they give each uncensored value."""
+    """The fitted share of each unit, and the expected copies of each uncensored value."""
     likelihood = CellLikelihood.of(peaks, units)
     start = best_at(likelihood, 0.3, with_masses(likelihood, 0.3, -1.0)).theta
     theta = maximize(likelihood, start, (-0.5, 2.0)).theta

@@ -95,7 +95,7 @@ def double_bootstrap(logs: Floats, seed: int = 0, resamples: int = 500) -> int:
             return int(np.clip(round(k), tied, n - 1))
     raise SubsampleError(
         f'k="double-bootstrap" found no consistent minimum in {n:,} values, {tied:,} of them at '
-        "the maximum. Give k as a number, and declare any cap with `censor_at`."
+        "the maximum. Give k as a number, and declare any top code with `censor_at`."
     )
 
 

@@ -1,4 +1,4 @@
-"""A pooled posterior, summed up as an estimate."""
+"""A pooled posterior, summarized as an estimate."""
 
 import math
 from collections.abc import Iterator
@@ -20,14 +20,16 @@ from tailreg._estimators.pooling.subsample import FLAT
 
 # With fewer, the ends of an interval are off by more than half a standard error.
 _FEWEST_EFFECTIVE_POINTS = 30
-# This is over three of the prior's spreads, and more than the allowance for drift makes up for.
+# This is over three times the prior's spread, and more than the allowance for drift covers.
 _FAR_FROM_PRIOR = 0.5
 _NOTHING_ADDED = Prior(FLAT)
 
 
 class Spread(NamedTuple):
-    """What a term's subsamples showed: the centre of xi over them, and its standard deviation net
-    of sampling error, with a 95% interval."""
+    """The distribution of the true xi over a term's subsamples.
+
+    It gives the centre, and the standard deviation net of sampling error with its 95% interval.
+    """
 
     n_subsamples: int
     centre: float
@@ -73,7 +75,7 @@ Attempt = PooledEstimate | SubsampleError
 def summarized(
     likelihoods: Likelihoods, proposal: Proposal, logs: Floats, spread: Spread
 ) -> Iterator[Attempt]:
-    """From the log weights of the proposal's points."""
+    """Each subsample's estimate, from the log weights of the proposal's points."""
     proposal = proposal.widened(logs, np.array([one.widening for one in likelihoods.subsamples]))
     points = _bounded(at_threshold(proposal.points(logs.shape[1]), likelihoods.pivots))
     weights = normalized(logs)
@@ -118,9 +120,10 @@ def _bounded(points: Floats) -> Floats:
 
 
 def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> Attempt:
-    """As in a fit alone, the interval, test and standard error of xi come from the `plain` fit.
+    """The estimate under a top code, from the posteriors without and with the prior for xi.
 
-    So the estimate of xi is kept within its 90% interval, and the scale moves along with it.
+    As in an unpooled fit, the interval, test and standard error of xi come from the `plain` fit. So
+    the estimate of xi is kept within that fit's 90% interval, and the scale moves along with it.
     """
     if isinstance(plain, SubsampleError) or isinstance(updated, SubsampleError):
         return plain if isinstance(plain, SubsampleError) else updated
@@ -130,7 +133,7 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
     is_clear = not low - prior.spread < prior.centre < high + prior.spread
     is_far = is_clear and abs(plain.xi - prior.centre) > _FAR_FROM_PRIOR
-    # One table's few brackets often stray so by themselves, so the term as a whole must agree.
+    # One table's few brackets often stray this far by accident, so the whole term must agree.
     term_agrees = abs(plain.spread.centre - prior.centre) > 3 * prior.spread
     is_telling = plain.peaks.top.ends is None or term_agrees
     note = ""

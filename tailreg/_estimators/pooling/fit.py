@@ -76,7 +76,7 @@ class _Batch:
         drawn: float,
         powers: Sequence[float],
     ) -> list[list[Attempt]]:
-        """Under the priors in `tables` times each of some `powers` of the priors `for_xi`.
+        """The estimates under the priors in `tables`, times each of some `powers` of `for_xi`.
 
         One set of points serves all the powers. It is drawn under the power `drawn`.
         """
@@ -101,7 +101,7 @@ def pooled(
 ) -> list[PooledEstimate | SubsampleError]:
     """The estimates for two or more subsamples of one term.
 
-    If it `tempers`, results beyond a top code get the tempering and the prior of a fit alone.
+    If it `tempers`, results beyond a top code get the tempering and the prior of an unpooled fit.
     """
     term, errors = _Term.of(subsamples), np.array([one.model_error for one in subsamples])
     flat = [FLAT] * len(subsamples)
@@ -120,7 +120,7 @@ def pooled(
 
 @dataclass(frozen=True)
 class _Term:
-    """`powers` are each subsample's shares in its rows, which others may hold too."""
+    """A term's subsamples. `powers` discount each for the rows that it shares with others."""
 
     subsamples: Sequence[Subsample]
     effects: Floats
@@ -150,7 +150,8 @@ class _Term:
             if not also_without:
                 found += under(1, [1])[0]
                 continue
-            # Points that are drawn under half of a prior mostly serve both with it and without.
+            # Points that are drawn under the prior's square root usually serve both with the prior
+            # and without it.
             first, second = under(0.5, [1, 0])
             if any(isinstance(one, SubsampleError) for one in first + second):
                 (first,), (second,) = under(1, [1]), under(0, [0])

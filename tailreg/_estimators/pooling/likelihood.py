@@ -55,7 +55,7 @@ class Likelihoods:
     def of(subsamples: Sequence[Subsample], effects: Floats, errors: Floats) -> "Likelihoods":
         """Tempering adds `errors` to the design effects.
 
-        It spares the count of top-coded values, which needs no model.
+        It does not apply to the count of top-coded values, which needs no model.
         """
         hazards, brackets, reach = zip(*map(_terms, subsamples), strict=True)
         top_codes = np.array([_top_code(one) for one in subsamples])
@@ -132,7 +132,7 @@ class Likelihoods:
 
 
 def at_threshold(points: Floats, pivots: Floats) -> Floats:
-    """Sampled points with their log rates moved from the pivots, which keeps volumes."""
+    """Move the points' log rates from the pivots to the threshold. The Jacobian is 1."""
     if not pivots.any():
         return points
     xi, moved = off_zero(points[:, 0]), points.copy()
@@ -147,7 +147,7 @@ def _binomial(count: Floats, size: Floats, log_rate: Floats) -> Floats:
 
 
 def _of_heaps(one: Subsample, xi: Floats, log_scale: Floats) -> tuple[Floats, Floats]:
-    """The log likelihood, and the true rate over the one seen after rounding."""
+    """The log likelihood, and the ratio of the true rate to that observed after rounding."""
     assert one.heaps is not None
     likelihood, theta = one.heaps
     scale = np.exp(log_scale) * one.unit / likelihood.length - xi * likelihood.threshold

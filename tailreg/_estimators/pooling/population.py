@@ -14,8 +14,9 @@ from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
 from tailreg._estimators.pooling.shape import OFFSETS, WIDTHS, Shapes
 
 DEGREES = 4
-# No tail is exactly generalized Pareto, and the error is much the same in all subsamples, so their
-# likeness cannot show it. Without these floors on the spreads, intervals on real files fall short.
+# No tail is exactly generalized Pareto, and the error is much the same in all subsamples, so
+# comparing them cannot reveal it. Without these floors on the spreads, intervals on real files fall
+# short.
 LEAST_SPREADS = np.array([0.08, 0.06])
 # The grid cannot show a smaller spread than this.
 _RESOLUTION = 0.02
@@ -59,7 +60,7 @@ class Population:
 
     @staticmethod
     def learned(tables: Floats, powers: Floats, guess: Guess) -> "Population":
-        """From each subsample's likelihood on the grid, and the power that it counts with."""
+        """From each subsample's likelihood on the grid, raised to its power in `powers`."""
 
         def at(points: Floats, weights: Floats) -> Population:
             spreads = np.exp(np.clip(points[2:4], -10, 2))
@@ -75,7 +76,7 @@ class Population:
 
         centre = np.array([[*guess.centre, *np.log([0.1, 0.1]), _USUAL_CORRELATION]])
         start = Proposal.around(centre, np.array([[*(guess.spreads / 2), 0.8, 0.8, 0.5]]))
-        # Few subsamples leave the distribution open, and that takes more points.
+        # Few subsamples give a diffuse posterior, which needs more points.
         size = 1024 if len(tables) <= 100 else 256
         rough, logs = sample(log_posterior, start, 256)
         proposal, logs = sample(log_posterior, rough.moved(logs), size)
@@ -105,19 +106,19 @@ class Population:
         return replace(self, variances=np.maximum(self.variances, LEAST_SPREADS[:, None] ** 2))
 
     def inflated(self, factor: float) -> "Population":
-        """With the variance of the centres multiplied, as if each subsample had less say."""
+        """With the variance of the centres multiplied by `factor`, as if there were fewer data."""
         mean = (self.centres @ self.weights)[:, None]
         centres = mean + np.sqrt(factor) * (self.centres - mean)
         return replace(self, centres=centres, inflation=factor)
 
     def priors(self, tables: Floats) -> Floats:
-        """On the grid, each subsample's prior from all the others: its own say is divided out."""
+        """Each subsample's prior on the grid, with its own likelihood divided out."""
         shares = self.weights / (tables @ self.densities.T + 1e-30) ** (1 / self.inflation)
         shares /= shares.sum(axis=1, keepdims=True)
         return np.asarray(np.maximum(shares, 1e-12).astype(np.float32) @ self.densities)
 
     def guess(self) -> Guess:
-        """A little wider than where a new subsample's shape would lie."""
+        """A distribution a little wider than the predictive one for a new subsample's shape."""
         mean = self.centres @ self.weights
         variances = (self.variances + (self.centres - mean[:, None]) ** 2) @ self.weights
         return Guess(mean, np.sqrt(variances + 0.1**2))

@@ -15,7 +15,7 @@ from tailreg._core.math import Floats, Ints
 
 # The lattice has Student's margins, a little wider than the posterior, to reach into its tails.
 _DEGREES, _WIDENING = 6, 1.1
-# Effective shares of the points: enough to stop at, and enough to move a proposal by.
+# Effective sample sizes as shares of the points: enough to stop, and enough to move a proposal.
 _SETTLED, _STEADY = 0.35, 0.12
 _MOST_STEPS = 30
 
@@ -47,7 +47,7 @@ class Proposal:
         return Proposal(centre, factors[:, None, None] * self.root)
 
     def moved(self, logs: Floats) -> "Proposal":
-        """To the moments of its points under these log weights.
+        """The proposal with the mean and covariance of its points under these log weights.
 
         Very uneven weights are first raised to a power below 1, which moves it part of the way.
         """
@@ -82,7 +82,8 @@ def sample(log_density: LogDensity, start: Proposal, size: int) -> tuple[Proposa
         better = rows[is_better]
         best.centre[better], best.root[better] = current.centre[is_better], current.root[is_better]
         logs[better], shares[better] = found[is_better], share[is_better]
-        # A curved or two-peaked posterior never gets even weights, so less is asked as we go.
+        # A curved or two-peaked posterior never gets even weights, so the requirement is relaxed
+        # with each step.
         unsettled = np.flatnonzero(shares[rows] < _SETTLED * min(1, 3 / (step + 1)))
         if not len(unsettled):
             break

@@ -41,7 +41,7 @@ class Shapes(NamedTuple):
 
 @dataclass(frozen=True)
 class Levels:
-    """For each subsample: its threshold less its median, in its unit, and what else shapes need."""
+    """What converts points to shapes. `gaps` are each threshold minus the median, in its unit."""
 
     gaps: Floats
     is_scaled: Floats
@@ -61,7 +61,7 @@ class Levels:
         return Levels(self.gaps[rows], self.is_scaled[rows], self.has_density[rows], self.log_share)
 
     def shapes(self, points: Floats) -> Shapes:
-        """The level has a flat prior in logs.
+        """The shapes at these points. The level has a flat prior in logs.
 
         With h = log(rate / common share), the scale there is scale exp(xi h), and the quantile lies
         r = (gap / scale) exp(-xi h) + (1 - exp(-xi h)) / xi of those scales beyond the median. The

@@ -21,10 +21,10 @@ _MOST_CELLS = 2**23
 class Coefficients:
     """`copies` has a row of coefficients for each implicate, and `within` their mean covariance.
 
-    Under a design, `left_out` is what leaving out each unit with a row in the tail would change in
-    the first implicate, and `most_df` the design's own degrees of freedom. For joint tests,
-    `by_weights` is the covariance by the weights alone, `plain` the sandwich with no allowance for
-    leverage, and `units_df` goes by the units' weights.
+    Under a design, `left_out` is the change in the first implicate's coefficients from leaving out
+    each unit that has a row in the tail, and `most_df` the design's own degrees of freedom. For
+    joint tests, `by_weights` is the covariance by the weights alone, `plain` the sandwich with no
+    allowance for leverage, and `units_df` the degrees of freedom that the units' weights imply.
     """
 
     copies: Floats
@@ -99,11 +99,11 @@ class Coefficients:
         return np.asarray(pooled_variance(self.copies @ r_matrix.T, within, found, most)[1])
 
     def joint_pvalue(self, r_matrix: Floats, gaps: Floats) -> float:
-        """Wald's test. A noisy covariance would spoil it if it divided in every direction.
+        """Wald's test, without inverting the noisy sandwich covariance.
 
-        So distances are measured by the `by_weights` one, and the sandwich enters by its ratios to
-        that (Rao and Scott). So does the covariance between implicates (Li, Raghunathan and Rubin's
-        D1).
+        Distances are measured by the `by_weights` covariance, and the sandwich enters by its ratios
+        to that (Rao and Scott). So does the covariance between implicates (Li, Raghunathan and
+        Rubin's D1).
         """
         count, copies = len(gaps), len(self.copies)
         whiten = np.linalg.inv(np.linalg.cholesky(r_matrix @ self.by_weights @ r_matrix.T))

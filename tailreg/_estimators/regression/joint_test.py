@@ -2,10 +2,11 @@
 
 Wald's statistic is then too large. In a random sample its distribution comes from simulated tails
 with the same covariates. Under a design its place is taken by the score statistic, whose sandwich
-comes from the fit under the hypothesis, and so does not shrink in just the samples that stray.
+comes from the fit under the hypothesis, and so does not shrink in the very samples whose estimate
+is far off.
 
 Far from the hypothesis one unit swamps the scores, and that test loses its power. So its p-value is
-capped at the fourth root of Wald's, which rejects at 5% only if Wald's is below 6e-6.
+at most the fourth root of Wald's, which rejects at 5% only if Wald's is below 6e-6.
 """
 
 import math
@@ -37,7 +38,7 @@ class Layout:
     units: Ints | None
 
     def pvalue(self, r_matrix: Floats, gaps: Floats, by_wald: float) -> float | None:
-        """Of the `gaps` in the contrasts `r_matrix`; None if Wald's own test holds its size."""
+        """The p-value of the `gaps` in the contrasts `r_matrix`, or None if Wald's test will do."""
         # A row's information is its probability of being uncensored, taken as the tail's share.
         x, information = self.x, float(self.observed.mean())
         inverse = np.linalg.inv((x.T * self.weights) @ x * information)

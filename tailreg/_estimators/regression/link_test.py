@@ -1,4 +1,4 @@
-"""A test of a logit's form, as Hosmer and Lemeshow's: do groups of like odds need new terms?"""
+"""A test of a logit's form, like Hosmer and Lemeshow's, by dummies for groups of fitted odds."""
 
 from dataclasses import replace
 
@@ -12,7 +12,10 @@ _MOST_GROUPS, _FEWEST_IN_GROUP = 8, 30
 
 
 def link_pvalue(solved: Solved, estimate: PartEstimate) -> float:
-    """Of the score test (Tsiatis, 1980), over the mean design effect. It is 1 if there is none."""
+    """The p-value of the score test (Tsiatis, 1980), or 1 if no groups can be tested.
+
+    The statistic is divided by the mean design effect.
+    """
     problem, odds = solved.problem, solved.local[0]
     rows, order = problem.rows(solved.theta), np.argsort(odds)
     expected = np.cumsum((rows.curvature[0, 0] * solved.weights)[order])

@@ -14,7 +14,7 @@ from tailreg._estimators.gpd.likelihood import Departure, Observations, Terms
 from tailreg._estimators.gpd.recording import Recording
 from tailreg._estimators.regression.problem import RowTerms
 
-# This many made-up values keep a share off zero, where it has no logarithm.
+# This pseudo-count keeps each share above zero, so that it has a logarithm.
 _PSEUDO_COUNT = 1e-3
 
 
@@ -122,7 +122,7 @@ class Exponential:
 
 @dataclass(frozen=True)
 class Logit:
-    """The predictor is the log odds of passing the threshold."""
+    """The predictor is the log odds of exceeding the threshold."""
 
     passed: Bools
     longest_step = 30.0

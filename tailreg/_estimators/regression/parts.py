@@ -23,9 +23,9 @@ from tailreg._estimators.regression.variance import Solved
 
 _COLLINEAR = "are collinear in the tail, or zero there: drop or merge one of them"
 _NOT_CONVERGED = "The regression did not converge: use a larger k, or fewer covariates."
-# At or below this the likelihood peaks too near an endpoint to have standard errors.
+# At or below this xi the likelihood is irregular, and there are no standard errors.
 _LEAST_XI = -0.5
-# Log odds this far out mean that a search is running away.
+# Log odds this far out indicate separation.
 _SEPARATED = 15
 # Each band of a truncated sample has coefficients of its own, so they must be few.
 _MOST_BANDS = 8
@@ -75,10 +75,10 @@ def generalized_pareto(
     log_scale, xi = problem.local(maximum.theta)[:2]
     nearest = peaks.top.values[np.argmin(xi * excesses / np.exp(log_scale))]
     raise ValueError(
-        f"The fit takes xi down to {lowest:.2f}, which pushes the endpoint of the tail onto the "
-        f"value {peaks.axis.show(nearest)}; at xi of {_LEAST_XI} or less there are no standard "
-        f"errors. Use a less extreme threshold, or fewer covariates"
-        f"{' in index' * (len(index.names) > 1)}, or fit TailIndexModel by subsample."
+        f"The fitted xi is as low as {lowest:.2f}, which puts the endpoint of the tail at the "
+        f"value {peaks.axis.show(nearest)}. There are no standard errors when xi is {_LEAST_XI} "
+        "or less. Use a less extreme threshold, or fewer "
+        f"covariates{' in index' * (len(index.names) > 1)}, or fit TailIndexModel by subsample."
     )
 
 
@@ -105,8 +105,8 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
     moved = np.abs(back @ maximum.step) * rate.values.std(axis=0)
     involved = [n for n, move in zip(rate.names, moved, strict=True) if move > 0.01 * moved.max()]
     raise ValueError(
-        f"The columns {listed(involved or rate.names)} separate rows beyond the threshold from the "
-        "rest, so the odds of passing it have no finite estimate: merge levels, leave those "
+        f"The columns {listed(involved or rate.names)} separate rows beyond the threshold from "
+        "the rest, so the odds of exceeding it have no finite estimate: merge levels, leave those "
         "columns out of rate, or move the threshold."
     )
 
@@ -114,7 +114,7 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
 def _rate_link(
     top: Top, passed: Bools, rate: Matrix, threshold: float
 ) -> tuple[Logit | TruncatedLogit, int, float]:
-    """The likelihood of passing the threshold, and the number of bands short of it.
+    """The likelihood of exceeding the threshold, and the number of bands short of it.
 
     If truncation points must share bands, the shape within each band is that of all rows together.
     The last number is then the variance of all rows' log odds, which allows for that shape's error.
@@ -142,8 +142,8 @@ def _rate_link(
     first[first < 0] = len(points)
     _whitener(
         rate._replace(values=rate.values[first == 0]),
-        "are collinear, or zero, among the rows with the least extreme truncate_at, beyond which "
-        "probabilities are taken: leave out those rows, or those columns from rate",
+        "are collinear, or zero, among the rows with the least extreme truncate_at, on which all "
+        "probabilities are conditional: leave out those rows, or leave those columns out of rate",
     )
     if is_coarse:
         whole, count = ProductLimit(top.ordered()), np.count_nonzero(passed)
@@ -173,12 +173,14 @@ def _tail_basis(columns: Matrix, observed: Bools) -> tuple[Floats, Floats]:
     back = _whitener(columns, _COLLINEAR)
     if not observed.all():
         seen = columns._replace(values=columns.values[observed])
-        _whitener(seen, "rest on censored values alone: merge levels, or use a larger k")
+        _whitener(
+            seen, "can be estimated only from censored values: merge levels, or use a larger k"
+        )
     return columns.values @ back, back
 
 
 def _whitener(columns: Matrix, trouble: str) -> Floats:
-    """What makes the columns orthogonal with mean square 1, so that their units cannot matter."""
+    """The matrix that makes the columns orthogonal with mean square 1, whatever their units."""
     x, names, _ = columns
     lengths = np.linalg.norm(x, axis=0)
     lengths[lengths == 0] = 1

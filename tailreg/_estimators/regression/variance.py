@@ -19,9 +19,9 @@ _REFIT_TOLERANCE = 0.01
 class Solved:
     """A `problem` at its maximum `theta`, in the rows `top`.
 
-    `back` turns theta into the coefficients of the user's columns. A row's leverage goes by its
-    weight times its `reach`. `common_error` is one standard deviation of an error that moves all
-    rows alike, and that the likelihood does not know of.
+    `back` turns theta into the coefficients of the user's columns. A row's leverage is proportional
+    to its weight times its `reach`. `common_error` is one standard deviation of an error that moves
+    all rows alike, and that the likelihood does not know of.
     """
 
     problem: Problem
@@ -127,7 +127,7 @@ def _by_row(solved: Solved) -> Floats:
 
 
 def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
-    """Each row is taken to inform as much as the average one, in proportion to its reach."""
+    """The covariance by the weights alone, with each row's information set by its reach."""
     reach = np.broadcast_to(solved.reach, len(solved.weights))
     typical = rows._replace(
         curvature=rows.curvature.mean(axis=2)[:, :, None] / reach.mean() * reach
@@ -139,8 +139,8 @@ def _by_weights(solved: Solved, rows: RowTerms) -> Floats:
 def median_shift(solved: Solved, cov: Floats) -> Floats:
     """How far the median of the integrated likelihood lies from its maximum, by Laplace's method.
 
-    The maximum has too small a xi, the more so with each covariate of the scale, and intervals
-    around it miss far quantiles from below. `cov` is that of the coefficients.
+    The maximum likelihood estimate of xi is too small, the more so with each covariate of the
+    scale, and intervals around it miss far quantiles from below. `cov` is that of the coefficients.
     """
     problem, local, forth = solved.problem, solved.local, np.linalg.inv(solved.back)
     of_rows = row_covariances(problem.blocks, problem.slices, forth @ cov @ forth.T)

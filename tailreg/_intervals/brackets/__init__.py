@@ -1,1 +1,1 @@
-"""Results from a table of brackets, with intervals that allow for what the brackets hide."""
+"""Results from a table of brackets, with intervals that allow for the unknown shape in each."""

@@ -1,7 +1,7 @@
-"""Intervals from a table: its sampling error, and what its brackets hide.
+"""Intervals from a table, for sampling error and for the unknown shape within brackets.
 
 Each source of error gives a pair of distributions, at the two ends of its own interval. On each
-side of the estimate, the distances that they move a statistic are added in squares.
+side of the estimate, the changes that they cause in a statistic are added in quadrature.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,14 +24,16 @@ from tailreg._intervals.brackets.statistics import (
 )
 from tailreg._intervals.brackets.top import Tops
 
-# Standard deviations of what a table hides, in the terms of `Stack.distribution`. A shift of 0.3
-# moves a bracket's mean by 5% of its width, as heaps on round edges do in real incomes.
+# Standard deviations of the unknown shape within brackets, in the terms of `Stack.distribution`. A
+# shift of 0.3 moves a bracket's mean by 5% of its width, as heaps on round edges do in real
+# incomes.
 SHIFT, SPREAD, BEND, CHANGE = 0.3, 0.15, 0.15, 0.15
 # The lowest bracket has a neighbour on one side only, and often holds zeros, losses or no value
 # near its start. In the real files of docs/brackets.md its shift is this large.
 BOTTOM_SHIFT = 1.0
 SOURCES = 5
-# A quantile may be a round edge itself, on which this many lie for each value inside the bracket.
+# A quantile may equal a bracket's round lower edge. The heap there is taken to hold this many
+# values for each value inside the bracket.
 HEAP = 1.0
 
 
@@ -61,7 +63,7 @@ def varied(stack: Stack, tops: Tops | None, z: Floats, critical: float) -> Distr
 
 
 def variants(stack: Stack, tops: Tops | None, alpha: float) -> list[Distribution]:
-    """The estimate, and then a pair for each thing that the table hides."""
+    """The estimate, and then a pair for each source of error but sampling."""
     z = normal_critical(alpha)
     scores = [
         side * z * source for source in np.eye(SOURCES)[: SOURCES - (not tops)] for side in (-1, 1)
@@ -129,9 +131,10 @@ def _sampling(stack: Stack, d: Distribution, statistic: Statistic, alpha: float)
 
 
 def _margin(stack: Stack, d: Distribution, statistic: Smooth, alpha: float) -> Floats:
-    """The sampling error that is left beside that of the top bracket's share.
+    """The margin of sampling error, apart from that of the top bracket's share.
 
-    Two values, at its mean plus and less its deviation, stand for each closed bracket.
+    Each closed bracket is represented by two values, its mean plus and minus its standard
+    deviation.
     """
     means, deviations = stack.moments(d)
     if d.top is not None:
@@ -181,10 +184,11 @@ def _binomial(p: Floats, size: Floats, alpha: float) -> tuple[Floats, Floats]:
 
 
 def _with_top_mean(d: Distribution, top: GPD, count: Any, alpha: float) -> Iterator[Distribution]:
-    """A published mean is that of a sample, in which the top bracket holds `count` values.
+    """The distributions at the two ends of the sampling error of the top bracket's mean.
 
-    Their variance may be infinite, so they are cut where one sample in twenty has a value. A
-    sample whose mean fell short has understated xi too, so the upper end takes a larger one.
+    A published mean is that of a sample, with `count` values in the top bracket. Their variance may
+    be infinite, so they are truncated at the point that one sample in twenty exceeds. A sample with
+    too low a mean also understates xi, so the upper end uses a larger xi.
     """
     count = np.maximum(count, 1)
     for side, xi in ((-1, np.maximum(top.xi, 0.01)), (1, np.clip(top.xi + CHANGE, 0.01, 0.99))):

@@ -1,4 +1,4 @@
-"""What can be asked of a distribution. Levels have a row for each table, and a column for each."""
+"""Statistics of a distribution. Arrays have a row for each table and a column for each level."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ class Statistic(ABC):
     def value(self, d: Distribution) -> Floats: ...
 
     def limits(self, d: Distribution) -> tuple[Any, Any]:
-        """What no interval can pass."""
+        """The bounds on any interval for it."""
         return d.knots[:, :1], np.inf
 
 
 class OrderStatistic(Statistic):
-    """One whose sampling error is that of a single probability."""
+    """A statistic whose sampling error is that of a single probability."""
 
     @abstractmethod
     def probability(self, d: Distribution) -> Floats: ...
@@ -31,7 +31,7 @@ class OrderStatistic(Statistic):
 
 
 class Smooth(Statistic):
-    """One whose sampling error comes from an influence function."""
+    """A statistic whose sampling error comes from an influence function."""
 
     @abstractmethod
     def influence(self, d: Distribution, y: Floats) -> Floats:
@@ -119,7 +119,7 @@ class MeanBeyond(Layer):
 
 
 class OverMean(Smooth):
-    """A share of the mean. It is 1 where the mean is infinite, and can pass 1 only with debts."""
+    """A share of the mean. It is 1 where the mean is infinite, and can exceed 1 only with debts."""
 
     @abstractmethod
     def numerator(self, d: Distribution) -> Floats: ...

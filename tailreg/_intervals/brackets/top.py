@@ -11,7 +11,7 @@ from tailreg._core.math import Floats, box_cox, normal_critical
 from tailreg._intervals.interval import Interval
 from tailreg._intervals.targets.target import Target
 
-# Two quantiles fix a generalized Pareto distribution. These are passed by 30% and by 2.7% of the
+# Two quantiles fix a generalized Pareto distribution. These are exceeded by 30% and by 2.7% of the
 # bracket's values, and so span the part that makes its mean.
 _NEAR, _FAR = 1.2, 3.6
 # How far xi may be from that of the power law with the same mean, as a share of 1 - xi.
@@ -19,7 +19,7 @@ _CHANGE = 0.15
 
 
 class Tops(NamedTuple):
-    """By table, the index and the scale at the edge of the estimate, the thinnest and heaviest."""
+    """xi and the scale at each table's top edge, for the estimated, thinnest and heaviest tails."""
 
     xi: Floats
     scale: Floats
@@ -53,7 +53,8 @@ def excess_targets(estimate: Estimate, edge: float) -> list[Target]:
 def pooled_excesses(pooled_top: Floats, base: float, alpha: float) -> list[Interval]:
     """The same two quantiles from a row of `pooled_tops`, for an edge `base` beyond the origin.
 
-    The interval reaches as far as the table's own slope, in case it is unlike the others.
+    The interval extends to the value that the table's own slope implies, in case it is unlike the
+    others.
     """
     centre, error, own = pooled_top
     margin = normal_critical(alpha) * error
@@ -83,4 +84,4 @@ class _Excess(Target):
         return self.estimate.scale * value
 
     def require_in_tail(self) -> None:
-        """The top edge always is."""
+        """The top edge is always in the tail."""

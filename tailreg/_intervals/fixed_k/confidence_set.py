@@ -6,7 +6,7 @@ import numpy as np
 
 from tailreg._core.math import Floats
 
-DISCONNECTED = "the confidence set has gaps; the interval spans it"
+DISCONNECTED = "the confidence set has gaps, and the interval spans all of its pieces"
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class ConfidenceSet:
 
     @classmethod
     def where_nonnegative(cls, points: Floats, margins: Floats) -> "ConfidenceSet":
-        """The set on which the broken line through ascending `points` is at least zero."""
+        """Where the piecewise linear curve through ascending `points` is at least zero."""
         inside = np.flatnonzero(margins >= 0)
         if not inside.size:
             return cls(np.nan, np.nan, "the confidence set is empty")

@@ -34,7 +34,7 @@ class DirectedTest:
     critical: dict[int, Floats]
 
     def log_odds(self, sample: Samples, side: int) -> Floats:
-        """Of the p-values. The null holds every xi short of xi0 too, so they never fall back."""
+        """The p-values' log odds, made monotone since the null includes all xi short of xi0."""
         slopes = _slopes(sample, np.zeros(len(self.xi), np.intp), self.xi, self.errors)
         found = log_odds_among(side * slopes, self.critical[side])
         return np.maximum.accumulate(found[::side])[::side]

@@ -3,7 +3,7 @@
 Three things make about 25,000 of them enough, at a cost that hardly depends on k.
 
 * Only some order statistics are drawn. The values between two of them enter smooth sums alone,
-  and are stood in for by two points with their mean and variance.
+  and are replaced by two points with their mean and variance.
 * Whether an interval covers depends mostly on G and on the scores for the scale and for xi.
   These three follow a low-discrepancy sequence.
 * The same three are drawn too wide, and weighted back, so that misses are common.

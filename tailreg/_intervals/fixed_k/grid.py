@@ -28,7 +28,10 @@ class FixedKDesign:
         return np.interp(-np.cos(np.linspace(0, np.pi, 201)), [-1, 1], [low, high])
 
     def information(self, xi: Floats) -> tuple[Floats, Floats, Floats]:
-        """A typical sample's information on log scale, its slope on xi, and what is left for xi."""
+        """A typical sample's information on the log scale, a slope, and the net information on xi.
+
+        The slope is that of the regression of the score for xi on the score for the log scale.
+        """
         depth = np.log((self.m + self.k) / (self.m + np.arange(1, self.k)))
         xi_score = box_cox(depth, -xi[:, None])
         scale_score = 1 - xi[:, None] * xi_score

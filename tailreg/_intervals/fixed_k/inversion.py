@@ -19,7 +19,7 @@ _PARTS, _MAX_REFINEMENTS = 6, 40  # 6**-40 is far below the precision of a float
 _SHARES = np.arange(1, _PARTS) / _PARTS
 # Interpolation within a bracket leaves an error below this share of the length.
 _BRACKET_TOLERANCE = 0.01
-_HOPELESS = -10.0  # a lower margin, in logs, says nothing about where the set ends
+_HOPELESS = -10.0  # a margin below this, in logs, says nothing about where the set ends
 
 
 def invert(
@@ -52,7 +52,8 @@ def invert(
         farther = np.ptp(pool) * np.geomspace(1e-6, 10, 8)
         y = np.unique(np.concatenate([y[0] - farther, y, y[-1] + farther]))
         margins = margins_at(y)
-    # The set can have an island beyond these ends, above all where a bound's own multiplier acts.
+    # The set can have a separate piece beyond these ends, especially from the mass that the
+    # multipliers put on a bound of xi.
     on_bounds = likely[1:-1, [0, -1]][:, relevant[[0, -1]]].ravel()
     more = _outer_trials(y, margins, np.sort(likely[1:-1, relevant], axis=None), on_bounds)
     y, margins = _refined(y, margins, more, margins_at)

@@ -58,7 +58,7 @@ def calibrate(design: FixedKDesign, target: Target, alpha: float, seed: int) -> 
 
 
 def _worst_xi(design: FixedKDesign, target: Target, alpha: float, seed: int) -> float:
-    """Where the statistic runs highest: usually a bound, but not always."""
+    """The xi with the largest critical value, which is usually but not always a bound."""
     draws, statistics = simulate(design, seed), _spread_statistics(design, target, seed)
     on_low, on_high = (np.flatnonzero(draws.xi == bound) for bound in design.bounds)
     between = np.array_split(np.arange(on_low[-1] + 1, on_high[0]), _GROUPS_BETWEEN_BOUNDS)

@@ -61,8 +61,8 @@ def checked_target(h: float, mean: bool, design: FixedKDesign) -> Target:
     low, high = design.bounds
     if mean and high > MAX_XI_FOR_MEAN:
         raise ValueError(
-            f"xi_bounds=({low:g}, {high:g}) cannot be used for a tail mean, which is infinite "
-            f"from xi = 1; give an upper bound of at most {MAX_XI_FOR_MEAN:g}"
+            f"xi_bounds=({low:g}, {high:g}) cannot be used for a tail mean, which is infinite if "
+            f"xi is 1 or more; give an upper bound of at most {MAX_XI_FOR_MEAN:g}"
         )
     if not h * _ROUNDING >= MIN_H:
         raise SubsampleError(
@@ -72,7 +72,7 @@ def checked_target(h: float, mean: bool, design: FixedKDesign) -> Target:
     most = MAX_H_PER_VALUE * (design.m + design.k)
     if h > most * _ROUNDING:
         raise SubsampleError(
-            f"h={h:g} expected exceedances lie too far below the k={design.k} tail values; "
-            f"use a more extreme level, with h of at most {most}, or a larger k"
+            f"h={h:g} expected exceedances are too many for fixed-k inference from k={design.k} "
+            f"tail values; use a more extreme level, with h of at most {most}, or a larger k"
         )
     return Target(float(h), bool(mean))

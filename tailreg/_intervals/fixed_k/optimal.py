@@ -20,8 +20,8 @@ from tailreg._intervals.fixed_k.samples import Samples
 from tailreg._intervals.fixed_k.scan import BLOCK, Scan, scan, upper_quantiles
 from tailreg._intervals.fixed_k.threads import over_blocks
 
-_PIECES, _ITERATIONS = 14, 200  # more pieces would each answer for too few misses
-# Neighbouring pieces nearly stand in for each other, and plain steps would part them too slowly.
+_PIECES, _ITERATIONS = 14, 200  # more pieces would each have too few misses to tune on
+# Neighbouring pieces are nearly collinear, so steps without momentum would converge too slowly.
 _MOMENTUM = 0.85
 # While Lambda is tuned, a draw this close (in logs) to the edge of the set is a partial miss.
 _SOFT_EDGE = 0.2
@@ -65,8 +65,8 @@ def calibrate(
     length_weights = ranges.grid.weights * np.exp(np.interp(ranges.grid.nodes, mesh, log_w))
     log_cost = ranges.log_total(length_weights)
 
-    # Lambda is a broken line times W times length, its shape for large k, plus a mass at each
-    # bound. Each piece answers for the coverage averaged under it.
+    # Lambda is a piecewise linear function times W times length (its shape for large k), plus a
+    # mass at each bound. Each piece is tuned to the coverage averaged under it.
     pieces = _with_bounds(grid.hats(_PIECES))
     shape = grid.weights * np.exp(np.interp(grid.nodes, mesh, log_w + log_lengths))
     benefits = joint.totals(shape[:, None] * pieces, log_cost)

@@ -1,4 +1,4 @@
-"""Blocks of draws on several cores. The blocks are fixed, so their count changes no number."""
+"""Run blocks of draws on several cores. The results do not depend on the number of cores."""
 
 import os
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""Intervals for a generalized Pareto tail that allow for a small k, and for drift beyond a cap."""
+"""The method "honest" after "auto" and "gpd": credible intervals, widened for drift."""

@@ -1,9 +1,10 @@
-"""The likelihood as a weight on xi, log scale and the rate, flat in the first two.
+"""The posterior of xi, log scale and the rate, under a prior that is flat in the first two.
 
-Integrating it, instead of maximizing it, removes most of the downward bias of xi at a small k. The
-likelihood is tabulated over w = log(1 + xi / scale) by log scale, where it is smooth and has no
-edge, and read off at the points of a fixed lattice. So nothing is random. The tables of many
-subsamples are made in one array, and each is read off alone, which fills the processor's cache.
+Integrating the likelihood, instead of maximizing it, removes most of the downward bias of xi at a
+small k. The likelihood is tabulated over w = log(1 + xi / scale) by log scale, where it is smooth
+and has no edge, and read off at the points of a fixed lattice. So nothing is random. The tables of
+many subsamples are made in one array, and each is read off alone, which fills the processor's
+cache.
 """
 
 import math
@@ -94,7 +95,7 @@ def tables_of(surface: Surface, effects: Floats, bounds: tuple[float, float]) ->
 def _range_of_w(
     surface: Surface, bounds: tuple[float, float], effect: Floats, error: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """All the weight lies at centre + width * sinh(s), for s between two ends."""
+    """Where the posterior lies: at w = centre + width * sinh(s), for s between two ends."""
     maxima = surface.maxima
     centre = np.log(np.maximum(1 + maxima.xi / np.exp(maxima.log_scale), 0.3 / maxima.size))
     # Far past the smallest excess only an excess of zero, at the threshold, adds any weight.

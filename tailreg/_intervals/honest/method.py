@@ -1,7 +1,8 @@
-"""The integrated likelihood's interval, widened to hold for any drift within a stated bound.
+"""A Bayesian credible interval, widened for any drift in xi within stated bounds.
 
-Like Sasaki and Wang's, it bounds what cannot be estimated. It is the envelope of the usual interval
-and of the one-sided ends at the two extreme drifts.
+Like Sasaki and Wang's interval, it bounds what cannot be estimated. It is the envelope of the
+equal-tailed credible interval without drift and of the one-sided credible bounds at the two extreme
+drifts.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +39,7 @@ def _student(estimate: LikelihoodEstimate) -> float:
 
 
 def _tail_share(estimate: LikelihoodEstimate, alpha: float) -> float:
-    """The posterior's share beyond each end."""
+    """The posterior probability beyond each end of the interval."""
     return float(ndtr(-t_critical(alpha, estimate.df) / _student(estimate)))
 
 
@@ -89,7 +90,8 @@ def _indices(estimates: Sequence[LikelihoodEstimate], alpha: float, settings: Se
     def interval(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
         share = _tail_share(estimate, alpha)
         lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
-        # A maximum on a bound has all the weight to one side, and one of a few clusters may too.
+        # If the maximum is on a bound, the whole posterior lies to one side of it, as it may with
+        # few clusters.
         note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
         return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
 
@@ -103,7 +105,7 @@ def _pvalues(
 
     def pvalue(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
         below, at_estimate = posterior.share_below(value), posterior.share_below(estimate.xi)
-        # The interval reaches out to such an estimate, so the test accepts all that is on the way.
+        # The interval is extended to such an estimate, so the test accepts the values in between.
         is_far = abs(at_estimate - 0.5) > 0.475 or estimate.xi in (low, high)
         if is_far and low <= value <= high and (value - estimate.xi) * (below - 0.5) <= 0:
             below = 0.5
@@ -124,8 +126,11 @@ def _on_each(
     level: float,
     settings: Settings,
 ) -> Answers:
-    """Under a top code, a heap on the threshold can leave the flat posterior improper. The other
-    results of "auto" have a prior, so for xi it then turns to the profile likelihood."""
+    """Apply `function` to each estimate and its posterior under the flat prior.
+
+    Under a top code, a heap on the threshold can make that posterior improper. "auto" then uses the
+    profile likelihood for xi. Its other results have an informative prior, and are not affected.
+    """
 
     def answer(
         one: LikelihoodEstimate, found: Posterior | SubsampleError
@@ -183,21 +188,25 @@ def _interval(
 
 
 def _assumption(settings: Settings) -> str:
-    claim = "are Bayesian credible intervals, and hold if the tail is generalized Pareto"
+    claim = "are Bayesian credible intervals, which assume that the tail is generalized Pareto"
     drift = USUAL_DRIFT if settings.drift is None else settings.drift
     if not drift or not (settings.is_censored or settings.drift):
         return claim
     if settings.chooses and settings.shrink is not False and settings.is_censored:
         low, high = DRIFTS if settings.drift is None else (-drift, drift)
-        change = f"its index changes by {low:g} to {high:g}"
+        change = f"to let xi fall by up to {-low:g} or rise by up to {high:g}"
         return (
-            f"{claim} up to the top code, where its scale may jump and {change}. Estimates are "
-            "posterior medians, with a tempered likelihood and a prior for xi from the slope of "
-            "the tail sample. The interval and the test for xi use no prior"
+            f"{claim} up to the top code. They allow for a jump in the scale there, and are "
+            f"widened {change} beyond it. Estimates are posterior medians, from a tempered "
+            "likelihood and a prior for xi that is based on the log-log slope of the tail sample. "
+            "The interval and the test for xi itself use a flat prior"
         )
-    edge = "the cap" if settings.is_censored else "the largest value"
-    lower = " (or down to 2/3 of xi)" * (settings.drift is None)
-    return f"{claim} up to {edge} and its index is within {drift:g} of xi{lower} from there on"
+    edge = "the censoring point" if settings.is_censored else "the most extreme value"
+    lower = " (or fall by a third, if that is more)" * (settings.drift is None)
+    return (
+        f"{claim} up to {edge}. They are widened to let xi change by up to {drift:g}{lower} "
+        "beyond that point"
+    )
 
 
 HONEST = IntervalMethod(

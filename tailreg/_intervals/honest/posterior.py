@@ -11,7 +11,10 @@ from tailreg._core.math import Floats
 
 @dataclass(frozen=True)
 class Posterior:
-    """Distributions with weights that sum to one. They sort faster if those `are_equal`."""
+    """Weighted points of a posterior.
+
+    The weights sum to one, and if they `are_equal`, quantiles are faster.
+    """
 
     gpds: GPD
     weights: Floats

@@ -67,7 +67,7 @@ class _Exact:
         self._t, self._sums = np.empty(0), (np.empty(0), np.empty(0))
         a, s = self._sums_at(xi / scale)
         self._llf = -self._count * np.log(scale) - a - s / scale
-        # It is K, but on a bound of xi. Where the support ends at the largest value there is none.
+        # It equals K, except on a bound of xi. It is 0 where the support ends at the largest value.
         information = (2 * s / scale - self._count) * (xi / scale > 1e-15 - 1)
         least = np.where(form.x > 0, form.x, 1).min(axis=1, keepdims=True)
         count = form.weights[:, :, 1].sum(axis=1, keepdims=True)

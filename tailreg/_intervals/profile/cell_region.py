@@ -122,7 +122,7 @@ class _Search:
         )
 
     def _settle(self, cost: Any, step: Floats) -> tuple[Floats, bool]:
-        """Restart until the solver is content, or gains nothing more."""
+        """Restart until the solver reports success, or makes no more progress."""
         lowest = np.append([-np.inf] * 2, -self._origin[2:] / self._axes[2, 2])
         limits = {
             "type": "ineq",

@@ -51,7 +51,7 @@ def _region(estimates: Sequence[Any], settings: Settings) -> Region:
 
 
 def array_size(estimate: Estimate) -> int:
-    """Its cells in an array of regions. A likelihood of cells has a run to itself."""
+    """The size of its array in a batch. A `CellEstimate` is always given a batch of its own."""
     return 10**9 if isinstance(estimate, CellEstimate) else 2 * len(estimate.peaks.top)
 
 
@@ -60,7 +60,7 @@ def _of_estimates(function: Callable[[list[Any], float, Settings], Answers]) -> 
 
 
 def _index(estimates: list[LikelihoodEstimate], alpha: float, settings: Settings) -> Answers:
-    """Each end is where the root of the deviance reaches z, past any local maximum within z."""
+    """Each end is where the root of the deviance reaches z, outside any local maximum below z."""
     low, high = settings.likelihood_bounds
     starts = []
     for estimate in estimates:
@@ -162,7 +162,7 @@ def _in_tail(target: Target) -> Target:
 
 def _assumption(settings: Settings) -> str:
     return (
-        "invert the likelihood ratio, and hold if the values beyond the threshold follow a "
+        "invert the likelihood ratio, and are valid if the values beyond the threshold follow a "
         "generalized Pareto distribution"
     )
 

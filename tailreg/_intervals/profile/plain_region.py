@@ -1,11 +1,11 @@
 """The extremes of targets over likelihood regions of plain generalized Pareto fits.
 
-At a given t = xi / scale, the scales within a region have a closed form. Whatever drop in the
-likelihood a scale leaves unspent goes to the exceedance rate, in which every target increases.
+At a given t = xi / scale, the scales within a region have a closed form. Any drop in the log
+likelihood that a scale leaves unused goes to the exceedance rate, in which every target increases.
 That leaves a rectangle, t by the scale's place in its range, searched on ever finer grids: unlike
 Newton's method, a grid is not misled by the bounds of xi. The place is the sine of an angle, which
-makes the boundary smooth. Each local maximum within the region starts a search of its own, and
-all searches of all subsamples run in one array.
+makes the boundary smooth. Each local maximum within the region starts a search of its own, and all
+searches of all subsamples run in one array.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Results for values that all lie on one grid, such as counts.
 
-The fit takes each for the nearest grid point to a continuous value, and the results turn it back.
+The fit treats each as a continuous value rounded to the grid, and the results are rounded alike.
 Where `peaks.grid` is 0, every function here leaves the continuous value as it is.
 """
 
@@ -25,7 +25,7 @@ def first_beyond(peaks: Peaks, x: Any) -> Any:
 
 
 def first_censored(peaks: Peaks, cap: Any) -> Any:
-    """A value at the cap is censored too."""
+    """A value at the top code is censored too."""
     return peaks.grid * np.ceil(cap / peaks.grid - _SLACK) if peaks.grid else cap
 
 

@@ -14,11 +14,11 @@ from tailreg._estimators.body import Body
 from tailreg._intervals.interval import Interval, joined
 from tailreg._intervals.targets.mixture import Mixture, body_of
 
-_AT_LIMIT = "the mean may be infinite, since xi may reach 1, and 1 is then a bound"
+_AT_LIMIT = "the mean may be infinite, since xi may reach 1, so the interval extends to 1"
 
 
 class _OverMean(Mixture):
-    """Something over the mean. It nears 1 as the mean becomes infinite.
+    """A statistic divided by the mean. It approaches 1 as the mean becomes infinite.
 
     Lengths are in fitted scales. The first constants are the mean without the tail's excesses, and
     the rate.
@@ -33,7 +33,7 @@ class _OverMean(Mixture):
         if self._mean <= 0:
             raise SubsampleError(
                 f"the mean is {self._mean * estimate.scale:.4g}, so a share of it has no meaning: "
-                "leave out the negative values with subset"
+                "use subset to leave out the negative values"
             )
         spread = math.sqrt(body.error(values)[0])
         self._is_shaky = values[-1] < 0 and self._mean < 4 * spread
@@ -59,9 +59,9 @@ class _OverMean(Mixture):
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
         found = super().interval(centre, lower, upper, alpha)
         if self._is_shaky:
-            note = "the mean is too near zero for this interval to hold"
+            note = "the mean is too near zero for this interval to be reliable"
             return replace(found, note=joined(self.note, note), warning=FitWarning)
-        if upper == 1:  # the body's error is nothing beside an infinite mean
+        if upper == 1:  # the body's error is negligible beside an infinite mean
             found = replace(found, upper=1.0)
         note = joined(self.note, _AT_LIMIT * (1 in (lower, upper)))
         return replace(

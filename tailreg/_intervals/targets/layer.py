@@ -24,7 +24,8 @@ from tailreg._intervals.targets.target import Target
 # Logs of payments beyond this rank as zero or infinity would.
 _FARTHEST_LOG = 100.0
 _PAST_ENDPOINT = (
-    "the attachment is past the fitted endpoint, so the layer's estimate is 0: go by the upper end"
+    "the attachment is past the fitted endpoint, so the layer's estimate is 0: use the upper end "
+    "of its interval"
 )
 
 

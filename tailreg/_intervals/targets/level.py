@@ -26,7 +26,7 @@ class Level:
         return max(math.log(estimate.rate * estimate.peaks.nobs / self.h), 0.0)
 
     def is_in_tail(self, estimate: Estimate) -> bool:
-        """The values at the threshold count, as far as they lie within the noise of its rate."""
+        """Ties with the threshold count as in the tail, within the sampling error of its rate."""
         peaks = estimate.peaks
         near = estimate.rate * (1 + 1 / peaks.size + math.sqrt(peaks.kish / peaks.size) / 2)
         return self.h <= max(estimate.rate, min(peaks.reach, near)) * peaks.nobs * (1 + 1e-9)

@@ -53,7 +53,7 @@ class TopShares:
         self._rest = (after + (body.running[rows] - self._q) * values[rows]) / unit
 
         self._errors, self._df = np.zeros(len(self._q)), np.full(len(self._q), np.inf)
-        if math.isinf(excess):  # the body's error is nothing beside an infinite mean
+        if math.isinf(excess):  # the body's error is negligible beside an infinite mean
             return
         # The influence of a value y is (max(y - least, 0) - share * y) / mean. The values in the
         # tail count as its mean, and a share within the tail gives them their mean excess.

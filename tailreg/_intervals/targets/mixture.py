@@ -1,7 +1,7 @@
 """Means and shares of the observed body joined to the fitted tail.
 
 The methods for the tail vary its distribution, with the rate held at its estimate. The error of the
-body and of the rate comes from each row's influence, and is added to each end in squares.
+body and of the rate comes from each row's influence, and is added to each end in quadrature.
 """
 
 import math
@@ -28,7 +28,10 @@ class Mixture(Target):
     limits = (-np.inf, np.inf)
 
     def measure(self, body: Body, in_body: Floats, in_tail: float) -> None:
-        """From the target's influence function, at the body's rows and on average in the tail."""
+        """Set the body's standard error from the target's influence function.
+
+        `in_body` is that function at the body's rows, and `in_tail` its mean in the tail.
+        """
         estimate, peaks = self.estimate, self.estimate.peaks
         self.note, also = body.note, None
         if peaks.is_survey and estimate.influence is not None and self.is_smooth:
@@ -39,12 +42,12 @@ class Mixture(Target):
         self.error = math.sqrt(variance)
 
     def slopes(self) -> Floats:
-        """In the parameters that were fitted. A power law's scale moves with its xi."""
+        """The gradient in the fitted parameters. A power law's scale moves with its xi."""
         gradient, influence = self.gradient()[:2], np.asarray(self.estimate.influence)
         return gradient if influence.shape[1] > 1 else gradient @ [[1.0], [1 / self.estimate.xi]]
 
     def require_in_tail(self) -> None:
-        """The body makes up for whatever the tail lacks."""
+        """The body covers whatever the tail does not."""
 
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
         if self.error:
@@ -87,7 +90,9 @@ class UpperMean(Mixture):
         if probability > body.running[-1] * (1 + 1e-9) or (
             x is not None and x < body.values[-1] and body.running[-1] < 1 - 1e-9
         ):
-            raise SubsampleError("the data hold only values beyond that: use a more extreme level")
+            raise SubsampleError(
+                "the data hold only values beyond that level: use a more extreme level"
+            )
         probability, (values, masses) = (
             max(probability, estimate.rate),
             body_of(estimate, body, probability),

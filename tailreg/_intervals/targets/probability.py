@@ -47,7 +47,7 @@ class Probability(Target):
         found = super().interval(centre, lower, upper, alpha)
         if centre > -np.inf:
             return found
-        # Under a cap, nobody has seen the values end.
+        # Under a top code, an endpoint has not been observed.
         is_unseen = upper == -np.inf and self.estimate.peaks.m > 0
         return replace(
             found,

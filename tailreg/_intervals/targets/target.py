@@ -14,7 +14,7 @@ from tailreg._intervals.interval import Interval
 
 
 class Target(ABC):
-    """It must not fall as the rate rises.
+    """A function of the tail's distribution, which must not fall as the exceedance rate rises.
 
     `value` and `rank` may read nothing of the subsample but `constants`, so that the targets of
     many subsamples can be evaluated as one.
@@ -44,7 +44,7 @@ class Target(ABC):
         return self.value(gpd)
 
     def restore(self, value: float) -> float:
-        """A value as the user knows it, but oriented."""
+        """Convert a value to the units of the data, on the oriented scale."""
         return self.estimate.peaks.threshold + self.estimate.scale * value
 
     @abstractmethod
