@@ -21,7 +21,7 @@ from tailreg._tables import frames
 
 
 class Predictions:
-    """A part of `TailIndexResults`."""
+    """The methods of `TailIndexResults` that estimate quantities other than xi."""
 
     _fit: Fit
 
@@ -46,17 +46,28 @@ class Predictions:
         Parameters
         ----------
         q : float or list of float
-            Probabilities on the data's own scale: 0.999 in a right tail, 0.001 in a left one.
+            The probability of a value at or below the quantile, such as 0.999 in a right tail or
+            0.001 in a left tail.
         h : float or list of float
-            Instead, the number of values expected beyond the quantile: q = 1 - h/n in a right
-            tail. It works with n unknown.
+            An alternative to `q`: the number of values in the sample that are expected to lie
+            beyond the quantile, so that q = 1 - h/n in a right tail. It can be used when the sample
+            size n is unknown.
         alpha : float, default 0.05
             The significance level.
         method : str, optional
-            As for `conf_int`, with "fixed-k-lr" besides. After "hill": "honest", "snooping" or
-            "wald". "empirical" uses the sample alone, as "auto" does short of its threshold.
-            After "auto" and "gpd", "honest" is a Bayesian credible interval, widened to let xi
-            change by `drift` beyond the top code.
+            The kind of interval, with the same default as in `conf_int`.
+
+            After "auto" and "gpd", the choices are those of `conf_int`. There "honest" is a
+            Bayesian credible interval, widened to let xi change by the fit's `drift` beyond the top
+            code. After "gpd" and "fixed-k" you may also choose "fixed-k-lr", the likelihood ratio
+            form of Müller and Wang's confidence interval.
+
+            After "hill", the choices are "honest" (Sasaki and Wang's confidence interval, which
+            allows for a bounded bias), "snooping" and "wald".
+
+            After "auto", "gpd" and "hill", "empirical" uses the sample alone, with no model of the
+            tail. An "auto" fit does so by itself for a quantile that is less extreme than its
+            threshold.
 
         Returns
         -------
@@ -82,8 +93,8 @@ class Predictions:
     ) -> pd.DataFrame:
         """Estimate the mean beyond a quantile (the expected shortfall), with intervals.
 
-        The arguments and the result are those of `quantile`. Where xi may reach 1, the far end of
-        the interval is infinite.
+        The arguments and the result are those of `quantile`. The mean is infinite if xi is 1 or
+        more. If the data do not rule that out, one end of the interval is infinite.
 
         Examples
         --------
@@ -102,14 +113,15 @@ class Predictions:
         alpha: float = 0.05,
         method: str | None = None,
     ) -> pd.DataFrame:
-        """Estimate the level that is passed once in so many years, on average.
+        """Estimate the level that is exceeded once in a given number of years, on average.
 
         Parameters
         ----------
         years : float or list of float
             The return periods.
         per_year : float, optional
-            The number of rows in a year, such as 365.25, in place of the model's `time`.
+            The number of rows in a year, such as 365.25 for daily data. By default it is worked out
+            from the dates that the model was given as `time`.
         alpha, method
             As for `quantile`.
 
@@ -135,14 +147,15 @@ class Predictions:
     def tail_probability(
         self, x: Numbers, *, alpha: float = 0.05, method: str | None = None
     ) -> pd.DataFrame:
-        """Estimate the probability of passing x: above it in a right tail, below it in a left.
+        """Estimate the probability of a value above x, or below x in a left tail.
 
         Parameters
         ----------
         x : float or list of float
-            Points at or beyond the threshold; any, after "auto" or with method "empirical".
+            Values of the response. They must lie at or beyond the threshold, unless the fit is
+            "auto" or `method` is "empirical".
         alpha, method
-            As for `quantile`, but for the fixed-k methods and "hybrid".
+            As for `quantile`, except that "fixed-k", "fixed-k-lr" and "hybrid" are not available.
 
         Returns
         -------
@@ -171,13 +184,16 @@ class Predictions:
         Parameters
         ----------
         x : float, "cap" or a list of them
-            Points at or beyond the threshold; any, after "auto". "cap" is the top code. With a cap
-            for each row, it gives the mean of the censored rows, each beyond its own.
+            Values of the response. They must lie at or beyond the threshold, unless the fit is
+            "auto". The string "cap" stands for the top code. If each row has its own top code,
+            "cap" gives the mean of the censored rows, each taken to lie beyond its own top code.
         limit : float, optional
-            Values are cut at it, so the mean is finite for any xi. For insurance, see `layer`.
+            Values beyond `limit` count as equal to it, so that the mean is finite for any xi. For
+            the payment of an insurance layer, see `layer`.
         alpha, method
-            As for `conf_int`, but for the fixed-k methods, "hybrid" and those of "hill" that give
-            no quantiles.
+            As for `quantile`, except that "fixed-k", "fixed-k-lr", "hybrid" and "empirical" are not
+            available. "honest" is a Bayesian credible interval after "auto" and "gpd", and a
+            confidence interval that allows for a bounded bias after "hill".
 
         Returns
         -------
@@ -204,17 +220,21 @@ class Predictions:
     ) -> pd.DataFrame:
         """Estimate the expected payment of an insurance layer: min(max(Y - attachment, 0), limit).
 
-        The interval includes the error in how often the layer is reached. Short of the threshold,
-        the observed claims stand in for the fitted tail.
+        The interval includes the uncertainty about how often a claim reaches the layer. For any
+        part of the layer that is less extreme than the threshold, the observed claims are used
+        instead of the fitted tail.
 
         Parameters
         ----------
         attachment : float or list of float
-            Where the layer starts to pay. In a left tail it pays the shortfall below this.
+            The loss at which the layer starts to pay. In a left tail, the layer pays the shortfall
+            below this value.
         limit : float or list of float
-            The most that it pays on one claim, which may be infinite. Two lists are paired.
+            The most that the layer pays on one claim, which may be infinite. If both arguments are
+            lists, they are paired element by element.
         per_year : float, optional
-            The number of claims in a year, taken as known. By default the payment is for one.
+            The number of claims in a year, taken as known. With it, the result is the expected
+            payment per year. By default it is the expected payment per claim.
         alpha, method
             As for `mean_beyond`.
 
@@ -234,9 +254,11 @@ class Predictions:
         return self._answers(layers, alpha, method, "attachment", "limit")
 
     def mean(self, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Estimate the mean of the whole subsample: the observed body with the fitted tail.
+        """Estimate the mean of the whole subsample, from the observed values and the fitted tail.
 
-        The arguments are those of `mean_beyond`, and the interval includes the body's error.
+        The observed values are used up to the threshold, and the fitted tail beyond it. The
+        interval includes the sampling error of both parts. `alpha` and `method` are as for
+        `mean_beyond`.
 
         Returns
         -------
@@ -256,15 +278,17 @@ class Predictions:
     def top_share(
         self, p: Numbers, *, alpha: float = 0.05, method: str | None = None
     ) -> pd.DataFrame:
-        """Estimate the share of the total that the top holds, from the body and the fitted tail.
+        """Estimate the share of the total that is held by the top fraction p of the population.
 
-        Where xi may reach 1 the share is bounded by 1, and where the mean is not positive it is
-        NaN. The note says so.
+        The observed values are used up to the threshold, and the fitted tail beyond it. If the data
+        do not rule out an xi of 1 or more, for which the mean is infinite, the interval extends to
+        a share of 1. If the mean is not positive, the result is NaN. The column `note` reports both
+        cases.
 
         Parameters
         ----------
         p : float or list of float
-            The size of the top: 0.01 is the top 1%.
+            The fraction of the population, such as 0.01 for the top 1%.
         alpha, method
             As for `mean_beyond`.
 
@@ -283,7 +307,9 @@ class Predictions:
         return self._answers(ShareOfWhole.each(p), alpha, method, "p")
 
     def gini(self, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Estimate Gini's coefficient, from the body and the fitted tail, as `top_share` does.
+        """Estimate the Gini coefficient, from the observed values and the fitted tail.
+
+        See `top_share` for how the two are combined, and for `alpha` and `method`.
 
         Returns
         -------
@@ -300,14 +326,15 @@ class Predictions:
         return self._answers([ShareOfWhole("gini")], alpha, method)
 
     def lorenz(self, p: Numbers, *, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Estimate the Lorenz curve: the share of the total that the lowest `p` hold.
+        """Estimate the Lorenz curve: the share of the total held by the bottom fraction p.
 
         Parameters
         ----------
         p : float or list of float
-            Shares of the population, from 0 to 1. The result is 1 less `top_share(1 - p)`.
+            Shares of the population, from 0 to 1. The result is 1 minus `top_share(1 - p)`.
         alpha, method
-            As for `mean_beyond`. Each interval holds for its own point.
+            As for `mean_beyond`. The intervals are pointwise: each holds for one p, and not for the
+            whole curve at once.
 
         Returns
         -------
@@ -334,7 +361,7 @@ class Predictions:
     def _answers(
         self, questions: Sequence[Question], alpha: float, method: str | None, *arguments: str
     ) -> pd.DataFrame:
-        """`arguments` name the index's levels after the subsample: two if `level` is a pair."""
+        """`arguments` name the index levels that follow the subsample, two for a layer."""
         if not questions:
             raise ValueError(f"{arguments[0]} is empty: give at least one value.")
         with one_warning():

@@ -34,22 +34,26 @@ from tailreg._tables.table_options import TableOptions
 class TailRegressionResults:
     """What `TailRegression.fit` returns.
 
-    After "hill" the coefficients are on the scale of log xi. After "gpd" their names start with
-    their part: "scale:" for the log scale, "index:" for xi, and "rate:" for the log odds of passing
-    the threshold. It works in statsmodels' `summary_col`. A pickle holds no rows, and is good for
-    one version of tailreg only.
+    After "hill", the coefficients are effects on log xi. After "gpd" and "auto", each coefficient's
+    name starts with the part of the model that it belongs to: "scale:" for the log of the scale,
+    "index:" for xi, and "rate:" for the log odds of exceeding the threshold.
+
+    The results can be passed to statsmodels' `summary_col`. Pickled results hold no rows of data,
+    and should be loaded only by the version of tailreg that saved them.
 
     Attributes
     ----------
     params, bse, tvalues, pvalues : Series
-        The coefficients, their standard errors, and the Wald tests of zero.
+        The coefficients, their standard errors, and the statistics and p-values of the Wald tests
+        that each coefficient is zero.
     nobs, n_censored, k : int
         The sample size, the number censored, and the number of uncensored values in the tail.
     threshold : float
         Where the tail starts.
     llf, aic : float
-        The log likelihood of the values beyond the threshold, with that of passing it after "gpd",
-        and Akaike's criterion. They compare fits of one method to the same rows and threshold.
+        The log likelihood and Akaike's information criterion. The likelihood is that of the values
+        beyond the threshold. After "gpd" and "auto" it also includes the logit for exceeding the
+        threshold. Use them only to compare fits that have the same method, rows and threshold.
 
     Examples
     --------
@@ -106,11 +110,14 @@ class TailRegressionResults:
         return self._fit.estimate.df(np.eye(len(self._fit.names)))
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance of the coefficients: a sandwich one with weights or clusters."""
+        """Give the covariance matrix of the coefficients.
+
+        With weights or clusters, it is a sandwich estimate.
+        """
         return pd.DataFrame(self._fit.estimate.cov, self._fit.names, self._fit.names, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give Wald intervals for the coefficients, as `lower` and `upper`."""
+        """Give Wald confidence intervals for the coefficients, as `lower` and `upper`."""
         margin = critical(check_alpha(alpha) / 2, self._df) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
@@ -120,7 +127,8 @@ class TailRegressionResults:
         Parameters
         ----------
         r_matrix : str, array_like or tuple
-            Text such as "x1 = x2, x3 = 0.1"; a matrix R for R beta = 0; or (R, q) for R beta = q.
+            The hypotheses, in one of three forms: text such as "x1 = x2, x3 = 0.1", a matrix R for
+            R beta = 0, or a pair (R, q) for R beta = q.
 
         Returns
         -------
@@ -129,11 +137,12 @@ class TailRegressionResults:
         return hypotheses.t_test(self._fit, r_matrix)
 
     def wald_test(self, r_matrix: Any) -> Any:
-        """Test linear hypotheses jointly, by chi-square. `r_matrix` is as for `t_test`.
+        """Test linear hypotheses jointly, by a chi-square test. `r_matrix` is as for `t_test`.
 
-        With few values for each coefficient, or with weights or clusters, Wald's statistic does not
-        hold its size. The p-value is then corrected, and the statistic is the chi-square that has
-        it. Under a design, that of one hypothesis can differ a little from `t_test`'s.
+        The usual Wald test rejects too often if there are few tail values for each coefficient, or
+        if there are weights or clusters. In those cases the p-value is corrected, and the reported
+        statistic is the chi-square value that has the corrected p-value. With a survey design, the
+        p-value of a single hypothesis can differ a little from that of `t_test`.
 
         Returns
         -------
@@ -142,7 +151,7 @@ class TailRegressionResults:
         return hypotheses.wald_test(self._fit, r_matrix)
 
     def f_test(self, r_matrix: Any) -> Any:
-        """Give `wald_test` as an F test: its chi-square over the number of hypotheses.
+        """Give `wald_test` as an F test: the chi-square divided by the number of hypotheses.
 
         The p-value is the same. `r_matrix` is as for `t_test`.
 
@@ -170,13 +179,16 @@ class TailRegressionResults:
     def predict(
         self, new_frame: Any = None, alpha: float = 0.05, *, exog: Any = None
     ) -> pd.DataFrame:
-        """Give xi at values of the covariates, with intervals (after "hill", formed in logs).
+        """Estimate xi at given values of the covariates, with Wald confidence intervals.
+
+        After "hill", the interval is computed for log xi and then transformed.
 
         Parameters
         ----------
         new_frame : DataFrame or dict, optional
-            The covariates. A category that the fit has not seen is an error. By default, the
-            rows that the model uses, on their own index; a pickle does not keep those.
+            The covariates. A category that did not occur in the fitted data is an error. The
+            default is the rows that were fitted, with their own index. Pickled results do not keep
+            those rows, and so need this argument.
         alpha : float, default 0.05
             The significance level.
         exog : DataFrame or dict, optional
@@ -189,7 +201,9 @@ class TailRegressionResults:
         """
         alpha, fit = check_alpha(alpha), self._fit
         if new_frame is not None and exog is not None:
-            raise ValueError("Give new_frame or exog, not both: they are two names for one thing.")
+            raise ValueError(
+                "Give new_frame or exog, not both: they are two names for one argument."
+            )
         position = [part.name for part in fit.parts].index("index")
         terms, estimate = fit.parts[position].terms, fit.estimate
         start = sum(len(part.columns) for part in fit.parts[:position])
@@ -207,23 +221,30 @@ class TailRegressionResults:
         return pd.concat(found)
 
     def quantile(self, new_frame: Any, q: float, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate an extreme quantile at values of the covariates, with intervals.
+        """Estimate an extreme quantile at given values of the covariates, with intervals.
+
+        The column `method` says what kind of interval it is. "wald" is a Wald confidence interval.
+        After "auto" with a top code, "honest" is a Bayesian credible interval from a normal
+        approximation to the posterior, widened to let xi change beyond the top code. After any
+        other fit with `drift`, "honest" is a Wald confidence interval widened for that drift. It is
+        never Sasaki and Wang's interval.
 
         Parameters
         ----------
         new_frame : DataFrame, dict or None
             The covariates, or None for the rows that the model uses.
         q : float
-            A probability on the data's own scale: 0.999 in a right tail, 0.001 in a left one.
+            The probability of a value at or below the quantile, such as 0.999 in a right tail or
+            0.001 in a left tail.
         alpha : float, default 0.05
             The significance level.
 
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper`, `method` and `note` for each row. A quantile short of the
-            threshold comes from logits for passing points there. A row that lacks a covariate is
-            NaN.
+            `estimate`, `lower`, `upper`, `method` and `note` for each row. A quantile that is less
+            extreme than the threshold is interpolated from logits for exceeding several values in
+            that range. The result is NaN for a row in which a covariate is missing.
 
         Examples
         --------
@@ -251,7 +272,8 @@ class TailRegressionResults:
     def tail_probability(self, new_frame: Any, x: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the probability of a value above x, or in a left tail below it.
 
-        An `x` short of the threshold gets a logit of its own. The rest is as for `quantile`.
+        If `x` is less extreme than the threshold, a separate logit is fitted for exceeding it. The
+        other arguments, the intervals and the result are as for `quantile`.
 
         Examples
         --------
@@ -271,23 +293,25 @@ class TailRegressionResults:
         alpha: float = 0.05,
         within_tail: bool = False,
     ) -> pd.DataFrame:
-        """Estimate each covariate's average effect on a risk or on an extreme quantile.
+        """Estimate each covariate's average effect on a tail probability or on an extreme quantile.
 
-        One covariate changes in every fitted row, and the others stay: from the reference level
-        to each other level, or up by one unit. A column that enters in several ways, as age with
-        its square, changes in all of them.
+        One covariate is changed in every fitted row, while the others are held fixed. A categorical
+        covariate is changed from its reference level to each other level, and a numeric one is
+        raised by one unit. A column that enters several terms, such as age and its square, is
+        changed in all of them. The intervals are of the same kind as those of `quantile`.
 
         Parameters
         ----------
         x : float or list of float, optional
-            For risk ratios: the rows' mean probability of passing x after the change, over that
-            before.
+            Ask for risk ratios: the mean probability of a value beyond x after the change, divided
+            by the mean probability before it.
         q : float or list of float, optional
-            Instead, for the mean change in the rows' quantile q, in the units of the response.
+            Ask instead for the mean change in the rows' quantile q, in the units of the response.
         alpha : float, default 0.05
             The significance level.
         within_tail : bool, default False
-            Average only over the rows whose quantile is beyond the threshold, and note their share.
+            Whether to average only over the rows whose quantile lies beyond the threshold. The
+            column `note` then gives their share of all rows.
 
         Returns
         -------
@@ -310,7 +334,8 @@ class TailRegressionResults:
     def goodness_of_fit(self) -> pd.DataFrame:
         """Test the distribution of the values beyond the threshold, by Neyman's smooth test.
 
-        It looks at the shape of the residuals. To test a covariate, add it and use `wald_test`.
+        The test checks the distribution of the residuals. To test whether a covariate is missing
+        from the model, add it to the formula and use `wald_test`.
 
         Returns
         -------
@@ -341,13 +366,15 @@ class TailRegressionResults:
         notes: str | Sequence[str] = (),
         details: bool = False,
     ) -> Summary:
-        """Make a table of the coefficients, with a panel for each part, or else of the effects.
+        """Make a table of the coefficients, or of the covariates' average effects.
+
+        The coefficients are shown in a panel for each part of the model.
 
         Parameters
         ----------
         probabilities, quantiles : float or list of float, optional
-            Show `effects` instead: the risk ratios of passing these values, and the changes in
-            these quantiles.
+            Show `effects` instead of the coefficients: the risk ratios for exceeding the values in
+            `probabilities`, and the changes in these `quantiles`.
         within_tail : bool, default False
             As for `effects`.
         alpha, digits, labels, title, notes, details
@@ -389,7 +416,7 @@ class TailRegressionResults:
         """Draw a QQ plot of the residuals, which lie on its line if the model holds.
 
         A residual is a row's fitted cumulative hazard beyond the threshold. The plotting positions
-        allow for weights and censoring. Of several implicates, the first is drawn.
+        allow for weights and censoring. If there are several implicates, only the first is drawn.
 
         Returns
         -------
@@ -410,7 +437,7 @@ class TailRegressionResults:
 
     @cached_property
     def _model(self) -> Conditional | str:
-        """The distribution for predictions, or why there is none."""
+        """The distribution for predictions, or the message that says why there is none."""
         try:
             return distribution.conditional(self._live("fit the model again"))
         except ValueError as error:

@@ -25,7 +25,7 @@ Numbers = float | Sequence[float]
 
 
 class Reports:
-    """A part of `TailIndexResults`."""
+    """The methods of `TailIndexResults` that make tables and plots."""
 
     _fit: Fit
 
@@ -52,32 +52,36 @@ class Reports:
         index: str = "xi",
         null: float | None = None,
     ) -> pd.DataFrame:
-        """Give everything as one flat frame, with a row for each subsample and parameter.
+        """Give the results as one DataFrame, with a row for each subsample and parameter.
 
         Parameters
         ----------
         alpha, method
-            As for `conf_int`. A result that `method` does not serve gets the fit's default.
+            As for `conf_int`. If `method` is not available for one of the results, that result gets
+            the fit's default interval.
         quantiles, tail_means : float or list of float
-            The levels to add to the tail index.
+            The levels at which to add the results of `quantile` and `tail_mean`, such as 0.999.
         by : {"q", "h"}
-            Whether those levels are probabilities or expected numbers of exceedances.
+            Whether those levels are probabilities (`q` in `quantile`), or the numbers of values
+            expected beyond the quantile (`h`).
         probabilities, means_beyond : float or list of float
-            The points x of `tail_probability` and of `mean_beyond`, which also takes "cap".
+            The values x at which to add the results of `tail_probability` and `mean_beyond`.
+            `means_beyond` also accepts "cap", which stands for the top code.
         return_levels : float or list of float
-            The years of `return_level`.
+            The return periods, in years, at which to add the results of `return_level`.
         layers : pair or list of pairs
-            The (attachment, limit) of `layer`.
+            The pairs (attachment, limit) for which to add the results of `layer`.
         per_year : float, optional
             As for `return_level` and `layer`.
         top_shares, lorenz : float or list of float
-            The sizes p of `top_share` and of `lorenz`.
+            The fractions p at which to add the results of `top_share` and `lorenz`.
         gini, mean : bool, default False
-            Whether to add Gini's coefficient, and the mean.
+            Whether to add the Gini coefficient, and whether to add the mean.
         index : {"xi", "exponent"}
             Whether to give the tail index or the Pareto exponent 1/xi.
         null : float, optional
-            A value to test by `test`, on the scale of `index`: 1 for Zipf's law.
+            The value of xi under a null hypothesis, or of the exponent if `index="exponent"`. It is
+            tested as by `test`. For Zipf's law it is 1.
 
         Returns
         -------
@@ -142,38 +146,41 @@ class Reports:
         index, null
             As for `tidy`: `index="exponent", null=1` gives Pareto exponents and tests Zipf's law.
         method : str or list of str, optional
-            The interval method, or several to stand side by side.
+            The interval method, as for `conf_int`, or several to show side by side.
         columns : list of str, optional
-            Which to show, of "nobs", "n_censored", "percent_censored", "k", "tail_share" (of the
-            total weight, censored values included), "threshold", "estimate", "std_error",
-            "interval", "method" and "shares" (of the rounding units). By default, a printed table
-            that is short of room leaves out the threshold, and then the number censored. A dated
-            series also has "years", "n_events" and "extremal_index".
+            The columns to show. Choose from "nobs", "n_censored", "percent_censored", "k",
+            "tail_share", "threshold", "estimate", "std_error", "interval", "method" and "shares".
+            "tail_share" is the tail sample's share of the total weight, including its censored
+            values, and "shares" are the shares of values rounded to each rounding unit. A dated
+            series also has "years", "n_events" and "extremal_index". By default, a printed table
+            that would be too wide leaves out the threshold, and then the number censored.
         digits : int, optional
-            Decimal places. By default 3 for xi, and enough to tell the other values apart. A value
-            that would be rounded to zero gets more.
+            The number of decimal places. The default is 3 for xi, and for other results enough to
+            tell them apart. A value that would be rounded to zero gets more.
         unit : float, default 1
             Thresholds, quantiles and means are divided by it.
         unit_name : str, optional
-            What one unit is, such as "10,000 USD".
+            The name to print for `unit`, such as "10,000 USD".
         labels : dict, optional
-            Row labels to show in place of the subsamples' own.
+            A name to print for each subsample's label, such as {"sex=F": "Women"}.
         panels : bool or dict, default False
-            In print, levels stand under their formula term's heading. A dict gives each term's
-            heading, and terms with the same one share a panel; under "" rows keep their whole
-            labels. True or a dict also puts the headings in frames, as the column "Panel".
+            A printed table groups its rows under a heading for each term of the formula. Give a
+            dict from terms to headings to change them. Terms with the same heading share a panel,
+            and rows under the heading "" keep their full labels, such as "sex=F". With True or a
+            dict, `as_frame` and `as_csv` also give the headings, in the column "Panel".
         title : str, optional
             The title, which is also the LaTeX caption.
         notes : str or list of str
             Notes to add below the table.
         sort : bool, default False
-            Whether to order each term's rows, largest first, by the first result after the index,
-            or else by xi.
+            Whether to sort the rows within each term, largest first. They are sorted by the first
+            result that follows the tail index in the table, or by xi if there is no other.
         top : int, optional
-            Sort, and keep this many rows of each term. The intervals do not allow for this choice.
+            Sort, and keep this many rows of each term. The intervals are not adjusted for this
+            selection.
         details : bool, default False
-            Whether to add every other note, the remedy for each warning on a row, and the call that
-            reproduces the fit.
+            Whether to add full notes on the method and the data, the remedy for each warning on a
+            row, and the call that reproduces the fit.
 
         Returns
         -------
@@ -201,14 +208,16 @@ class Reports:
     ) -> Figure:
         """Plot the tail against the fitted distribution. Censored values are marked as such.
 
-        The band is where each point would lie if the fit were true, allowing for top codes, the
-        sampling design and modelled heaps. Neighbouring points stray from it together, so judge
-        the whole by `goodness_of_fit`. Of implicates, the first is shown with its own fit.
+        The band shows the range in which each point would lie if the fitted distribution were true.
+        It allows for top codes, the sampling design and any modelled rounding. It is pointwise, and
+        neighbouring points tend to leave it together, so use `goodness_of_fit` to judge the fit as
+        a whole. If there are several implicates, the first is shown with its own fit.
 
         Parameters
         ----------
         kind : {"both", "survival", "qq"}
-            The probability of exceeding each value, on log scales; the QQ plot; or both.
+            "survival" plots the probability of exceeding each value, on log scales. "qq" plots the
+            observed values against the fitted quantiles. "both" draws the two side by side.
         alpha : float, default 0.05
             The significance level of the band.
         labels, unit, unit_name
@@ -247,7 +256,8 @@ class Reports:
         Parameters
         ----------
         years : float, optional
-            The longest period. By default ten times the years observed.
+            The longest return period to show. The default is ten times the number of years
+            observed.
         per_year, alpha, method
             As for `return_level`.
         labels, unit, unit_name
@@ -287,7 +297,7 @@ class Reports:
         labels : dict, optional
             As for `summary`.
         ax : Axes, optional
-            All the curves share it. By default a new figure.
+            The axes on which all the curves are drawn. By default a new figure is made.
 
         Returns
         -------
@@ -330,27 +340,31 @@ class Reports:
         unit_name: str | None = None,
         ax: Any = None,
     ) -> Figure:
-        """Draw a forest plot of the subsamples: of the index, or of each result that is named.
+        """Draw a forest plot, with each subsample's estimate and interval.
+
+        It shows the tail index by default, or else the results that you ask for.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The significance level.
         method : str or list of str, optional
-            The interval method, or several to draw together.
+            The interval method, as for `conf_int`, or several to draw together.
         q : float or list of float, optional
             Short for `quantiles`.
         quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
-            As for `tidy`. Each gets a panel, in place of the index.
+            As for `tidy`. Each result gets its own panel, and the tail index is then left out
+            unless you give `null` or `index="exponent"`.
         lorenz, return_levels, layers, per_year
-            Likewise.
+            As for `tidy`, again with a panel for each result.
         index, null
             As for `tidy`. `null` is drawn as a line.
         sort, top, labels, unit, unit_name
             As for `summary`.
         ax : Axes or list of Axes, optional
-            One for each result. By default a new figure, no taller than a page: many rows continue
-            in further columns, and if those are full, only some rows are labelled.
+            One for each result. By default a new figure is made, no taller than a page. If there
+            are many rows, they continue in further columns, and if those are full too, only some
+            rows are labelled.
 
         Returns
         -------

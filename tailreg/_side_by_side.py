@@ -44,23 +44,25 @@ def summary_table(
     notes: str | Sequence[str] = (),
     details: bool = False,
 ) -> Summary:
-    """Set fits side by side, matching their rows by subsample.
+    """Make one table of several fits side by side, matching their rows by subsample.
 
-    The other arguments are those of `TailIndexResults.summary`, but for `sort` and `top`.
-    Regressions are matched by coefficient, and take those of `TailRegressionResults.summary`,
-    with `columns`.
+    The arguments not listed below are those of `TailIndexResults.summary`, except that there is no
+    `sort` or `top`. The rows of regressions are matched by coefficient. Regressions take the
+    arguments of `TailRegressionResults.summary`, and also `columns`.
 
     Parameters
     ----------
     results : dict
-        The fits, by the name to print above each.
+        The fitted results. Each key is the name to print above that fit.
     method : str, list or dict, optional
-        The interval method or methods, for all fits or by name. By default each fit's own.
+        The interval method or methods for all fits, or a dict that gives them by the name of the
+        fit. By default each fit uses its own default.
     quantiles, tail_means, probabilities, means_beyond, top_shares, lorenz : float, list or dict
-        For all fits or by name. Among right and left tails, each fit takes the quantiles and tail
-        means on its own side: 0.99 is 0.01 in a left tail.
+        The levels for all fits, or a dict that gives them by the name of the fit. If the table
+        mixes right and left tails, the levels of quantiles and tail means are mirrored as needed,
+        so that 0.99 becomes 0.01 for a left tail.
     return_levels, layers, per_year
-        For all fits or by name.
+        Again for all fits, or as a dict by the name of the fit.
 
     Returns
     -------

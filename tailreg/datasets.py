@@ -32,7 +32,7 @@ def load(name: str) -> pd.DataFrame:
     ----------
     name : str
         The data set: "births", "cps1988", "cps1991", "danish", "disasters", "eagle_creek",
-        "hurricanes" or "scf2019". `describe` gives its columns, origin and terms.
+        "hurricanes" or "scf2019". `describe` gives its columns, origin and terms of use.
 
     Returns
     -------
@@ -52,7 +52,7 @@ def load(name: str) -> pd.DataFrame:
 
 
 def describe(name: str) -> str:
-    """Give the origin, credit, terms and columns of an example data set.
+    """Give the origin, credit, terms of use and columns of an example data set.
 
     Parameters
     ----------

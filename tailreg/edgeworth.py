@@ -79,8 +79,8 @@ def cdf(
 
     Warns
     -----
-    TailregWarning
-        If `mu` exceeds 0.5 in size, where the expansion is unreliable.
+    FitWarning
+        If `mu` exceeds 0.5 in absolute value, where the expansion is unreliable.
 
     Examples
     --------
@@ -139,8 +139,8 @@ def coverage(
 
     Warns
     -----
-    TailregWarning
-        If `mu` exceeds 0.5 in size, where the expansion is unreliable.
+    FitWarning
+        If `mu` exceeds 0.5 in absolute value, where the expansion is unreliable.
 
     Examples
     --------
@@ -158,7 +158,7 @@ def coverage(
 
 
 def corrected_alpha(method: str, k: ArrayLike, alpha: float = 0.05) -> Any:
-    """Give the nominal level at which a Hill interval's true level is close to `alpha`.
+    """Give the nominal significance level at which a Hill interval's true one is near `alpha`.
 
     This is Remark 3.2 of Haeusler and Segers. It removes the coverage error of order 1/k, and
     assumes that bias is negligible. The "bartlett" interval needs no correction, and at small k
@@ -176,7 +176,7 @@ def corrected_alpha(method: str, k: ArrayLike, alpha: float = 0.05) -> Any:
     Returns
     -------
     float or ndarray
-        The level to pass to `conf_int`.
+        The value to pass to `conf_int` as `alpha`.
 
     Raises
     ------
@@ -214,13 +214,14 @@ def predicted_coverage(
 ) -> pd.DataFrame:
     """Predict the coverage of each Hill interval from a sample's own second-order parameters.
 
-    Those are estimated from nearly the whole sample and are imprecise, so take the result as a
-    guide to whether k is too large.
+    Those parameters are estimated from nearly the whole sample and are imprecise, so take the
+    result as a guide to whether k is too large.
 
     Parameters
     ----------
     model : TailIndexModel
-        Uncensored and unweighted. It is the model, since results do not keep the whole sample.
+        A model of uncensored and unweighted data. Pass the model itself, and not the results of its
+        `fit`.
     alpha : float, default 0.05
         The intervals' nominal significance level.
     k, fraction, threshold : optional
@@ -242,7 +243,8 @@ def predicted_coverage(
     """
     if not isinstance(model, TailIndexModel):
         raise ValueError(
-            f"model is a {type(model).__name__}: give the TailIndexModel, with k as for its fit."
+            f"model is a {type(model).__name__}: give the TailIndexModel itself, and pass k, "
+            "fraction or threshold to this function as you would to its fit."
         )
     res = model.fit("hill-reduced-bias", k=k, fraction=fraction, threshold=threshold)
     rows = []

@@ -1,4 +1,4 @@
-"""The model: data, divided into subsamples, with what is known of how they were recorded."""
+"""The model: the data, their subsamples, and what is known about how they were recorded."""
 
 from __future__ import annotations
 
@@ -27,73 +27,90 @@ if TYPE_CHECKING:
 class TailIndexModel:
     """The tail of a distribution, in one subsample or many.
 
-    The tail index is xi throughout: larger is heavier, and the Pareto exponent is 1/xi.
+    The tail index is called xi throughout. A larger xi means a heavier tail, and the Pareto
+    exponent is 1/xi. "Beyond" means further out in the tail: above in a right tail, and below in a
+    left tail.
 
     Parameters
     ----------
     endog : array_like
-        The values.
+        The values of the response, such as incomes or losses.
     groups : array_like, optional
         A label for each value. Each group is fitted on its own.
     tail : {"right", "left"}
-        Results are on the data's own scale either way: `quantile(0.01)` for a left tail.
+        Which tail to study. Do not negate the data for a left tail: results are on the data's own
+        scale, so you would ask for `quantile(0.01)`.
     origin : float, default 0
-        Methods that take logs use `y - origin`, or `origin - y` for a left tail. Values on the
-        wrong side of it stay in n.
+        Methods that take logs use `y - origin`, or `origin - y` for a left tail. Values for which
+        that is not positive still count in the sample size n.
     support : (float or None, float or None)
-        Quantiles and tail means, with their intervals, are clipped to it.
+        The lowest and highest possible values. Quantiles and tail means, with their intervals, are
+        clipped to this range.
     censor_at : float, "max" or column, optional
-        The top code: one number, the most extreme value in the data, or each row's own cap.
-        Values at or beyond it are censored there, whatever they hold.
+        The top code, or the bottom code in a left tail. Give one number, "max" for the most extreme
+        value in the data, or a column with each row's own limit. A value at or beyond it is treated
+        as censored at that point, whatever number was recorded.
     censored : column of bool, optional
-        Instead, the rows that are censored at their own value.
+        An alternative to `censor_at`: True for each row that is censored at its recorded value.
     truncate_at : float or column, optional
-        A row was recorded only because its value lies beyond this, as with a deductible. The
-        response is the ground-up value. Results describe the values beyond the least extreme
-        such point of the subsample.
+        The truncation point: a row was recorded only if its value lay beyond this, as with an
+        insurance deductible. The response must be the whole loss, before the deductible is
+        subtracted. Results describe the values beyond the least extreme truncation point in the
+        subsample.
     n_unobserved : int or dict, default 0
-        How many of the most extreme values are absent from the data, their cap unknown. They
-        count in n. With several subsamples, a dict by label.
+        How many of the most extreme values are absent from the data, when the point at which they
+        were cut off is unknown. They count in n. With several subsamples, give a dict by label.
     nobs : int or dict, optional
         The full sample size, when the data hold only the top values, or when the `counts` of
         brackets are percentages or estimates of a population.
     rounding : float, list of float or "auto", optional
-        The unit, or several, to which values were rounded. "auto" finds them from all rows, and
-        none if no heap matters.
+        The unit or units to which some values were rounded, such as [1000, 5000]. "auto" looks for
+        the units in all rows together, and uses none if the heaps at round numbers are too small to
+        matter.
     weights : column, optional
         Sampling weights. Their scale does not matter, and rows of weight zero are dropped.
     cluster : column, optional
         Labels of households, sampling units or blocks, within which rows may be dependent.
     counts : column, optional
-        How many people each row stands for, in a frequency table. They count in n.
+        The number of people that each row of a frequency table stands for. They all count in n.
     bracket_end : column, optional
-        The response is then a bracket's lower edge, and this its upper one. An edge that is
-        infinite or missing is open.
+        For values that are known only to lie in a bracket: the bracket's upper edge. The response
+        is then its lower edge. An infinite or missing edge means that the bracket is open on that
+        side.
     known_mean : float or column, optional
-        The subsample's mean, published beside its brackets. Results then match it.
+        The mean of the subsample, if it is published with the brackets. The fitted distribution
+        then has this mean.
     bracket_mean : column, optional
-        Instead, the mean within each bracket, as in tax tables. It may be missing for some.
+        An alternative to `known_mean`: the mean within each bracket, as in tax tables. It may be
+        missing for some brackets.
     survey_strata : column, optional
-        The sampling strata, within which the clusters, or else the rows, were drawn.
+        The sampling strata, within which the clusters were drawn (or the rows, if there are no
+        clusters).
     lonely_psu : {"fail", "adjust", "average", "certainty"}
         What a stratum with only one cluster adds to a variance, as in R's survey package. "fail"
-        is an error. "adjust" measures the cluster's deviation from the overall mean, "average"
+        raises an error. "adjust" measures the cluster's deviation from the overall mean, "average"
         adds the average of the other strata, and "certainty" adds nothing.
     replicate_weights : list of columns, DataFrame or array, optional
-        The survey's replicate weights. They are whole weights, not multipliers of `weights`.
+        The survey's replicate weights. They must be complete weights, and not multipliers of
+        `weights`.
     replicate_factor : float or list of float, optional
-        The variance is this, for all replicates or for each, times their summed squared
-        differences from the full sample's estimate: 4/160 for the CPS, and 4/80 for the ACS.
+        The variance of an estimate is this factor times the sum of the squared differences between
+        the replicates' estimates and the full sample's. Give one number, or one for each replicate.
+        It is 4/160 for the CPS, and 4/80 for the ACS.
     implicate : column, optional
-        Numbers the imputed copies of the data, which are pooled by Rubin's rules.
+        For multiply imputed data: the number of the copy that each row belongs to. The results from
+        the copies are combined by Rubin's rules.
     time : column, optional
-        The date of each row, in any order: dates, timestamps, or text such as "2001-12-31". It
-        gives `return_level` the years observed, without the gaps in a regular series.
+        The date of each row, in any order: dates, timestamps, or text such as "2001-12-31".
+        `return_level` uses it to count the years observed. Gaps in a regular series do not count as
+        observed.
     decluster : str or timedelta, optional
-        A gap such as "7D". Exceedances at most that far apart are one event, and only its peak is
-        fitted. Then k counts events, and every result describes their peaks.
+        A length of time, such as "7D" for seven days. Exceedances that are at most this far apart
+        form one event, and only the peak of each event is fitted. Then k counts events, and every
+        result describes their peaks. It needs `time`.
     missing : {"drop", "raise"}
-        Rows with a missing value are dropped jointly, by position, and counted in the summary.
+        Whether a missing value in any column that is used drops its row or raises an error. Columns
+        are matched by position. `summary(details=True)` counts the dropped rows.
 
     Examples
     --------
@@ -169,27 +186,29 @@ class TailIndexModel:
         missing: str = "drop",
         eval_env: Any = None,
     ) -> Self:
-        """Build a model from a formula whose right side names strata.
+        """Build a model from a formula whose right side divides the rows into subsamples.
 
-        Each term is one partition of the rows: `y ~ sex + sex:race` gives the whole sample, each
-        sex, and each cell that occurs. The other options are those of the class, and a column
-        may be given by name.
+        Each term divides the rows in its own way. For example, `y ~ sex + sex:race` gives the whole
+        sample, each sex, and each combination of sex and race that occurs. The options not listed
+        below are those of `TailIndexModel`, and here a column may be given by its name.
 
         Parameters
         ----------
         formula : str
             A patsy formula. `censor_at`, `rounding` and thresholds are on the scale of its left
-            side.
+            side, so they are in logs if that is `np.log(y)`.
         data : DataFrame
             A pandas, Polars or Dask frame, a pyarrow Table or a dict of columns. It is never
             changed.
         subset : mask or str, optional
             The rows to use, as a mask or a `DataFrame.query` string.
         subsamples : dict, optional
-            Masks or query strings by label, in place of the right side. They may overlap.
+            A mask or query string for each subsample, by label. The subsamples may overlap. They
+            replace the right side of the formula, which must then be `1`.
         eval_env : int, dict or patsy.EvalEnvironment, optional
-            Where the formula and queries find names that are no columns: 0 (the default) where
-            you call this, 1 where that function was called, and -1 nowhere.
+            Where the formula and queries look up names that are not columns. 0 (the default) means
+            the scope from which you call this method, 1 means the scope of that function's caller,
+            and -1 means nowhere.
 
         Returns
         -------
@@ -235,59 +254,74 @@ class TailIndexModel:
     ) -> TailIndexResults:
         """Estimate the tail of each subsample.
 
-        Give at most one of `k`, `fraction` and `threshold`. An option or a feature of the data
-        that the method cannot honour is an error.
+        Give at most one of `k`, `fraction` and `threshold`. They choose the tail sample, which is
+        the set of values that the tail is fitted to. If the method does not support an option, or a
+        feature of the data such as weights, an error is raised.
 
         Parameters
         ----------
         method : str, default "gpd"
-            "auto" is the one to start with: the generalized Pareto fit with its threshold, heaps,
-            shrinkage and drift chosen for you. The others are "gpd", "fixed-k", "hill",
-            "hill-reduced-bias", "moment", "rank", "pickands", "wls" and "ols".
+            Start with "auto". It fits a generalized Pareto distribution, and chooses the threshold,
+            the rounding units, the prior and the drift for you. The others are "gpd", "fixed-k",
+            "hill", "hill-reduced-bias", "moment", "rank", "pickands", "wls" and "ols".
         k : int or str, default "sqrt"
             The number of uncensored tail values in each subsample, or the rule that chooses it:
             "sqrt", "guillou-hall", "amse", "double-bootstrap" or "ks".
         fraction : float, optional
-            k as a share of n, rounded down; with weights, a share of the total weight. 1 fits
-            every value, as of a top-100 list.
+            k as a share of n, rounded down. With weights, it is a share of the total weight. Give 1
+            to fit every value, as for a list of the 100 largest cities.
         threshold : float, optional
-            The tail is the values strictly beyond it.
+            The value at which the tail starts. The tail sample is the values strictly beyond it.
         seed : int, default 0
-            For "double-bootstrap".
+            The random seed for `k="double-bootstrap"`.
         xi_bounds : (float, float), optional
-            For "gpd" and "fixed-k": the range of xi. The likelihood keeps xi >= -1. Fixed-k
-            intervals take (-0.5, 0.5), or (0, 1) if censoring is declared. After "gpd", bounds
-            that are left open follow the data.
+            For "gpd" and "fixed-k": the range in which xi is assumed to lie. The estimate is never
+            below -1. By default, fixed-k intervals assume the range (-0.5, 0.5), or (0, 1) if
+            censoring is declared. After "gpd", a bound that you do not give is widened if the data
+            call for it.
         cov_type : {"observed", "expected"}
-            For "gpd": the information behind standard errors.
+            For "gpd": whether standard errors come from the observed or the expected information
+            matrix.
         bias : float, default 0.1
-            For "hill": the bound on the relative bias in "honest" and "snooping" intervals.
+            For "hill": the largest bias, as a share of xi, that Sasaki and Wang's "honest" and
+            "snooping" confidence intervals allow for.
         k_ratio : float, default 0.5
-            For "hill": "snooping" intervals hold at once from `k_ratio` times k to k.
+            For "hill": "snooping" intervals hold simultaneously for every number of tail values
+            from `k_ratio` times k up to k.
         form : {"log", "linear"}
-            For "hill": quantile intervals on the log scale, or in Sasaki and Wang's linear form.
+            For "hill": whether intervals for quantiles are formed on the log scale, or in Sasaki
+            and Wang's linear form.
         window : (float, float), default (0.001, 0.4)
-            For "wls" and "ols": the range of tail shares s in the regression.
+            For "wls" and "ols": the range of s = rank / n that the regression uses, where the most
+            extreme value has rank 1.
         order : int, default 1
-            For "wls" and "ols": the number of cosine terms.
+            For "wls" and "ols": the number of cosine terms that model the departure from a Pareto
+            tail.
         weight : callable, optional
-            For "wls": weights as a function of an array of s. The default is s itself.
+            For "wls": a function that gives the regression's weights for an array of s. The default
+            is s itself.
         shrink : bool, optional
-            For "auto" and "gpd": draw xi towards 0.3 by a Student penalty. Under a top code "auto"
-            instead tempers the likelihood and takes a prior from the slope of the tail sample,
-            unless this is False.
+            For "auto" and "gpd": whether to shrink xi towards 0.3, by a penalty on the likelihood
+            in the form of a Student t density. Under a top code, "auto" does something else
+            instead: it tempers the likelihood (raises it to a power below 1), and takes a prior for
+            xi from the slope of the tail sample. `shrink=False` switches that off.
         drift : float or "auto", optional
-            For "auto" and "gpd": how far the index may differ from xi beyond the cap, or without
-            one beyond the largest value. "honest" intervals allow for it, and are then the default.
-            The default of "gpd" is 0. That of "auto" is "auto": 0 without a top code. With one, xi
-            may fall by 0.2 or rise by 0.1. For "gpd", or with `shrink=False`, it may then move by
-            0.2, or fall by a third if that is more.
+            For "auto" and "gpd": how much xi may change beyond the top code, or beyond the largest
+            value if there is no top code. The data cannot reveal such a change, so its size is an
+            assumption. The "honest" intervals, which are Bayesian credible intervals, are widened
+            to allow for it, and become the default.
+
+            The default is 0 for a "gpd" fit, and "auto" for an "auto" fit. `drift="auto"` means 0
+            if there is no top code. Under a top code it lets xi fall by 0.2 or rise by 0.1. For a
+            "gpd" fit, or with `shrink=False`, it instead lets xi rise by 0.2, and fall by 0.2 or by
+            a third of xi, whichever is more.
         pool : bool, default False
-            For "auto": the subsamples of each term borrow the shape of their tails from each
-            other, as far as the data show them to be alike, and each keeps its own level.
-            Estimates are then posterior medians, and intervals are credible intervals whose
-            coverage is an average over the subsamples. `compare` and `goodness_of_fit` still use
-            each subsample's own data. It cannot be combined with `shrink=True`.
+            For "auto": whether to use partial pooling. The subsamples of each term then borrow the
+            shape of their tails from each other, as far as the data show them to be alike, and each
+            keeps its own level. Estimates are then posterior medians, and intervals are Bayesian
+            credible intervals whose coverage is an average over the subsamples. `compare` and
+            `goodness_of_fit` still use each subsample's own data. Pooling cannot be combined with
+            `shrink=True`.
 
         Returns
         -------
@@ -318,15 +352,16 @@ class TailIndexModel:
         k: Iterable[int] | None = None,
         xi_bounds: tuple[float | None, float | None] | None = None,
     ) -> pd.DataFrame:
-        """Estimate xi at every k.
+        """Estimate xi at every k, to show how it depends on the size of the tail sample.
 
         Parameters
         ----------
         method : str, default "gpd"
             Any method of `fit` that takes a k.
         k : list of int, optional
-            The values to try. By default, every k at which the method works. Only Hill's path has
-            a closed form; the others, and Hill's with weights, go in steps of 1% above k = 2,500.
+            The values to try. By default, every k at which the method works. Above k = 2,500 the
+            default grows in steps of 1%, except for "hill" without weights, which has a closed
+            form.
         xi_bounds : (float, float), optional
             As for `fit`.
 
@@ -367,9 +402,10 @@ class TailIndexModel:
         method : str, default "gpd"
             Any method of `fit` that takes a k.
         k, fraction, threshold : optional
-            The choice to mark, as for `fit`.
+            The tail sample to mark on the plot, chosen as for `fit`.
         k_max : int, optional
-            Where the plot ends. By default at half the sample, or beyond the chosen k.
+            The largest k to plot. The default is half the sample, or twice the chosen k if that is
+            more.
         alpha : float, default 0.05
             The significance level of the band.
         labels : dict, optional
@@ -403,9 +439,9 @@ class TailIndexModel:
     ) -> Figure:
         """Plot the mean excess against the threshold, with a pointwise band.
 
-        Above a threshold that suits a generalized Pareto distribution with xi < 1, the plot is a
-        line with slope xi / (1 - xi). Censored values count at their cap, which bends the line
-        down; the plot says so.
+        If the tail is generalized Pareto with xi < 1, the plot is a straight line, and its slope is
+        xi / (1 - xi). Censored values count as equal to their top code, which bends the line down.
+        The legend says so.
 
         Parameters
         ----------

@@ -19,8 +19,8 @@ from tailreg._regression_results import TailRegressionResults
 from tailreg._tables.recipe import as_call
 
 _NOT_HONOURED = {
-    "known_mean": "it is a whole subsample's, so use TailIndexModel",
-    "bracket_mean": "fit TailIndexModel by subsample",
+    "known_mean": "it is the mean of a whole subsample, so use TailIndexModel",
+    "bracket_mean": "use TailIndexModel, which fits each subsample on its own",
     "n_unobserved": "the covariates of absent rows are unknown, so use TailIndexModel",
 }
 
@@ -28,9 +28,10 @@ _NOT_HONOURED = {
 class TailRegression:
     """A tail that depends on covariates, beyond one threshold that all rows share.
 
-    Build it with `from_formula`. `fit("auto")` gives risks and extreme quantiles at given
-    covariates. `fit()` is a power law with log xi = x'beta (Wang and Tsai, 2009), in which a
-    coefficient of 0.1 means an index about 10% larger.
+    Build it with `from_formula`. `fit("auto")` gives tail probabilities and extreme quantiles at
+    given values of the covariates. The default, `fit("hill")`, is a power law with log xi = x'beta
+    (Wang and Tsai, 2009), in which a coefficient of 0.1 means that one more unit of the covariate
+    makes xi about 10% larger.
 
     Examples
     --------
@@ -46,11 +47,15 @@ class TailRegression:
             raise ValueError("Build a regression with TailRegression.from_formula('y ~ x', data).")
         if refused := request.options.features & _NOT_HONOURED.keys():
             feature = min(refused)
-            raise ValueError(f"TailRegression cannot honour {feature}: {_NOT_HONOURED[feature]}.")
+            raise ValueError(
+                f"TailRegression does not support {feature}: {_NOT_HONOURED[feature]}."
+            )
         if is_dask(data):
             raise ValueError(
-                "TailRegression does not take a Dask frame: compute the rows beyond your "
-                "threshold, and fit those with threshold=."
+                "TailRegression does not take a Dask frame: select the columns that you need, "
+                "and pass them as a pandas frame with .compute(). If you keep only the rows "
+                "beyond a threshold, and fit with that threshold=, the coefficients of xi and "
+                "the scale are still valid, but quantiles and probabilities are not."
             )
         self._inputs = Inputs.read(request, data)
         # `index` and `rate` may name columns that the formula does not.
@@ -93,8 +98,9 @@ class TailRegression:
     ) -> Self:
         """Build a regression from a formula whose right side holds covariates, as in statsmodels.
 
-        The arguments are those of `TailIndexModel.from_formula`. `n_unobserved` is refused,
-        and `rounding` needs `fit("auto")` or `fit("gpd")`.
+        The arguments are those of `TailIndexModel.from_formula`. A regression does not support
+        `subsamples`, `time`, `decluster`, `n_unobserved`, `known_mean` or `bracket_mean`, and
+        `rounding` needs `fit("auto")` or `fit("gpd")`.
 
         Returns
         -------
@@ -126,27 +132,34 @@ class TailRegression:
         rate: str | None = None,
         drift: float | None = None,
     ) -> TailRegressionResults:
-        """Fit by maximum likelihood: who passes the threshold, and how far beyond it they lie.
+        """Fit the probability of exceeding the threshold, and the distribution beyond it.
+
+        The coefficients are estimated by maximum likelihood.
 
         Parameters
         ----------
         method : {"hill", "gpd", "auto"}
             "hill" is a power law whose log xi is linear in the formula's covariates. "gpd" is a
-            generalized Pareto distribution whose log scale is. "auto" is the one to start with:
-            "gpd" with any rounding found for you, and with predictions beyond a top code that use
-            the tempered likelihood, the prior and the drift of `TailIndexModel.fit("auto")`.
+            generalized Pareto distribution whose log scale is linear in them. Start with "auto",
+            which is "gpd" with any rounding found for you. Under a top code, its predictions and
+            effects also use the tempered likelihood, the prior and the drift of
+            `TailIndexModel.fit("auto")`.
         k, fraction, threshold, seed : optional
-            Where the tail of the pooled sample starts, as for `TailIndexModel.fit`. The default
-            of "gpd" is wider than there: about 2 n^(2/3) values.
+            Where the tail starts, chosen from all rows together as for `TailIndexModel.fit`. For
+            "gpd" and "auto" the default tail sample is larger than it is there: about 2 n^(2/3)
+            values.
         index : str, optional
-            For "gpd" and "auto", the right side of a formula for xi. The default, "1", is one xi
-            for all.
+            For "gpd" and "auto", the right side of a formula for xi. The default, "1", means that
+            all rows have the same xi.
         rate : str, optional
-            The same for the log odds of passing the threshold; by default the formula's own.
-            "hill" uses it for quantiles, means and risks, and does not list its coefficients.
+            The right side of a formula for the log odds of exceeding the threshold. The default is
+            the right side of the model's formula. "hill" uses this logit for quantiles, means and
+            probabilities, but does not list its coefficients.
         drift : float, optional
-            How far xi may change beyond the cap, or else beyond the largest value, such as 0.2.
-            It widens the intervals of what lies out there.
+            How much xi may change beyond the top code, or beyond the largest value if there is no
+            top code, such as 0.2. The intervals for predictions and effects in that range are
+            widened to allow for the change, and are labelled "honest". See
+            `TailRegressionResults.quantile` for what kind of interval that is.
 
         Returns
         -------
@@ -155,8 +168,9 @@ class TailRegression:
         Raises
         ------
         ValueError
-            If columns are collinear in the tail or separate it from the rest, a level has no
-            uncensored value there, xi falls to -0.5 in some row, or the fit does not converge.
+            If covariates are collinear in the tail sample, or predict perfectly which rows are in
+            it; if a category has no uncensored value in the tail sample; if the fitted xi falls to
+            -0.5 in some row; or if the fit does not converge.
 
         Examples
         --------
@@ -191,13 +205,14 @@ class TailRegression:
 def _check_options(method: str, options: DataOptions, index: Any, drift: Any) -> None:
     if check_choice("method", method, ("auto", "gpd", "hill")) == "hill":
         if "rounding" in options.features:
-            raise ValueError("method='hill' cannot honour rounding: use fit('gpd').")
+            raise ValueError("method='hill' does not support rounding: use fit('gpd').")
         if index is not None:
             raise ValueError(
-                f"method='hill' takes no index={index!r}, since its formula is that of the index: "
-                "use fit('gpd')."
+                f"method='hill' takes no index={index!r}, since the model's own formula already "
+                "describes xi: leave index out, or use fit('gpd')."
             )
     if drift is not None and not (is_number(drift) and 0 <= drift <= 2):
         raise ValueError(
-            f"drift={drift!r}: give how far xi may change beyond the cap, from 0 to 2, such as 0.2."
+            f"drift={drift!r}: give how far xi may change beyond the top code, as a number from 0 "
+            "to 2, such as 0.2."
         )

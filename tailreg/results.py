@@ -23,16 +23,19 @@ from tailreg._tables import frames
 class TailIndexResults(Predictions, Reports):
     """What `TailIndexModel.fit` returns. Everything is indexed by the subsample's label.
 
-    `res[label]` is again a `TailIndexResults`, and so is `res[[label, ...]]`. Results refer to
-    their model's rows, and pickle for use across processes. A pickle holds the tails only, so it
-    cannot give what needs the rest, such as `gini`, and is good for one version of tailreg only.
+    `res[label]` and `res[[label, ...]]` select subsamples, and are again a `TailIndexResults`.
+
+    Results can be pickled, for example to pass them between processes. A pickle holds only the tail
+    samples, so it cannot give results that need the whole sample, such as `gini`. It should be
+    loaded only by the version of tailreg that saved it.
 
     Attributes
     ----------
     params : Series
-        The tail index xi. Larger is heavier.
+        The tail index xi. A larger xi means a heavier tail.
     bse, tvalues, pvalues : Series
-        Its standard error, and the Wald test of xi = 0. See `test` for any other.
+        Its standard error, and the statistic and p-value of the Wald test of xi = 0. Use `test` for
+        any other null hypothesis.
     scale : Series
         The scale of the excesses over the threshold.
     llf : Series
@@ -61,7 +64,7 @@ class TailIndexResults(Predictions, Reports):
         for position, known in enumerate(labels):
             if label in (known, str(known)):
                 return position
-        raise KeyError(f"{label!r} is no subsample: choose from {listed(labels[:20])}.")
+        raise KeyError(f"{label!r} is not a subsample: choose from {listed(labels[:20])}.")
 
     def __getitem__(self, label: Hashable | list[Hashable]) -> TailIndexResults:
         labels = dict.fromkeys(label) if isinstance(label, list) else [label]
@@ -89,10 +92,10 @@ class TailIndexResults(Predictions, Reports):
 
     @property
     def subsamples(self) -> pd.DataFrame:
-        """Each subsample's `term`, and its level of each variable of the formula.
+        """A DataFrame with each subsample's `term`, and its value of each variable in the formula.
 
-        A variable that is not in the subsample's term is missing. One that is itself called "term"
-        has the column `term_`.
+        A variable that is not in the subsample's term is missing in that row. A variable that is
+        itself called "term" gets the column `term_`.
 
         Examples
         --------
@@ -153,23 +156,25 @@ class TailIndexResults(Predictions, Reports):
     def conf_int(
         self, alpha: float = 0.05, *, method: str | None = None, alternative: str = "two-sided"
     ) -> pd.DataFrame:
-        """Give confidence intervals for xi.
+        """Give confidence intervals or Bayesian credible intervals for xi.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The significance level.
         method : str, optional
-            After "auto": "honest" (the default), "profile" or "wald". After "gpd": "profile" (the
-            default), "wald", "honest", "fixed-k" or "hybrid". After "hill": "honest" (the
-            default), "snooping", "wald", "score", "lr", "bartlett" or "exact". The other fits have
-            one method each. Under a top code, xi describes the values short of it, and not what
-            lies beyond.
+            The kind of interval. After "auto", choose "honest" (the default), "profile" (profile
+            likelihood) or "wald". After "gpd", choose "profile" (the default, unless you gave
+            `drift`), "wald", "honest", "fixed-k" or "hybrid". After "hill", choose "honest" (the
+            default), "snooping", "wald", "score", "lr" (likelihood ratio), "bartlett" or "exact".
+            The other fits have one method each. Under a top code, xi describes the values up to the
+            top code, and not those beyond it.
 
             After "auto" and "gpd", "honest" is a Bayesian credible interval. After "hill" it is
-            Sasaki and Wang's confidence interval, which allows for a bounded bias.
+            Sasaki and Wang's confidence interval, which allows for a bounded bias. All the other
+            methods give confidence intervals.
         alternative : {"two-sided", "larger", "smaller"}
-            As in statsmodels: "larger" gives a lower bound alone, and "smaller" an upper one.
+            As in statsmodels: "larger" gives only a lower bound, and "smaller" only an upper bound.
 
         Returns
         -------
@@ -194,19 +199,22 @@ class TailIndexResults(Predictions, Reports):
     ) -> pd.Series | pd.DataFrame:
         """Give the response on the data's own index, with the censored values filled in.
 
-        Rows that were dropped, or are outside the subset, keep their values. A cell that could
-        not be fitted, or has an infinite mean, takes the whole sample's tail, with a warning.
+        Rows that were dropped, or are outside the subset, keep their values. If a subsample could
+        not be fitted, or has an infinite mean, its values are imputed from the tail of the whole
+        sample, with a warning.
 
         Parameters
         ----------
         draws : int, optional
-            How many random completions to give, for multiple imputation. They include the
-            uncertainty about the tail. By default each value becomes its mean beyond the top code,
-            which suits totals but understates spread.
+            The number of randomly imputed copies to return, for multiple imputation. The draws
+            include the uncertainty about the fitted tail. By default there are no draws: each
+            censored value is replaced by the mean beyond its top code, which suits totals but
+            understates the spread.
         by : str, optional
-            The formula's term whose cells are used. By default the one with the most cells.
+            The term of the formula whose subsamples are used to impute, such as "sex:race". The
+            default is the term with the most subsamples.
         seed : int, default 0
-            For `draws`.
+            The random seed for `draws`.
 
         Returns
         -------
@@ -227,15 +235,15 @@ class TailIndexResults(Predictions, Reports):
         """Test that the values in the tail follow the fitted distribution.
 
         It is Neyman's smooth test, and allows for top codes, heaps, brackets and the sampling
-        design. It says nothing of what lies beyond a top code. Where "auto" has chosen its tail
-        sample by this test, a large p-value is no surprise.
+        design. It says nothing about the values beyond a top code. "auto" may itself use this test
+        to choose its tail sample, and a large p-value is then weak evidence of a good fit.
 
         Parameters
         ----------
         against : {"lognormal"}, optional
             Instead, test a power law against a log-normal tail by their likelihood ratio, on the
-            tail sample of any fit. A small p-value rejects the power law. A large one says little
-            unless k is several hundred.
+            tail sample of any fit. A small p-value rejects the power law. A large p-value says
+            little unless k is several hundred, because the test has low power.
 
         Returns
         -------
@@ -258,7 +266,7 @@ class TailIndexResults(Predictions, Reports):
         Returns
         -------
         DataFrame
-            The columns of `quantile`, by subsample. Where xi is 0 or less the exponent is infinite.
+            The columns of `quantile`, by subsample. If xi is 0 or less, the exponent is infinite.
 
         Examples
         --------
@@ -282,13 +290,15 @@ class TailIndexResults(Predictions, Reports):
         method : str, optional
             As for `conf_int`.
         alternative : {"two-sided", "larger", "smaller"}
-            Whether xi is held to differ from `value`, to be larger, or to be smaller.
+            The alternative hypothesis: that xi differs from `value`, is larger, or is smaller.
 
         Returns
         -------
         Series
-            P-values, below alpha just where `conf_int` with the same arguments leaves `value` out.
-            With implicates, each is pooled on its own, and they agree only closely.
+            The p-values. A p-value is below alpha exactly when the interval from `conf_int`, with
+            the same arguments, excludes `value`. If that is a Bayesian credible interval, the
+            p-value is therefore based on posterior probability. With implicates, the p-value and
+            the interval are combined separately, and agree only approximately.
 
         Examples
         --------
@@ -302,14 +312,17 @@ class TailIndexResults(Predictions, Reports):
         return self._series(inference.pvalues(self._fit, value, method, alternative), "pvalue")
 
     def compare(self, reference: Hashable | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Give differences in xi between subsamples, and test that those of a term are equal.
+        """Give differences in xi between subsamples, and test that xi is the same within each term.
 
-        Large tails are compared by Wald's statistics, and small or unevenly weighted ones by their
-        likelihoods. Both allow for the rows and clusters that subsamples share, but not for bias
-        that differs between them. The default k takes a larger share of a smaller subsample, so a
-        warning says if xi depends on that share. For two subsamples the joint p-value differs a
-        little from the single one. Fits are compared without shrinkage, which would pass for a
-        difference. Subsamples with different censored shares are refitted on the same ranks.
+        Large tail samples are compared by Wald tests, and small or unevenly weighted ones by their
+        likelihoods. Both allow for any rows and clusters that subsamples share, but not for a bias
+        that differs between subsamples. The intervals are confidence intervals.
+
+        The default k takes a larger share of a smaller subsample, so tailreg warns if the estimate
+        of xi depends on that share. Subsamples in which different shares are censored are refitted
+        on the same range of ranks. Shrinkage is left out, because it could create a difference that
+        is not in the data. With two subsamples, the joint p-value can differ a little from the
+        p-value of the difference.
 
         Parameters
         ----------
@@ -322,8 +335,9 @@ class TailIndexResults(Predictions, Reports):
         -------
         DataFrame
             By subsample: its `term` and `reference`; the difference as `estimate`, `std_error`,
-            `lower`, `upper` and `pvalue`; and the test that all subsamples of the term have one
-            index as `joint_chi2`, `joint_df` and `joint_pvalue`. A `note` tells of any refit.
+            `lower`, `upper` and `pvalue`; and the test that all subsamples of the term have the
+            same xi as `joint_chi2`, `joint_df` and `joint_pvalue`. The column `note` says if a
+            subsample was refitted.
 
         Examples
         --------

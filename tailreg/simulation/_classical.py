@@ -94,7 +94,7 @@ def f(dfn: float, dfd: float) -> Law:
 
 
 def normal_t_mixture(df: float = 3.0, *, share: float = 0.2) -> Law:
-    """A standard normal distribution that hides a share of Student's t; xi = 1/df.
+    """A standard normal distribution mixed with a share of Student's t; xi = 1/df.
 
     Parameters
     ----------

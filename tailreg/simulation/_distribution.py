@@ -50,7 +50,7 @@ class Law:
 
     @classmethod
     def from_scipy(cls, distribution: Any, xi: float) -> "Law":
-        """The distribution of a frozen `scipy.stats` distribution.
+        """Build a `Law` from a frozen `scipy.stats` distribution.
 
         Parameters
         ----------
@@ -87,7 +87,7 @@ class Law:
         Parameters
         ----------
         n : int
-            How many.
+            The number of values to draw.
         seed : int or numpy.random.Generator, optional
             The same integer gives the same values.
 

@@ -91,7 +91,7 @@ def log_gamma(xi: float, shape: float) -> Law:
     xi : float
         The tail index, positive.
     shape : float
-        The shape of the gamma distribution, positive. One gives the Pareto distribution.
+        The shape of the gamma distribution, positive. A shape of 1 gives the Pareto distribution.
 
     Examples
     --------
@@ -116,7 +116,8 @@ def exponentiated_pareto(xi: float, delta: float) -> Law:
     xi : float
         The tail index, positive.
     delta : float
-        Positive. Hill's estimator is biased up if it is above 1, and down if below.
+        A positive exponent. Hill's estimator is biased upwards if delta is above 1, and downwards
+        if it is below 1.
 
     Examples
     --------
@@ -140,7 +141,8 @@ def perturbed_pareto(xi: float, deviation: float) -> Law:
     xi : float
         The tail index, positive.
     deviation : float
-        Their c0, above -1: c = deviation xi / (1 + 2 xi). Zero gives the Pareto distribution.
+        The departure from a Pareto tail, which is c0 in their paper and must be above -1. It sets c
+        = deviation xi / (1 + 2 xi). Zero gives the Pareto distribution.
 
     Examples
     --------

@@ -15,7 +15,7 @@ from tailreg.simulation._procedures import Outcomes, PackageFit, UserFunction
 from tailreg.simulation._summary import summarize
 
 _BATCHES = 64  # enough to keep many workers busy
-_FEWEST_DRAWS_IN_BATCH = 20  # a batch is fitted in one array, which fewer would not repay
+_FEWEST_DRAWS_IN_BATCH = 20  # a batch is fitted in one array, which is slow for fewer
 _MOST_VALUES_IN_BATCH = 1_000_000  # bounds the memory
 
 
@@ -52,8 +52,8 @@ def monte_carlo(
         Give one of them to study the quantile, or the mean above the quantile, at that level.
         By default the target is the tail index.
     censor_quantile : float, optional
-        Top-code every sample at this true quantile. A fit is told of the cap; your own
-        function gets the capped values.
+        Top-code every sample at this true quantile. A method of the package gets the top code as
+        `censor_at`. Your own function gets only the top-coded values.
     alpha : float, optional
         The significance level of the intervals, 0.05 by default.
     draws : int
@@ -75,7 +75,7 @@ def monte_carlo(
 
     Warns
     -----
-    TailregWarning
+    FitWarning
         If some draws failed: they gave NaN, or your function raised a `ValueError` or an
         `ArithmeticError`. A draw without an interval counts as a miss in `coverage`; the other
         averages are over the draws that have the value. The warnings of single fits are hidden.
@@ -83,7 +83,8 @@ def monte_carlo(
     Notes
     -----
     Fixed-k intervals are calibrated once in each process for each number of censored values,
-    which varies between top-coded samples. Workers live on between calls and keep that work.
+    which varies between top-coded samples. The worker processes stay alive between calls, and keep
+    these calibrations.
 
     Examples
     --------
@@ -175,7 +176,7 @@ def _refuse_options(**options: Any) -> None:
 
 
 def _batches(draws: int, n: int) -> list[range]:
-    """Split the draws, without regard to the number of workers so that it cannot matter."""
+    """Split the draws, without regard to the number of workers so that results never vary."""
     size = max(draws // _BATCHES, _FEWEST_DRAWS_IN_BATCH)
     size = max(min(size, _MOST_VALUES_IN_BATCH // n), 1)
     return [range(start, min(start + size, draws)) for start in range(0, draws, size)]

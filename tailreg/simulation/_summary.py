@@ -28,7 +28,8 @@ def summarize(batches: list[Outcomes], truth: float) -> pd.DataFrame:
         counts = ", ".join(f"{count} for {label!r}" for label, count in failed.items())
         warn(
             f"Some of the {rows[0]['draws']} draws failed ({counts}). They count as misses in "
-            f"`coverage`, and the other columns lack them; see `failed`. First reason: {reason}",
+            "`coverage`, and are left out of the other columns; see `failed`. First reason: "
+            f"{reason}",
             FitWarning,
         )
     return table
