@@ -28,5 +28,5 @@ class Axis:
         return self.sign * value + 0.0  # the sum turns -0.0 into 0.0
 
     def show(self, value: float) -> str:
-        """An oriented value as the user knows it, for a message."""
+        """An oriented value on the user's scale, as text for a message."""
         return f"{self.restore(value):.10g}"

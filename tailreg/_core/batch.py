@@ -53,7 +53,7 @@ def reason(error: SubsampleError) -> str:
 def in_arrays(
     function: Callable[[list[T]], Sequence[U]], items: Sequence[T], size: Callable[[T], int]
 ) -> list[U]:
-    """A function that pads its items into one array, on runs of one type and of like size."""
+    """Apply a function that pads its items into one array, in batches of like type and size."""
     if len(items) == 1:
         return list(function(list(items)))
     sizes = list(map(size, items))

@@ -76,7 +76,7 @@ def check_range(name: str, pair: Any) -> tuple[float, float]:
 
 
 def check_alpha(alpha: Any) -> float:
-    """A significance level. Confidence levels and percentages are the usual slips."""
+    """A significance level. Confidence levels and percentages are the usual mistakes."""
     if is_number(alpha) and 0 < alpha <= 0.5:
         return float(alpha)
     raise ValueError(

@@ -14,12 +14,15 @@ _NO_LIMIT = (0, -1, -7, -8, -9, -97, -98, -99, -999, -9999, -99999)
 
 
 def looks_like_code(value: float) -> bool:
-    """Nines, perhaps with a last digit that says why. In 32 bits, eight nines become 1e8."""
+    """Whether a value is all nines, perhaps with a last digit that says why it is missing.
+
+    Powers of ten from 1e8 count too, because float32 rounds eight nines to 1e8.
+    """
     return abs(value) > 99 and bool(_NINES.fullmatch(f"{abs(value):.15g}"))
 
 
 def codes_among(values: Floats, caps: Floats | float) -> Counter[float]:
-    """The codes among values that are about to be censored, well beyond their caps."""
+    """The codes among values that are about to be censored, well beyond their top codes."""
     is_far = (values - caps > np.abs(caps) / 2) & (abs(values) > 99)
     if not len(far := values[is_far]):
         return Counter()
@@ -34,15 +37,16 @@ def codes_among(values: Floats, caps: Floats | float) -> Counter[float]:
 
 
 def require_real_caps(values: Floats, caps: Floats, axis: Axis) -> None:
-    """Refuse a code for "none" among the rows' own caps: it would censor all of its rows.
+    """Refuse a code for "no limit" in a column of top codes: it would censor all of its rows.
 
-    It is far short of every value while other caps are not, or a usual code among positive caps.
+    Such a code either lies far short of every value while other top codes do not, or is a usual
+    code such as -99 among top codes that are otherwise positive.
     """
     is_passed = values > caps
     if not is_passed.any():
         return
     lowest = values.min()
-    is_code = caps < lowest - 0.9 * abs(lowest)  # a file of top values may start past a real cap
+    is_code = caps < lowest - 0.9 * abs(lowest)  # a list of top values may start past a top code
     if axis.sign > 0 and caps.min() <= 0 and (caps[~np.isin(caps, _NO_LIMIT)] > 0).all():
         is_code |= (caps <= 0) & (is_passed[caps <= 0].mean() > 0.5)
     if is_code.any() and not is_code.all():

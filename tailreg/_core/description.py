@@ -28,7 +28,8 @@ class Dropped:
 class Description:
     """What results and their summaries know of the data. It holds no rows.
 
-    `column_names` maps an option to the name of its column, where it has one. `cap` is oriented.
+    `column_names` maps an option to the name of its column, where it has one. `cap` is the top
+    code, oriented.
     """
 
     endog_names: str

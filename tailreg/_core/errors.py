@@ -22,7 +22,9 @@ class TailregWarning(UserWarning):
 
 
 class DataWarning(TailregWarning):
-    """The data may not be what was declared: a top code, a code for "missing", or rounding.
+    """The data may differ from what you declared.
+
+    For example, they may have an undeclared top code, a numeric code for "missing", or rounding.
 
     Examples
     --------
@@ -33,7 +35,7 @@ class DataWarning(TailregWarning):
 
 
 class FitWarning(TailregWarning):
-    """A fit, an interval or a test failed, is rejected by the data, or rests on too little.
+    """A fit, an interval or a test failed, is rejected by the data, or rests on too few values.
 
     Examples
     --------
@@ -44,7 +46,7 @@ class FitWarning(TailregWarning):
 
 
 class ExtrapolationWarning(TailregWarning):
-    """A result draws on the fitted tail where it cannot be trusted, as past a top code.
+    """A result uses the fitted tail where the data cannot check it, such as beyond a top code.
 
     Examples
     --------

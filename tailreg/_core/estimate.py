@@ -18,8 +18,8 @@ USUAL_DRIFT = 0.2
 class Settings:
     """The options of single methods, and the features of the data that estimators must know.
 
-    `shrink` and `drift` are None if they apply just where a cap hides the top. A method that
-    `chooses` has a prior of its own there, in place of the penalty.
+    `shrink` and `drift` are None if they apply only to subsamples with top-coded values. In those,
+    a method that `chooses` (that is, "auto") uses its own prior instead of the shrinkage penalty.
     """
 
     xi_bounds: tuple[float, float] | None = None
@@ -80,7 +80,7 @@ class Estimate:
     errors of the fitted ones, xi first, from which estimates on overlapping rows get their
     covariance. `df` is the degrees of freedom for critical values.
 
-    With a `prior`, xi and the scale sum up the posterior, and `maximum` is the fit without it.
+    With a `prior`, xi and the scale summarize the posterior, and `maximum` is the fit without it.
     `median` is the posterior's own xi and scale, where those that are reported may differ.
     """
 
@@ -113,7 +113,7 @@ class Estimate:
 
     @property
     def effective_k(self) -> float:
-        """How many evenly weighted values would say as much as the k."""
+        """Kish's effective sample size: the number of equally weighted values worth these k."""
         return self.k / self.peaks.kish
 
     @property
@@ -130,7 +130,10 @@ def require_values(peaks: Peaks, least: int) -> Peaks:
     threshold = peaks.axis.show(peaks.threshold)
     remedy = "use a larger k or a less extreme threshold (values tied with it do not count)"
     if (rows := peaks.counts.rows - peaks.counts.censored) <= least:
-        remedy = f"pool subsamples, since this one has only {rows} in all"
+        remedy = (
+            f"merge it with another subsample, since this one has only {rows} uncensored values "
+            "in all"
+        )
     raise SubsampleError(
         f"{count} uncensored values lie beyond the threshold {threshold}, and the method needs "
         f"{least}: {remedy}"

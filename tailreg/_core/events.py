@@ -22,11 +22,12 @@ YEAR = 365.25 * DAY
 
 @dataclass(frozen=True)
 class Record:
-    """For how many `years` a subsample was observed, and at what `step`, if at a regular one.
+    """The number of `years` that a subsample was observed, and its `step` if that is regular.
 
-    `span` is the years from first to last, and `fullest` the share of its best year that the rows
-    cover. It `shares_times` if it is several regular series, as of several stations.
-    `n_exceedances` counts the rows that the fitted events are made of.
+    `span` is the time in years from the first row to the last. `fullest` is the share of its best
+    covered year that was observed. `shares_times` is True for several regular series with the same
+    dates, such as those of several stations. `n_exceedances` counts the rows that the fitted events
+    are made of.
     """
 
     years: float
@@ -48,8 +49,8 @@ class EventTail(Tail):
     def default_k(self) -> int:
         """2 sqrt(n) for the n gaps that fit in the record, however often it was sampled.
 
-        As the threshold falls, events run together and their number stalls. Half of the greatest
-        number keeps the threshold well clear of that.
+        As the threshold falls, events merge and their number stops growing. Limiting k to half of
+        the greatest number of events keeps the threshold well above that point.
         """
         periods = min(self.years * YEAR / self.gap, self.nobs)
         return max(min(int(2 * math.sqrt(periods)), int(self._n_events.max()) // 2), 1)
@@ -118,7 +119,8 @@ def event_peaks(exceedances: Top, gap: int) -> Top:
 def _least_in_gap(ranks: Ints, times: Ints, gap: int) -> Ints:
     """The least rank among the earlier rows within `gap` of each, or len(ranks) if there is none.
 
-    Each window is covered by two runs whose length is a power of two, so a long gap costs little.
+    Each range of rows is covered by two runs whose length is a power of two, so a long gap costs
+    little.
     """
     ends = np.arange(len(ranks))
     starts = times.searchsorted(times - gap)

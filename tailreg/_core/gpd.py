@@ -1,7 +1,7 @@
 """Generalized Pareto tails near a fitted one, many at a time.
 
-Lengths are in fitted scales above the threshold. A point is often named by its hazard: the log of
-how many times rarer than the threshold it is.
+Excesses over the threshold are in units of the fitted scale. A point x is often given by its
+cumulative hazard, -log P(Y > x | Y > threshold).
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class GPD:
         return self.quantile(log_d) + self.survival_area(log_d + self.shift)
 
     def log_probability(self, point: Any) -> Any:
-        """Of a value beyond the excess `point`, over the fitted exceedance rate."""
+        """log(P / r), for the probability P of an excess beyond `point` and the fitted rate r."""
         return self.shift - self.cumulative_hazard(point)
 
     def cumulative_hazard(self, point: Any) -> Any:

@@ -41,7 +41,8 @@ def maximize(
     """The local maximum nearest to `theta`.
 
     No step is longer than `longest(theta)` in any parameter, and each is shortened until it gains
-    a part of what it promised (Armijo's rule). One that `is_last(theta, step, gain)` is unchecked.
+    a part of what it promised (Armijo's rule). A step for which `is_last(theta, step, gain)` is
+    true is taken without that check, and ends the search.
     """
     theta, step = np.clip(theta, low, high), np.zeros(len(theta))
     here = evaluate(theta)

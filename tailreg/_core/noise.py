@@ -1,4 +1,4 @@
-"""Values that differ only by the noise of arithmetic, as differences of prices do, are ties."""
+"""Treat values as tied if they differ only by floating-point error, as price changes often do."""
 
 import numpy as np
 

@@ -71,7 +71,7 @@ class Peaks:
 
     @cached_property
     def binomial(self) -> tuple[float, float]:
-        """The size and the share of the tail in a random sample that knows the rate as well."""
+        """The tail's size and share in a random sample that estimates the rate as precisely."""
         if self.whole is None or self.rate > 1 - 1e-9:
             return self.size, self.share
         variance = self.rate_influence @ (self.rate_influence / self.whole.top.scaled_weights)
@@ -103,7 +103,7 @@ class Peaks:
 
     @cached_property
     def log_exposures(self) -> Floats:
-        """The log excesses over where each row enters the tail, which a power law forgets."""
+        """The log excesses over each row's entry point. A power law is memoryless in logs."""
         if (entries := self.late_entries) is None:
             return self.log_excesses
         return self.log_excesses - np.log1p(
@@ -123,7 +123,10 @@ class Peaks:
 
     def too_near_origin(self, narrower: str) -> SubsampleError:
         """`narrower` says how to keep the tail among the values beyond the origin."""
-        remedy = f"{narrower}, or " * (self.n_beyond_origin > 8) + "move origin past the threshold"
+        side = "below" if self.axis.sign > 0 else "above"
+        remedy = (
+            f"{narrower}, or " * (self.n_beyond_origin > 8) + f"set origin {side} the threshold"
+        )
         return SubsampleError(
             f"the threshold {self.axis.show(self.threshold)} is not {self.axis.beyond} origin="
             f"{self.axis.show(self.axis.origin)}, and this method takes logs of the distance from "

@@ -16,7 +16,8 @@ def pooled_variance(
 
     `within` is their mean variance, and `df` its degrees of freedom. With infinite `df` these are
     Rubin's own; otherwise both parts count, as in Satterthwaite's approximation. Imputation adds
-    no clusters to a sample, so they never pass `most_df`, those of its design.
+    no clusters to a sample, so the degrees of freedom never exceed `most_df`, those of the survey
+    design.
     """
     copies = len(estimates)
     between = (1 + 1 / copies) * np.var(estimates, axis=0, ddof=1)

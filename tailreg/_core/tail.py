@@ -18,8 +18,8 @@ from tailreg._core.top import Counts, Top
 class Tail:
     """The top rows of one subsample, with what is known of the rest.
 
-    `top` starts with the unobserved values, censored at the largest observed one. `cap` is the
-    cap common to all rows. `caps_are_fixed` is False when rows are censored at their own values.
+    `top` starts with the unobserved values, censored at the largest observed one. `cap` is the top
+    code common to all rows. `caps_are_fixed` is False when rows are censored at their own values.
     """
 
     top: Top
@@ -52,7 +52,7 @@ class Tail:
 
     @cached_property
     def least_entry(self) -> float:
-        """Probabilities are among the values beyond it."""
+        """The least extreme truncation point. Probabilities are conditional on exceeding it."""
         entries = self.top.truncation_points
         return -np.inf if entries is None else float(entries.min(initial=np.inf))
 
@@ -150,9 +150,10 @@ class Tail:
         if self.is_staggered and len(top) and rate < 1e-12:
             gap = self.top.values[np.flatnonzero(survival[:-1] < 1e-12)[-1]]
             raise SubsampleError(
-                f"the rows whose truncate_at is short of {self.axis.show(gap)} all end by that "
-                "value, so nothing links them to the rows with later points, and the probability "
-                "of the tail cannot be estimated: leave out the rows up to that value"
+                f"no row whose truncate_at is short of {self.axis.show(gap)} has a value beyond "
+                "that, so nothing links these rows to those with more extreme truncation points, "
+                "and the probability of the tail cannot be estimated: leave out the rows up to "
+                "that value"
             )
         whole = self.product_limit if self.is_staggered else None
         return Peaks(top, threshold, share, rate, float(survival[end]), *known, whole)
@@ -167,11 +168,11 @@ class Tail:
         top = self.top
         if np.isfinite(self.cap):
             raise SubsampleError(
-                f"the cap {self.axis.show(self.cap)} (censor_at) is not beyond the threshold "
-                f"{self.axis.show(threshold)}: use a less extreme threshold"
+                f"the censoring point {self.axis.show(self.cap)} (censor_at) is not beyond the "
+                f"threshold {self.axis.show(threshold)}: use a less extreme threshold"
             )
         if top.count(top.censored) < self.n_censored:
             raise SubsampleError(
                 "censor_at or censored marks rows short of the threshold, and allowing for them "
-                "takes the whole sample: pass a pandas frame, or use a less extreme threshold"
+                "needs the whole sample: pass a pandas frame, or use a less extreme threshold"
             )

@@ -84,7 +84,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class Top:
-    """The most extreme rows, in descending order; a censored row holds its cap.
+    """The most extreme rows, in descending order; a censored row holds its top code.
 
     `weights` and `unit_weights` (the weight of each row's whole unit) are None for a simple
     random sample. `sampling_units` numbers the clusters, or else the rows. The rest are None unless
@@ -167,13 +167,13 @@ class Top:
         return replace(top, frequencies=np.append(top.frequencies[:-1], more))
 
     def expanded(self) -> "Top":
-        """With a row for each copy, for the methods that go by ranks."""
+        """With a row for each copy, for the methods that use ranks."""
         if self.frequencies is None:
             return self
         if self.size > MOST_EXPANDED:
             raise SubsampleError(
                 f"this needs a row for each of the {self.size:,} values that counts stands for, "
-                f"and takes at most {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number for k"
+                f"and the limit is {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number for k"
             )
         return replace(self, frequencies=None)[
             np.repeat(np.arange(len(self)), self.frequencies.astype(int))

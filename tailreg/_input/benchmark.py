@@ -1,4 +1,4 @@
-"""Sasaki and Wang's design of subsamples."""
+"""A benchmark subsample and variations on it, as in Sasaki and Wang's application."""
 
 from collections.abc import Hashable, Mapping
 

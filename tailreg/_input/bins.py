@@ -1,7 +1,7 @@
 """All rows of a subsample in narrow bins, which add up over the partitions of a Dask frame.
 
-A bin is a row of a `Top`: its mean value, with the weight and the copies that give the same sums of
-weights and of their squares. So means are exact, and so are probabilities beyond the `cuts`.
+A bin is a row of a `Top`: its mean value, with the weight and the frequency that give the same sums
+of weights and of their squares. So means are exact, and so are probabilities beyond the `cuts`.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from tailreg._core.top import Top
 
-# A bin is this share of its distance from the centre wide, at most.
+# The width of a bin is at most this share of its distance from the centre.
 WIDTH = 2.0**-12
 _FIRST_BIN = 2**61  # clear of the numbers of rows
 

@@ -14,8 +14,8 @@ from tailreg._input.columns import to_floats
 from tailreg._input.options import DataOptions
 from tailreg._input.rows import Rows
 
-# A bracket from 1,000 to 9,999 is common. A top one that ends this many times its start is meant
-# as open: the first if its end is all nines, and the second whatever its end.
+# A bracket from 1,000 to 9,999 is common. But a top bracket is taken to be open if it ends at 20
+# times its start or more and its end is all nines, or at 100 times or more whatever its end.
 _NINES_RATIO, _NOMINAL_RATIO = 20, 100
 # Sixteen percentages, each rounded to a whole number, add up to within this share of 100.
 _ROUNDING_OF_TOTAL = 0.03
@@ -94,9 +94,11 @@ def _without_gaps(starts: Floats, ends: Floats) -> Floats:
 
 
 def _bottom(is_open: Bools, ends: Floats, means: Floats | None, least: float) -> float:
-    """The end of the support, or else 0. A bracket of losses is as wide as the next one.
+    """The lower edge to assume for a bracket that is open at the bottom.
 
-    Either gives way to a published mean that lies below it, which is then the bracket's middle.
+    It is the lower end of the support if one is given. Otherwise it is 0, or for a bracket of
+    negative values one width of the next bracket below its end. If a published mean lies below
+    that, the edge is moved so that the mean is the bracket's midpoint.
     """
     end = float(ends[is_open].min())
     if np.isfinite(least):
@@ -178,9 +180,9 @@ def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> boo
         )
     if all(add_up) or (totals.max() < 100 and sizes.min() > _PERCENTAGES_FROM):
         warn(
-            f"counts adds up to {totals[0]:g}, and is read as that many people at the top of nobs. "
-            "If it holds percentages, divide it by 100, and give a row for all values below the "
-            "table.",
+            f"counts adds up to {totals[0]:g}, and is read as that many people at the top of a "
+            "sample of size nobs. If it holds percentages, divide it by 100, and add a row for "
+            "all values below the table.",
             DataWarning,
         )
     return False

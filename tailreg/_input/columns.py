@@ -1,4 +1,4 @@
-"""One column of any dtype or library to clean numbers, flags or codes. Inputs are never changed."""
+"""Convert a column of any dtype or library to numbers, flags or codes, leaving it unchanged."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +32,7 @@ def as_series(values: Any, name: str) -> pd.Series:
     if values.ndim == 0:
         raise ValueError(
             f"{name} is a single {type(values.item()).__name__}: give a list, an array or a Series "
-            "with one value a row."
+            "with one value for each row."
         )
     if values.ndim != 1:
         raise ValueError(f"{name} has shape {values.shape}: give one column of values.")
@@ -41,7 +41,7 @@ def as_series(values: Any, name: str) -> pd.Series:
 
 
 def private_copy(value: Any) -> Any:
-    """A variable of the user's, for code that may write to it."""
+    """A copy of a user's variable, for code that may write to it."""
     if isinstance(value, pd.DataFrame):  # from version 3, pandas copies what is written to
         return value.copy(deep=pd.__version__.startswith("2."))
     return value.copy() if isinstance(value, np.ndarray | pd.Series | list | dict) else value
@@ -58,8 +58,9 @@ def to_floats(series: pd.Series | Floats, name: str, *, infinite: bool = False) 
     if not infinite and np.count_nonzero(np.isinf(values)):
         bad = values[np.isinf(values)]
         raise ValueError(
-            f"{name} holds {bad[0]} in {len(bad)} of its rows: drop them, or replace them. "
-            "(A top-coded response takes the cap, declared with censor_at.)"
+            f"{name} holds {bad[0]} in {len(bad)} of its rows: drop them, or replace them. If "
+            "they stand for top-coded values, replace them by the top code, and give that as "
+            "censor_at."
         )
     return values
 
@@ -88,7 +89,7 @@ def _numeric(series: pd.Series, name: str) -> pd.Series:
     unread = series[numbers.isna().to_numpy() & series.notna().to_numpy()]
     if len(unread):
         raise ValueError(
-            f"{name} holds text that is not a number, such as {unread.iloc[0]!r}: remove signs "
+            f"{name} holds text that is not a number, such as {unread.iloc[0]!r}: remove symbols "
             "and separators first, for example with read_csv(thousands=',') or str.replace."
         )
     return numbers
@@ -133,7 +134,9 @@ def to_factor(series: pd.Series, order: Any = None, name: str = "groups") -> Fac
         try:
             codes, uniques = pd.factorize(series)
         except (TypeError, NotImplementedError) as error:
-            raise ValueError(f"{name} holds no labels ({error}): give text or numbers.") from error
+            raise ValueError(
+                f"{name} holds values that cannot serve as labels ({error}): give text or numbers."
+            ) from error
         found = uniques.tolist()
     if is_single_precision(series):
         found = [_as_typed(level) for level in found]
@@ -154,7 +157,7 @@ def to_factor(series: pd.Series, order: Any = None, name: str = "groups") -> Fac
 
 
 def _as_typed(level: float) -> float:
-    """0.1 for the 0.10000000149 that 32 bits make of it."""
+    """The number as it was typed: 0.1, and not the 0.10000000149 that float32 stores."""
     return level if level.is_integer() else float(str(np.float32(level)))
 
 

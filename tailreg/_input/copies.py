@@ -61,7 +61,10 @@ def check_copies(levels: Sequence[Any], copies: Sequence[Rows]) -> None:
 
 
 def _has_gap(sizes: Sequence[int]) -> bool:
-    """A count that depends on imputed values has a standard deviation of at most its root."""
+    """Whether the sizes differ by more than imputation explains.
+
+    A count that depends on imputed values has a standard deviation of at most its square root.
+    """
     return bool(np.diff(np.sort(sizes)).max(initial=0) > 4 * math.sqrt(max(sizes)))
 
 

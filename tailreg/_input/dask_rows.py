@@ -39,10 +39,10 @@ _ROW_BITS = 40  # a row's number in its partition takes these, and the partition
 _NEEDS_ALL_ROWS = {
     "cluster": "clusters may span partitions",
     "survey_strata": "strata may span partitions",
-    "implicate": "each copy is read on its own",
-    "truncate_at": "every row bears on the probability of passing the threshold",
+    "implicate": "each imputed copy must be read separately",
+    "truncate_at": "the probability of exceeding the threshold depends on every row",
     "time": "events and gaps may span partitions",
-    "bracket_end": "every bracket bears on the threshold",
+    "bracket_end": "the threshold depends on every bracket",
 }
 
 
@@ -142,7 +142,7 @@ def _prepare(request: Request, frame: Any) -> tuple[Request, list[Any]]:
         raise ValueError(f"data is a Dask {type(frame).__name__}: give a Dask DataFrame.")
     for feature in sorted(request.options.features & _NEEDS_ALL_ROWS.keys()):
         raise ValueError(
-            f"{feature} cannot be honoured on a Dask frame, since {_NEEDS_ALL_ROWS[feature]}: "
+            f"{feature} is not supported on a Dask frame, since {_NEEDS_ALL_ROWS[feature]}: "
             "pass a pandas frame."
         )
 

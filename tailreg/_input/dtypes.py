@@ -1,4 +1,4 @@
-"""The dtypes on which queries and formulas compute: the user's own, but for those that mislead."""
+"""The dtypes on which queries and formulas compute: the user's own, unless those are unsafe."""
 
 import numpy as np
 import pandas as pd

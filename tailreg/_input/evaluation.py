@@ -46,8 +46,9 @@ class Evaluated:
 class Scope:
     """A frame with the caller's variables.
 
-    One of those with a value for each row is a column, and a result in another order is put in
-    the frame's. Neither holds if the frame `is_a_part` of the data, where a match is an accident.
+    A variable with a value for each row is treated as a column, and a result whose index is in
+    another order is put in the frame's order. Neither is done if the frame `is_a_part` of the data,
+    because a match would then be an accident.
     """
 
     frame: Frame
@@ -99,7 +100,7 @@ class Scope:
         *,
         is_numeric: bool = True,
     ) -> Evaluated:
-        """`expression` on `rows`, or on the `complete` ones if it cannot bear missing values.
+        """`expression` on `rows`, or on the `complete` ones if it fails on missing values.
 
         Unless it names strata, plain arithmetic on floats is done in double precision.
         """

@@ -106,7 +106,7 @@ class Expression:
 
     @cached_property
     def hidden_parts(self) -> list["Expression"]:
-        """What is no column, but has missing values that a comparison hides: x.shift(), data.x."""
+        """Parts such as x.shift() or data.x, whose missing values a comparison would hide."""
         nodes = _walk_until(self.tree, lambda n: is_lag(n) or called_name(n) in HANDLES_MISSING)
         lags = list(filter(is_lag, nodes))
         parts = [lag for lag in lags if lag is not self.tree]

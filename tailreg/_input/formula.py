@@ -1,4 +1,4 @@
-"""Parse and run a formula with patsy, refusing what it would read otherwise than meant."""
+"""Parse and run a formula with patsy, refusing what patsy would misread."""
 
 import ast
 import io
@@ -73,7 +73,7 @@ def formula_error(code: str, error: Exception) -> ValueError:
     if "outermost knots" in reason:
         reason = "some values lie outside the range of the spline; give it wider bounds"
     elif "NameError" in reason or not isinstance(error.__cause__, ValueError | TypeError):
-        reason += """. Check the names; a column with spaces or signs is written Q("my column")"""
+        reason += """. Check the names; a column with spaces or symbols is written Q("my column")"""
     return ValueError(f"Cannot evaluate {code!r}: {reason}.")
 
 
@@ -107,7 +107,7 @@ def _most_terms(node: Any) -> int:
 
 
 def _refuse_caret(expression: Expression) -> None:
-    """R's power is Python's exclusive or, which whole numbers would take without a word."""
+    """R's power, ^, is Python's exclusive or, which would run on integers without an error."""
     for node in ast.walk(expression.tree):
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
             first = node.right
@@ -115,7 +115,7 @@ def _refuse_caret(expression: Expression) -> None:
                 first = first.left
             if isinstance(first, ast.Constant) and not isinstance(first.value, bool):
                 raise ValueError(
-                    f"{expression.code!r} has '^', which is no power in Python: "
+                    f"{expression.code!r} has '^', which does not mean a power in Python: "
                     "write ** inside I(), as in I(x**2)."
                 )
 

@@ -41,7 +41,7 @@ class Frame:
         if name not in self.names:
             texts = [str(other) for other in self.names]
             close = difflib.get_close_matches(name, texts) or texts[:10]
-            raise ValueError(f"{role} names {name!r}, which is no column: try {listed(close)}.")
+            raise ValueError(f"{role} names {name!r}, which is not a column: try {listed(close)}.")
         if self.names.count(name) > 1:
             raise ValueError(f"data has several columns named {name!r}: keep one of them.")
         if name not in self._columns:
@@ -92,7 +92,7 @@ def labels_of(values: Any) -> pd.Index | None:
 
 def check_length(role: str, length: int, n_rows: int) -> None:
     if length != n_rows:
-        raise ValueError(f"{role} has {length} values for {n_rows} rows: give one a row.")
+        raise ValueError(f"{role} has {length} values for {n_rows} rows: give one for each row.")
 
 
 def on_index(series: pd.Series, index: pd.Index, *, copy: bool = False) -> pd.Series:
@@ -105,7 +105,9 @@ def _from_dict(data: Mapping[Hashable, Any]) -> pd.DataFrame:
     columns = {name: as_series(given, repr(name)) for name, given in data.items()}
     lengths = {len(column) for column in columns.values()} or {0}
     if len(lengths) > 1:
-        raise ValueError("data has columns of different lengths: give one value a row.")
+        raise ValueError(
+            "data has columns of different lengths: give each one value for every row."
+        )
     labelled = [name for name, given in data.items() if labels_of(given) is not None]
     index = columns[labelled[0]].index if labelled else pd.RangeIndex(lengths.pop())
     for name in labelled:

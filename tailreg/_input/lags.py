@@ -1,4 +1,4 @@
-"""Calls that bring values from other rows, so that a row's own may be missing and theirs known."""
+"""Calls such as shift() that use other rows, and so may have a result where a row is missing."""
 
 import ast
 
@@ -21,7 +21,7 @@ def lags_of_operands(lag: ast.AST) -> list[ast.AST]:
 
 
 def compared(tree: ast.AST) -> list[ast.expr]:
-    """The operands of comparisons, but for constants."""
+    """The operands of comparisons, except constants."""
     comparisons = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
     operands = (operand for node in comparisons for operand in (node.left, *node.comparators))
     return [operand for operand in operands if not isinstance(operand, ast.Constant)]

@@ -29,26 +29,46 @@ _NOT_A_SERIES = {*DESIGN, "counts", "bracket_end", "truncate_at", "nobs", "n_uno
     "cluster"
 }
 _CLASHES = (
-    (["truncate_at"], ["n_unobserved", "nobs"], "the truncation of absent rows cannot be known"),
+    (
+        ["truncate_at"],
+        ["n_unobserved", "nobs"],
+        "the truncation points of absent rows cannot be known",
+    ),
     (["censor_at"], ["censored"], "they are two ways to say which rows are censored"),
-    (["censor_at"], ["n_unobserved"], "add the absent values as rows at the cap"),
+    (["censor_at"], ["n_unobserved"], "add the absent values as rows at the top code"),
     (["censored"], ["n_unobserved"], "add the absent values as censored rows"),
-    (["n_unobserved", "nobs"], DESIGN, "the design of absent rows cannot be known"),
+    (
+        ["n_unobserved", "nobs"],
+        DESIGN,
+        "the weights, clusters and strata of absent rows cannot be known",
+    ),
     (
         ["counts"],
         DESIGN,
         "repeat the rows, or if the counts are sums of weights, give them as weights",
     ),
-    (["replicate_weights"], ["cluster", "survey_strata"], "the replicates already allow for it"),
-    (["bracket_end"], ["censor_at", "censored", "n_unobserved"], "give such rows an open bracket"),
+    (
+        ["replicate_weights"],
+        ["cluster", "survey_strata"],
+        "the replicate weights already allow for clusters and strata",
+    ),
+    (
+        ["bracket_end"],
+        ["censor_at", "censored", "n_unobserved"],
+        "give each censored row a bracket with no upper edge",
+    ),
     (
         ["time"],
         _NOT_A_SERIES,
         "leave time out, and give return_level the number of values in a year as per_year",
     ),
-    (["decluster"], ["censored"], "give the limit of the gauge as censor_at"),
-    (["bracket_mean"], ["known_mean"], "the brackets' own means say more, so give only those"),
-    (["bracket_end"], ["rounding"], "give each rounded value the bracket around it"),
+    (["decluster"], ["censored"], "give the value at which readings are cut off as censor_at"),
+    (["bracket_mean"], ["known_mean"], "bracket_mean holds more information, so give only that"),
+    (
+        ["bracket_end"],
+        ["rounding"],
+        "replace each rounded value by the bracket of values that round to it",
+    ),
 )
 
 
@@ -99,7 +119,8 @@ class DataOptions:
                 raise ValueError(f"Give {min(first)} or {min(second)}, not both: {remedy}.")
         if "bracket_end" in given and self.tail == "left":
             raise ValueError(
-                "bracket_end cannot honour tail='left': negate and swap the edges instead."
+                "bracket_end does not support tail='left': negate the edges, swap the lower and "
+                "the upper one, and fit the right tail instead."
             )
         if self.gap and "time" not in given:
             raise ValueError("decluster needs time: give the column of dates as time.")
@@ -112,7 +133,7 @@ class DataOptions:
             )
         if "replicate_weights" in given and "weights" not in given:
             raise ValueError(
-                "replicate_weights needs weights, the column of the full sample's own."
+                "replicate_weights needs weights too: give the column of full-sample weights."
             )
         if (self.replicate_weights is None) != (self.replicate_factor is None):
             raise ValueError(
@@ -195,7 +216,7 @@ class DataOptions:
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """The features of the data that a method must be able to honour, by option name."""
+        """The features of the data that a method must support, by option name."""
         features = {name for name in _FEATURES if getattr(self, name) is not None}
         if not is_number(self.n_unobserved) or self.n_unobserved != 0:
             features.add("n_unobserved")
@@ -214,7 +235,7 @@ def per_subsample(
         unknown = [label for label in given if label not in known]
         if unknown:
             raise ValueError(
-                f"{name} names {unknown[0]!r}, which is no subsample: use {listed(labels[:10])}."
+                f"{name} names {unknown[0]!r}, which is not a subsample: use {listed(labels[:10])}."
             )
         if absent := [label for label in labels if label not in given]:
             raise ValueError(f"{name} lacks the subsample {absent[0]!r}: give a number for each.")

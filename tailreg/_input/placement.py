@@ -12,10 +12,10 @@ from tailreg._core.math import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Placement:
-    """`index` is None for data that have none, and `kept` and `others` if all rows are kept.
+    """`index` is None for data without one. `kept` and `others` are None if all rows are kept.
 
-    `others` is the response in the rows that were not kept, on the user's scale and not cut at
-    any cap. It is NaN where the response is no number.
+    `others` is the response in the rows that were not kept, on the user's scale and not censored at
+    any top code. It is NaN where the response is not a number.
     """
 
     index: pd.Index | None = None

@@ -20,7 +20,7 @@ _QUOTED_NAME_OR_TEXT = re.compile(r"""(`[^`]*`)|'[^'\\]*'|"[^"\\]*\"""")
 
 
 def chosen_rows(frame: Frame, given: Any, role: str, outside: Mapping[str, Any]) -> Bools:
-    """A condition that is missing does not hold."""
+    """The mask of the chosen rows. A row whose condition is missing is not chosen."""
     if not isinstance(given, str):
         return _as_mask(frame, given, role)
     code = _QUOTED_NAME_OR_TEXT.sub(r"\1", given)

@@ -34,7 +34,7 @@ from tailreg._input.survey import Survey, choose_implicate, drop_weightless
 
 # A row that lacks one of these is seldom missing at random, and its loss biases every result.
 _LOST_WITH = {
-    "weights": "stand for no one",
+    "weights": "represent no one in the population",
     "counts": "count as zero",
     "time": "the rate per year is too low",
 }

@@ -53,7 +53,7 @@ def require_replicates(columns: Mapping[str, pd.Series], selection: Selection) -
 def read_replicates(
     columns: Mapping[str, pd.Series], selection: Selection, weights: Floats, factors: Floats
 ) -> Floats:
-    """A row for each replicate. Their scale is free, as is that of the weights."""
+    """A row for each replicate. As with the weights, their scale does not matter."""
     replicates = np.array([to_floats(selection.take(columns[r]), r) for r in _roles(columns)])
     if len(weights) > _FEWEST_ROWS:
         step = math.ceil(len(weights) / _MOST_ROWS)
@@ -100,7 +100,7 @@ def _on_mean(gaps: Floats) -> str:
     if mean @ mean < max(_LARGEST_GAP**2 + noise, 4 * noise):
         return ""
     return (
-        "The replicate_weights do not average to the weights, even on one scale, so standard "
+        "The replicate_weights do not average to the weights, even after rescaling, so standard "
         "errors may be far too large. Check that they belong to these weights, and if you "
         "rescaled the weights of some rows, rescale their replicate weights too."
     )

@@ -32,7 +32,9 @@ def variables_of_caller(eval_env: Any) -> Mapping[str, Any]:
     try:
         frame = sys._getframe(2 + int(depth))
     except ValueError:
-        raise ValueError(f"eval_env={depth} is past the outermost caller: give less.") from None
+        raise ValueError(
+            f"eval_env={depth} is past the outermost caller: give a smaller number."
+        ) from None
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 

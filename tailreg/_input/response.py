@@ -40,7 +40,7 @@ def to_rows(
     axis = Axis(options.sign, options.sign * float(options.origin))
     caps = column("censor_at")
     if single_precision or (caps is not None and is_single_precision(caps)):
-        # 2374.15 stored in 32 bits is below 2374.15, and must still count as at the cap.
+        # 2374.15 stored in 32 bits is below 2374.15, and must still count as at the top code.
         axis = replace(axis, precision=float(np.finfo(np.float32).eps))
     edges, ends, bottom = column("bracket_end"), None, None
     values = options.sign * to_floats(response, repr(name), infinite=edges is not None)
@@ -89,9 +89,10 @@ def _truncation_points(
         capped = " or its limit" * bool(options.features & {"censor_at", "censored"})
         raise ValueError(
             f"{len(short):,} values are short of their own truncate_at, such as "
-            f"{axis.show(values[short[0]])} against {axis.show(points[short[0]])}. Is the "
-            f"response{capped} the payment, and not the loss? Then add the deductible to it. "
-            "If losses short of the deductible were recorded too, leave those rows out."
+            f"{axis.show(values[short[0]])} against {axis.show(points[short[0]])}, so they could "
+            f"not have been recorded. If the response{capped} is the payment, and not the loss, "
+            "add the deductible to it. If losses short of the deductible were recorded too, "
+            "leave those rows out."
         )
     return np.minimum(points, values)
 
@@ -101,8 +102,9 @@ def _check_between_brackets(points: Floats, starts: Floats, ends: Floats) -> Non
     following = np.append(points, np.inf)[points.searchsorted(starts, side="right")]
     if len(bad := np.flatnonzero((following < ends) & np.isfinite(ends))):
         raise ValueError(
-            f"truncate_at={following[bad[0]]:g} lies inside the bracket from {starts[bad[0]]:g} to "
-            f"{ends[bad[0]]:g}: raise it to that edge, and leave out the rows that are then short."
+            f"truncate_at={following[bad[0]]:g} lies inside the bracket from {starts[bad[0]]:g} "
+            f"to {ends[bad[0]]:g}: raise it to the bracket's upper edge, and leave out the rows "
+            "that then lie below their truncate_at."
         )
 
 
@@ -112,14 +114,16 @@ def _censor(
     options: DataOptions,
     axis: Axis,
 ) -> tuple[Bools | None, float, Counter[float]]:
-    """Set the values beyond their cap to it, in place. Return their mask, the common cap, and
-    the codes that it hid."""
+    """Set each value that lies beyond its top code to that top code, in place.
+
+    Return the mask of censored rows, the common top code, and any codes for "missing" among them.
+    """
     if (flags := column("censored")) is not None:
         return to_flags(flags, "censored").copy(), np.inf, Counter()
     caps: Any
     if (own := column("censor_at")) is not None:
         caps = axis.sign * to_floats(own, "censor_at", infinite=True)
-        caps[np.isinf(caps)] = np.finfo(float).max  # a row without a cap
+        caps[np.isinf(caps)] = np.finfo(float).max  # a row without a top code
         require_real_caps(values, caps, axis)
     elif is_number(options.censor_at):
         caps = axis.sign * float(options.censor_at)

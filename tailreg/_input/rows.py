@@ -39,7 +39,8 @@ class Reach:
 class Rows:
     """Oriented values with their side columns. `recorded` holds further fields of `Top`.
 
-    `codes` counts what looked like codes for "missing" among the values that a cap censored.
+    `codes` counts what looked like codes for "missing" among the values that were censored at a top
+    code.
     """
 
     name: str
@@ -100,7 +101,7 @@ class Rows:
         return self.sorted_values([centre is not None for centre in centres])
 
     def sorted_values(self, wanted: Sequence[bool]) -> Iterator[Top | None]:
-        """All rows of each subsample. Where the values say it all, a plain sort is much faster."""
+        """All rows of each subsample. Without side columns, a plain sort is much faster."""
         for rows, is_wanted in zip(self.members(), wanted, strict=True):
             if not is_wanted:
                 yield None

@@ -68,8 +68,9 @@ class Sample:
         self.n_unobserved = [unobserved.get(label, 0) for label in self.labels]
         if (most := max(self.n_unobserved)) > MOST_EXPANDED:
             raise ValueError(
-                f"n_unobserved={most:,} is past the limit of {MOST_EXPANDED:,}: give those values "
-                "as one row at the cap, with counts and censor_at."
+                f"n_unobserved={most:,} exceeds the limit of {MOST_EXPANDED:,}: instead add one "
+                "row at the top code, give their number in counts, and declare the top code with "
+                "censor_at."
             )
         nobs, features = per_subsample("nobs", options.nobs, self.labels), options.features
         self._factors: list[float] = []  # for counts that are shares of nobs
@@ -126,8 +127,8 @@ class Sample:
     def rows(self, purpose: str, remedy: str = "pass a pandas frame") -> Rows:
         if not isinstance(self._source, Rows):
             raise ValueError(
-                f"{purpose} reads the whole sample, which is never gathered from a Dask frame: "
-                f"{remedy}."
+                f"{purpose} needs the whole sample in memory, and tailreg never loads all of a "
+                f"Dask frame: {remedy}."
             )
         return self._source
 

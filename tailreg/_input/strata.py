@@ -115,7 +115,7 @@ def _check_count(names: Sequence[str] | None, count: int) -> None:
 
 
 def check_is_discrete(expression: Expression, factor: Factor) -> None:
-    """Refuse a measurement, which would give a stratum for nearly every row."""
+    """Refuse a continuous variable, which would give a subsample for nearly every row."""
     if expression.is_marked_categorical or factor.has_own_order:
         return
     if not all(is_number(level) for level in factor.levels):
@@ -126,9 +126,9 @@ def check_is_discrete(expression: Expression, factor: Factor) -> None:
     found = f"{len(factor.levels)} values" if fraction is None else f"values such as {fraction}"
     code = expression.code
     raise ValueError(
-        f"The right side names strata, but {code!r} is numeric, with {found}. Bin it with "
-        f"pd.cut({code}, [...]), write C({code}) for a stratum per value, or use TailRegression "
-        "to treat it as a covariate."
+        f"The right side of the formula defines subsamples, but {code!r} is numeric, with "
+        f"{found}. Bin it with pd.cut({code}, [...]), write C({code}) for one subsample per "
+        "value, or use TailRegression to treat it as a covariate."
     )
 
 

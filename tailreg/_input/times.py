@@ -20,7 +20,8 @@ _NEIGHBOURS = 101
 _SAME_STEP = 0.12
 # Half an hour. Dates written as numbers and seconds or milliseconds since 1970 fall in it.
 _EPOCH_MISTAKE = 1_800_000_000
-# One gap makes this share of an irregular record too seldom for chance, unless the rows are few.
+# Warn if one gap takes up this share of an irregular record, and random times would give such a gap
+# with less than this probability.
 _LONG_GAP, _FALSE_ALARMS = 0.2, 1e-4
 
 
@@ -70,8 +71,9 @@ def _parsed(distinct: pd.Series) -> pd.Series:
     for value in distinct:
         if not isinstance(value, str | datetime.date | np.datetime64):
             raise ValueError(
-                f"time holds {value!r}, which is no date: {_CONVERT.format('%Y')} for years. "
-                "Without dates, leave time out and give return_level per_year."
+                f"time holds {value!r}, which is not a date: if it is a year, "
+                f"{_CONVERT.format('%Y')}. If you have no dates, leave time out, and give "
+                "return_level the number of rows in a year as per_year."
             )
     texts = distinct.map(str).astype(object).str.strip()
     if len(odd := texts[~texts.str.fullmatch(_ISO).astype(bool)]):
@@ -88,7 +90,7 @@ def _parsed(distinct: pd.Series) -> pd.Series:
     dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
     if len(odd := texts[dates.isna()]):
         raise ValueError(
-            f"time holds {odd.iloc[0]!r}, which is no date in the order year, month, day: "
+            f"time holds {odd.iloc[0]!r}, which is not a date in the order year, month, day: "
             f"correct it, or {_CONVERT.format('%Y-%d-%m')}."
         )
     return dates
@@ -148,8 +150,8 @@ def _warn_of_gap(times: Ints, spacings: Floats) -> None:
         start, end = times[i : i + 2].astype("datetime64[us]").astype("datetime64[D]")
         warn(
             f"No row has a time between {start} and {end}, yet that {share:.0%} of the record "
-            "counts as observed, which lowers the rate per year. Correct any placeholder date, or "
-            "give return_level per_year.",
+            "counts as observed, which lowers the rate per year. Correct any placeholder date, "
+            "or give return_level the number of rows in a year as per_year.",
             DataWarning,
         )
 
@@ -165,7 +167,8 @@ def _share_in_use(times: Ints, step: float, span: float) -> float:
     """The share of the calendar that the series is meant to cover.
 
     Hours, weekdays and seasons that never occur are no gaps: 252 trading days are a year, and so
-    is one summer in a series of summers. A cycle is judged once it has had time to come round.
+    is one summer in a series of summers. A daily, weekly or yearly cycle is considered only if the
+    series covers several of them.
     """
     days, share = np.unique(times // DAY), 1.0
     if step < DAY / 2 and len(days) >= 7:

@@ -88,7 +88,7 @@ class _Pen:
             estimate.rate, seen.probabilities[0] / (3 if seen.censored[0] else 1), 200
         )
         x = fitted_values(estimate, line)
-        if seen.censored[0]:  # the distribution beyond a cap must not squeeze the data
+        if seen.censored[0]:  # the distribution beyond a top code must not squeeze the data
             is_near = x - seen.values[0] <= 2 * (seen.values[0] - estimate.peaks.threshold)
             x, line = x[is_near], line[is_near]
         self._scale(ax, "x", in_logs=True)

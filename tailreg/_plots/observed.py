@@ -21,8 +21,8 @@ _BAND_POINTS = 40
 class Observed:
     """Each distinct value, in descending order, with its probability of being exceeded.
 
-    They are product-limit estimates, halfway down each step. A censored value stands where its
-    cap was reached, and a bracket at its lower edge.
+    They are product-limit estimates, halfway down each step. A censored value is plotted at its top
+    code, and a bracket at its lower edge.
     """
 
     values: Floats
@@ -59,8 +59,8 @@ def band(estimate: Estimate, seen: Observed, alpha: float) -> tuple[Floats, Floa
     """Some probabilities, and the range in which the value seen at each would lie under the fit.
 
     The true probability at an order statistic follows a beta distribution. Weights, clusters and
-    caps enter by the effective sample size, and modelled rounding by the farthest that it moves the
-    curve.
+    top codes enter through the effective sample size, and modelled rounding by the farthest that it
+    moves the curve.
     """
     peaks, last = estimate.peaks, len(seen.values) - 1
     steps = np.geomspace(seen.probabilities[0], seen.probabilities[-1], _BAND_POINTS)
@@ -82,7 +82,7 @@ def band(estimate: Estimate, seen: Observed, alpha: float) -> tuple[Floats, Floa
 
 
 def _effective_size(peaks: Peaks, value: float, share: float) -> float:
-    """The size of a random sample that would know the tail's share at `value` as well."""
+    """The size of a random sample that would estimate the share beyond `value` as precisely."""
     top = peaks.top
     masses, is_beyond = top.masses / top.masses.sum(), top.values >= value
     if (entries := peaks.late_entries) is not None:
@@ -92,6 +92,6 @@ def _effective_size(peaks: Peaks, value: float, share: float) -> float:
     if peaks.is_survey and not is_beyond.all():
         influence = masses * (is_beyond - at_risk)
         by_design = Influence.of(top, peaks.counts.design, influence[:, None]).covariance().item()
-        # Few rows say little of a design effect, so none below 1 is believed.
+        # A design effect is poorly estimated from few rows, so it is taken to be at least 1.
         size = at_risk * (1 - at_risk) / max(by_design, float(influence @ influence))
     return size * min(at_risk / share, 1.0)  # Peto's allowance for the rows not at risk

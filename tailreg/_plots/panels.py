@@ -37,15 +37,16 @@ def given_axes(ax: Any, count: int) -> tuple[Figure, list[Axes]]:
     axes = list(np.ravel(ax))
     if len(axes) < count or not all(isinstance(one, Axes) for one in axes):
         raise ValueError(
-            f"ax holds {len(axes)} of the {count} matplotlib Axes that this plot needs: "
-            "give a list of them, or leave ax out for a new figure."
+            f"ax holds {sum(isinstance(one, Axes) for one in axes)} matplotlib Axes among its "
+            f"{len(axes)} items, and this plot needs {count}: give a list of {count} Axes, or "
+            "leave ax out for a new figure."
         )
     return axes[0].figure.figure, axes[:count]
 
 
 @dataclass(frozen=True)
 class Panels:
-    """`each` neighbouring axes for every subsample."""
+    """A grid of axes, with one or more neighbouring axes for every subsample."""
 
     figure: Figure
     axes: list[Axes]

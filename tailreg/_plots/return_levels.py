@@ -79,8 +79,8 @@ def _curve(
     first, last = 1.05 * observed / (rate * outcome.nobs), last or _TIMES_THE_RECORD * observed
     if last <= first:
         raise SubsampleError(
-            f"years={last:g} is short of the threshold, which is passed once in {first:.3g} years: "
-            "give more years"
+            f"years={last:g} is shorter than the return period of the threshold, which is "
+            f"exceeded once in {first:.3g} years: give more years"
         )
     periods = np.geomspace(first, last, _PERIODS)
     levels = ReturnLevel.each(periods, per_year)

@@ -116,13 +116,14 @@ def plot_mean_excess(samples: Sequence[Sample], alpha: float, naming: Naming, ax
     z, data = normal_critical(check_alpha(alpha)), sample.description
     if "bracket_end" in data.features:
         raise ValueError(
-            "plot_mean_excess cannot honour bracket_end: it needs exact values. Use plot_fit."
+            "plot_mean_excess does not support bracket_end, since it needs exact values: use "
+            "plot_fit."
         )
     count_panels(sample.labels, ax)
     tails = list(sample.complete_tails("The mean excess plot"))
     panels = Panels.of(naming.names(sample.labels), ax)
     name = "Mean excess" + ", first implicate" * (len(samples) > 1)
-    name += ", censored values at their cap" * data.is_censored
+    name += ", censored values at their limit" * data.is_censored
     for one, tail in zip(panels.axes, tails, strict=True):
         thresholds, means, errors = _mean_excesses(tail).T / naming.unit
         if len(means) < 2:

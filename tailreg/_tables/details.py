@@ -78,7 +78,7 @@ def _on_pooling(fit: Fit) -> list[str]:
         for term, spread in spreads(fit).items()
     ]
     is_capped = any(estimate.peaks.m for estimate in fit.estimates)
-    jump = f" The scale may jump at the {cap_name(fit.data)}." * is_capped
+    jump = f" The scale may change abruptly at the {cap_name(fit.data)}." * is_capped
     how = (
         "Pooled estimates are posterior medians. Each subsample keeps its own level, and the "
         f"others give it a prior for the shape of its tail.{jump}"
@@ -112,11 +112,11 @@ def _on_results(fit: Fit, asked: Asked, found: Sequence[Parameter]) -> list[str]
             "inverted."
         )
     if asked.null is not None:
-        lines.append("The test rejects just where the interval leaves that value out.")
+        lines.append("The test rejects exactly when the interval excludes the null value.")
     if asked.null is not None and fit.method == "rank":
         lines.append(
-            "It is Wald's test on the scale of xi. Gabaix and Ibragimov test on the exponent's "
-            "scale, which gives other p-values in small samples."
+            "The p-value is from a Wald test on the scale of xi. Gabaix and Ibragimov test on "
+            "the exponent's scale, which gives other p-values in small samples."
         )
     return lines
 
@@ -138,10 +138,12 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         if data.cap < float("inf")
         else f"Values at or {beyond} their own limit{column('censor_at')} are censored.",
         "censored": f"Flagged rows{column('censored')} are censored at their own value.",
-        "truncate_at": f"Rows were recorded only {beyond} their truncation point"
-        f"{column('truncate_at')}, and probabilities are among values {beyond} the least extreme.",
+        "truncate_at": (
+            f"Rows were recorded only {beyond} their truncation point{column('truncate_at')}, and "
+            f"probabilities are conditional on a value {beyond} the least extreme of those points."
+        ),
         "n_unobserved": "The censored values are the most extreme ones, absent from the data.",
-        "nobs": "The data hold only the most extreme values of the n given.",
+        "nobs": "The data hold only the most extreme values of a sample of size n.",
         "rounding": heaps,
         "counts": f"Each row stands for many people{column('counts')}, who count in n and k.",
         "bracket_end": f"Values are known only by their brackets{column('bracket_end')}, and an "
@@ -152,8 +154,10 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         "survey_strata": f"The sample was drawn within {strata}strata{column('survey_strata')}, "
         f"and each subsample is a domain of it.{_LONELY.get(design.lonely_psu, '')}",
         "replicate_weights": _on_replicates(design),
-        "implicate": f"The {copies}implicates{column('implicate')} "
-        "are pooled by Rubin's rules, and n counts households, not their copies.",
+        "implicate": (
+            f"The {copies}implicates{column('implicate')} are combined by Rubin's rules, and n is "
+            "the size of one copy."
+        ),
     }
     dropped = {
         "outside the subset": data.dropped.outside_subset,

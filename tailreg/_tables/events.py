@@ -19,7 +19,7 @@ EVENT_COLUMNS = {
 
 
 def event_columns(fit: Fit) -> dict[str, list[float]]:
-    """The extremal index is the runs estimate: the events over the exceedances in them."""
+    """The extremal index is the runs estimate: events divided by exceedances."""
     if "time" not in fit.data.features:
         return {}
     rows = [
@@ -43,14 +43,14 @@ def on_events(fit: Fit, asked: Mapping[str, Any]) -> Iterator[str]:
         if asked["per_year"] is not None:
             yield f"A year has {asked['per_year']:,.10g} rows."
         if any(o.record.shares_times for o in fit.outcomes if o.record):
-            yield "Where rows share a date, a return level is the level that any of them passes."
+            yield "Where rows share a date, a return level is the level that any of them exceeds."
 
 
 def details_on_events(fit: Fit) -> Iterator[str]:
     if fit.data.gap:
         yield (
-            "Events are taken as independent. The extremal index is their number over that of the "
-            "exceedances."
+            "Events are taken as independent. The extremal index is the number of events divided "
+            "by the number of exceedances."
         )
     if is_regular := [o.record.step is not None for o in fit.outcomes if o.record]:
         column = fit.data.column_names.get("time")

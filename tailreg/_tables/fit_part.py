@@ -171,7 +171,7 @@ class FitPart:
 
 
 def _format(parameter: Parameter, ends: Any, options: TableOptions) -> str:
-    """`digits` gives way where it would leave nothing of most estimates, as of probabilities."""
+    """`digits` is ignored if it would round most estimates to zero, as for small probabilities."""
     is_fixed, estimates = parameter.is_index or parameter.is_share, ends[..., 0]
     if options.digits is not None:
         is_lost = np.abs(estimates[~np.isnan(estimates)]) < 10.0**-options.digits

@@ -55,7 +55,7 @@ class Naming:
 
 
 def check_keys(option: str, given: Any, names: Sequence[Hashable]) -> None:
-    """A key that matches nothing is a slip, and would otherwise do nothing in silence."""
+    """A key that matches nothing is a mistake, and would otherwise be silently ignored."""
     for key in given if isinstance(given, Mapping) else ():
         if key not in names:
             raise ValueError(f"{option} names {key!r}: choose from {listed(names[:20])}.")

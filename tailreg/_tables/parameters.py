@@ -123,15 +123,15 @@ def ranked(
 ) -> tuple[Fit, list[list[Parameter]], str]:
     """Each term's `top` rows, largest first, by the first result beside the index or else by xi.
 
-    The last is a sentence for the table, if rows are left out.
+    The third item returned is a sentence for the table's note, if rows are left out.
     """
     key, values = "the tail index", [o.estimate.xi if o.estimate else np.nan for o in fit.outcomes]
     if same := next((x for x in zip(*by_method, strict=True) if not x[0].is_index), None):
         key, values = same[0].mention, np.fmax.reduce([p.ends(1)[:, 0] for p in same]).tolist()
     if (n_missing := int(np.isnan(values).sum())) == len(values):
         raise ValueError(
-            f"sort and top rank by {key}, which no subsample has: tidy() gives the reasons. "
-            "Ask for another result, or leave them out."
+            f"sort and top rank by {key}, which no subsample has: tidy() gives the reasons. Ask "
+            "for another result, or leave out sort and top."
         )
     by_term: dict[str, list[int]] = {outcome.term: [] for outcome in fit.outcomes}
     for i in np.argsort(np.negative(values), kind="stable").tolist():  # NaN comes last

@@ -14,7 +14,8 @@ from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
 
 _OF_WHOLE = (
-    "Results for the whole sample use the data below the threshold, and the fitted tail above it."
+    "Results for the whole sample use the observed values up to the threshold, and the fitted "
+    "tail beyond it."
 )
 
 
@@ -92,7 +93,7 @@ RESULTS = {
         ReturnLevel.each,
         lambda question, say: f"{say.number(question.level)}-year",
         options=("per_year",),
-        note="The T-year level is passed once in T years, on average.",
+        note="The T-year level is exceeded once in T years, on average.",
     ),
     "tail_probability": Result(
         "probabilities",
@@ -112,8 +113,8 @@ RESULTS = {
             + (f", {say.number(question.per_year)} claims" if question.per_year else "")
         ),
         options=("per_year",),
-        note="L xs A is the expected part of a claim beyond A, up to L.",
-        detail="A layer is for one claim, or for the number of claims in its heading.",
+        note="Layer L xs A pays the part of a claim beyond A, up to a limit of L.",
+        detail="A layer's expected payment is for one claim, or for the number in its heading.",
     ),
     "mean": Result("mean", lambda: [OfWhole()], lambda *_: "Mean", is_flag=True, detail=_OF_WHOLE),
     "top_share": Result(

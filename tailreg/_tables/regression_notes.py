@@ -58,7 +58,7 @@ def _on_model(fit: RegressionFit, with_sizes: bool, of_effects: bool) -> str:
     model = "A Pareto" if fit.method == "hill" else "A generalized Pareto"
     sizes = f"k = {fit.k:,} of n = {fit.nobs:,}"
     where = f" to the values {fit.data.axis.beyond} {fit.threshold:,.6g} ({sizes})"
-    logit = ", with a logit for passing the threshold" * (fit.parts[-1].name == "rate")
+    logit = ", with a logit for exceeding the threshold" * (fit.parts[-1].name == "rate")
     how = "with a prior" if fit.tempers and of_effects else "by maximum likelihood"
     return f"{model} tail is fitted {how}{where * with_sizes}{logit}."
 
@@ -78,7 +78,7 @@ def on_details(fit: RegressionFit, call: str, alpha: float, *, of_effects: bool)
         own_words(
             f"The {notes.percent(alpha)} intervals use {'normal' if is_normal else 'Student t'} "
             f"critical values. They assume that beyond the threshold {linear} linear in the "
-            f"covariates{', as are the log odds of passing it' * has_rate}."
+            f"covariates{', as are the log odds of exceeding it' * has_rate}."
         ),
         *[own_words(_ON_PRIOR)] * (fit.tempers and of_effects),
         one_line(f"The terms are: {'; '.join(terms)}."),

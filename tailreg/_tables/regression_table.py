@@ -121,8 +121,8 @@ def _refuse_the_rest(options: TableOptions) -> None:
         is_foreign = name in usual or (name in options.asked.given and name not in _EFFECTS)
         if is_foreign and several(value) not in ([], [None], [False], [usual.get(name)]):
             raise ValueError(
-                f"A table of regressions cannot honour {name}={value!r}: leave it out. Their "
-                "effects come with probabilities or quantiles."
+                f"A table of regressions does not support {name}={value!r}: leave it out. To show "
+                "effects instead of coefficients, give probabilities or quantiles."
             )
 
 

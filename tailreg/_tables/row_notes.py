@@ -1,4 +1,4 @@
-"""Notes on single rows: in full for frames, and for print with like ones merged."""
+"""Notes on single rows: in full for frames, and with similar ones merged for print."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -65,7 +65,7 @@ def written(by_row: Sequence[Sequence[Note]], *, in_full: bool) -> list[list[str
 
 
 def _for_readers(note: Note) -> Note | None:
-    """Without the remedy, which is for the author, or what the table's own note says already."""
+    """The note as printed: without its remedy, and None if the table's note covers it."""
     if note.text == BEYOND_CAP or note.text.startswith(("use ", "choose ")):
         return None
     if re.match("the (tail )?mean may be infinite", note.text):

@@ -15,7 +15,8 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 class Summary:
     """A table of results with its notes, as `summary` and `summary_table` return it.
 
-    It prints as text and renders in notebooks. Labels, titles and notes stay text in every format.
+    It prints as text and renders in notebooks. Special characters in labels, titles and notes are
+    escaped, so that they print as typed in every format.
 
     Examples
     --------
@@ -39,13 +40,16 @@ class Summary:
         return self.as_html()
 
     def as_text(self) -> str:
-        """Give plain text of at most 100 columns, with intervals under estimates if need be."""
+        """Give plain text of at most 100 characters a line.
+
+        If the table would be wider, the intervals are printed under the estimates.
+        """
         return text.render(self._printed)
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         r"""Give a LaTeX table with its notes. It needs ``\usepackage{booktabs}``.
 
-        One that is longer than a page breaks across pages, and needs ``longtable`` too.
+        A table that is longer than a page breaks across pages, and needs ``longtable`` too.
 
         Parameters
         ----------

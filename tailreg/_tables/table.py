@@ -38,8 +38,11 @@ def width_of(text: str) -> int:
 
 @dataclass(frozen=True)
 class Column:
-    """`cells` are formatted for reading. `values` holds what they show, under a suffix for the
-    header: an interval has two entries. Neighbours with the same `spanner` share it.
+    """One column of a table.
+
+    `cells` are formatted for reading. `values` holds the numbers behind them, keyed by a suffix for
+    the header, so that an interval has two entries. Neighbouring columns with the same `spanner`
+    share that upper heading.
 
     So that a layout can move it, a column knows which `result` of which `fit` it shows, and its
     `role`: "estimate", "error", "interval", "pvalue", "text", "stack" (of an estimate over its

@@ -140,7 +140,7 @@ REPLICATES = np.random.default_rng(0).choice([0.5, 1.5], (4000, 20))
         ),
         (
             {"implicate": np.arange(4000) % 5},
-            ["5 implicates", "Rubin's rules", "counts households"],
+            ["5 implicates", "Rubin's rules", "the size of one copy"],
             "4,000",
         ),
         ({"counts": pd.Series(np.full(4000, 2))}, ["People are taken as independent"], "Student"),
