@@ -125,7 +125,7 @@ class Peaks:
         """`narrower` says how to keep the tail among the values beyond the origin."""
         side = "below" if self.axis.sign > 0 else "above"
         remedy = (
-            f"{narrower}, or " * (self.n_beyond_origin > 8) + f"set origin {side} the threshold"
+            f"{narrower}, or " * (self.n_beyond_origin > 8) + f"move origin {side} the threshold"
         )
         return SubsampleError(
             f"the threshold {self.axis.show(self.threshold)} is not {self.axis.beyond} origin="

@@ -150,10 +150,10 @@ class Tail:
         if self.is_staggered and len(top) and rate < 1e-12:
             gap = self.top.values[np.flatnonzero(survival[:-1] < 1e-12)[-1]]
             raise SubsampleError(
-                f"no row whose truncate_at is short of {self.axis.show(gap)} has a value beyond "
-                "that, so nothing links these rows to those with more extreme truncation points, "
-                "and the probability of the tail cannot be estimated: leave out the rows up to "
-                "that value"
+                f"the rows whose truncate_at is short of {self.axis.show(gap)} have no values "
+                "beyond that point, so nothing links them to the rows with more extreme "
+                "truncation points, and the probability of the tail cannot be estimated: leave "
+                "out the rows up to that value"
             )
         whole = self.product_limit if self.is_staggered else None
         return Peaks(top, threshold, share, rate, float(survival[end]), *known, whole)

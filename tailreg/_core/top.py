@@ -173,7 +173,8 @@ class Top:
         if self.size > MOST_EXPANDED:
             raise SubsampleError(
                 f"this needs a row for each of the {self.size:,} values that counts stands for, "
-                f"and the limit is {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number for k"
+                f"and tailreg takes at most {MOST_EXPANDED:,}: fit 'gpd' or 'hill', with a number "
+                "for k"
             )
         return replace(self, frequencies=None)[
             np.repeat(np.arange(len(self)), self.frequencies.astype(int))

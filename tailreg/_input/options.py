@@ -50,7 +50,7 @@ _CLASHES = (
     (
         ["replicate_weights"],
         ["cluster", "survey_strata"],
-        "the replicate weights already allow for clusters and strata",
+        "the replicates already allow for clusters and strata",
     ),
     (
         ["bracket_end"],

@@ -127,8 +127,8 @@ class Sample:
     def rows(self, purpose: str, remedy: str = "pass a pandas frame") -> Rows:
         if not isinstance(self._source, Rows):
             raise ValueError(
-                f"{purpose} needs the whole sample in memory, and tailreg never loads all of a "
-                f"Dask frame: {remedy}."
+                f"{purpose} needs the whole sample in memory, which is never gathered from a Dask "
+                f"frame: {remedy}."
             )
         return self._source
 

@@ -146,7 +146,7 @@ def test_the_whole_of_several_tables_has_their_mean():
         assert_allclose(estimates(res.mean()), [samples.mean(), *samples.mean(axis=1)])
 
 
-def test_means_are_refused_where_they_cannot_be_honoured():
+def test_means_are_refused_where_they_are_not_supported():
     table = tabulated(INCOMES.rvs((2, 500), 0))
     for build, message in [
         (lambda: TailIndexModel(LOWER, known_mean=3), "give bracket_end too"),
@@ -158,7 +158,7 @@ def test_means_are_refused_where_they_cannot_be_honoured():
             lambda: tailreg.TailRegression.from_formula(
                 "lower ~ table", table, bracket_end="upper", known_mean="whole"
             ),
-            "TailRegression cannot honour",
+            "TailRegression does not support",
         ),
     ]:
         with pytest.raises(ValueError, match=message):

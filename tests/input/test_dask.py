@@ -103,7 +103,7 @@ def test_parquet_and_dask_series(tmp_path):
         ("y ~ 1", {"subset": "age > age.median()"}, "uses age.median"),
         ("y ~ 1", {"subset": "age in w"}, "uses age in w"),
         ("y ~ 1", {"subset": np.ones(6000, bool)}, "subset is an array in memory"),
-        ("y ~ 1", {"cluster": "state"}, "cluster cannot be honoured"),
+        ("y ~ 1", {"cluster": "state"}, "cluster is not supported"),
         ("y ~ age", {}, "53 values"),
         ("y ~ sate", {}, "try 'state'"),
         ("y ~ C(age)", {"missing": "raise"}, "'age' is missing"),

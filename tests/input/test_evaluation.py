@@ -193,7 +193,7 @@ def test_arithmetic_on_the_left_points_to_I(left):
 
 @pytest.mark.parametrize("formula", ["i^2 ~ 1", "y ~ I(i^2 / 10)"])
 def test_a_caret_is_no_power(formula):
-    with pytest.raises(ValueError, match=r"no power in Python"):
+    with pytest.raises(ValueError, match=r"does not mean a power in Python"):
         read(formula, DATA)
 
 

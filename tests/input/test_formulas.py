@@ -133,7 +133,7 @@ def test_benchmark_subsamples_change_one_condition_each():
         ("y ~ I(year / 4)", {}, "values such as 496.25"),
         ("y ~ year | age", {}, r"has '\|'"),
         ("y ~ (1 | year)", {}, r"has '\|'"),
-        ("y ~ sx", {}, "'sx', which is no column: try 'sex'"),
+        ("y ~ sx", {}, "'sx', which is not a column: try 'sex'"),
         ("y ~ np.log(sx)", {}, "name 'sx' is not defined"),
         ("y", {}, "one response"),
         ("y + age ~ 1", {}, "one response"),

@@ -224,7 +224,7 @@ def test_bad_data(endog, options, message):
     [
         ({"endog": np.ones(100)}, {}, "all 100 values equal 1"),
         ({"endog": Y[:6]}, {}, "give k yourself"),
-        ({"endog": Y[:5]}, {}, "pool subsamples"),
+        ({"endog": Y[:5]}, {}, "merge it with another subsample"),
         ({}, {"threshold": 1e6}, "threshold=1000000 is not short of the most extreme value"),
         ({}, {"k": 400}, "k=400 is too large.*at most 399"),
         ({}, {"k": 3}, "the method needs 5"),

@@ -184,7 +184,7 @@ def test_brackets_and_implicates():
     model = TailIndexModel(edges[:-1], bracket_end=edges[1:], counts=[750, 139, 71, 30, 10])
     ax = model.fit(threshold=2).plot_fit(kind="survival").axes[0]
     assert_allclose(line(ax, "Bracket edges"), [[5, 0.04], [3, 0.111], [2, 0.25]])
-    with pytest.raises(ValueError, match="cannot honour bracket_end"):
+    with pytest.raises(ValueError, match="does not support bracket_end"):
         model.plot_mean_excess()
     y = pareto(1000)
     ax = TailIndexModel(y, implicate=np.arange(1000) % 2).fit(k=40).plot_fit().axes[0]
