@@ -81,7 +81,8 @@ def _on_pooling(fit: Fit) -> list[str]:
     jump = f" The scale may change abruptly at the {cap_name(fit.data)}." * is_capped
     how = (
         "Pooled estimates are posterior medians. Each subsample keeps its own level, and the "
-        f"others give it a prior for the shape of its tail.{jump}"
+        f"others give it a prior for the shape of its tail.{jump} The coverage of the intervals "
+        "is an average over subsamples."
     )
     return [*lines, how] if lines else []
 

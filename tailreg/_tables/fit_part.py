@@ -151,16 +151,17 @@ class FitPart:
             lines.append(Note(note, scope))
         return lines
 
-    def notes(self) -> list[str]:
+    def notes(self, *, is_brief: bool) -> list[str]:
         fit, options = self.fit, self._options
         every = [parameter for found in self.found for parameter in found]
         lines = [
-            notes.on_method(fit),
-            *notes.on_data(fit.data),
+            notes.on_method(fit, is_brief=is_brief),
+            *notes.on_data(fit.data, is_brief=is_brief),
             *on_events(fit, options.asked.given),
         ]
         if "interval" in self._shown:
             lines.append(notes.on_intervals(fit, every, self._methods, options.alpha))
+            lines += [] if is_brief else notes.on_coverage(fit)
         lines += [self._ranking] * bool(self._ranking)
         return lines + notes.on_results(options.asked, every)
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from tailreg._tables.table import FAILED, Column, Row, Table
 
+ON_PARENTHESES = " Parentheses hold standard errors."
 _ROLES = ("estimate", "error", "interval", "pvalue")
 
 
@@ -52,7 +53,7 @@ def stacked(table: Table) -> Table:
         for row in table.rows
         for line in range(depth)
     ]
-    hint = " Parentheses hold standard errors." * any(c.role == "error" for c in table.columns)
+    hint = ON_PARENTHESES * any(c.role == "error" for c in table.columns)
     return replace(
         table, rows=rows, columns=columns, notes=[table.notes[0] + hint, *table.notes[1:]]
     )

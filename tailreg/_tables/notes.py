@@ -1,7 +1,9 @@
 """The note under a table, as a journal would print it: about 60 words, and no code.
 
 It gives the method, the top code, what is assumed beyond that, and what is in the brackets. The
-rest is in `details`, and what concerns single rows is in `footnotes`.
+rest is in `details`, and what concerns single rows is in `row_notes`. A note that would exceed five
+lines or 80 words is written again with `is_brief`, and then leaves out secondary facts, all of
+which `details` also gives.
 """
 
 import re
@@ -74,16 +76,14 @@ def on_symbols(index: str, *, shows_k: bool, is_censored: bool) -> str:
     return own_words(f"{meaning}{k * shows_k}.")
 
 
-def on_method(fit: Fit) -> str:
+def on_method(fit: Fit, *, is_brief: bool) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
     if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
-        return own_words(
-            "Partially pooled generalized Pareto tails are fitted; their true xi differ by about "
-            f"{size} (standard deviation)."
-        )
+        spread = f"; their true xi differ by about {size} (standard deviation)" * (not is_brief)
+        return own_words(f"Partially pooled generalized Pareto tails are fitted{spread}.")
     how = "by maximum likelihood"
     priors = [estimate.prior for estimate in fit.estimates]
     if any(used := [prior is not None for prior in priors]):
@@ -91,12 +91,12 @@ def on_method(fit: Fit) -> str:
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
-    how += ", which the interval for xi omits" * any(priors)
+    how += " (not used in the interval for xi)" * (any(priors) and not is_brief)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 
-def on_data(data: Description) -> list[str]:
-    """What the data hide, what is assumed of that, and what else the fit allows for."""
+def on_data(data: Description, *, is_brief: bool = False) -> list[str]:
+    """Which values are censored, what is assumed about them, and what else the fit allows for."""
     features, lines, assumed = data.features, [], "The fit is assumed to hold"
     if data.cap < float("inf"):
         cap = data.axis.restore(data.cap)
@@ -114,7 +114,8 @@ def on_data(data: Description) -> list[str]:
         lines.append(
             f"Results describe values {data.axis.beyond} the least extreme truncation point."
         )
-    if allowed := [words for feature, words in _ALLOWED_FOR.items() if feature in features]:
+    allowed = [words for feature, words in _ALLOWED_FOR.items() if feature in features]
+    if allowed and not is_brief:
         lines.append(f"The fit allows for {in_words(allowed)}.")
     return lines
 
@@ -134,7 +135,7 @@ def widened(drifts: Sequence[float], data: Description, *, is_capped: bool) -> s
 
 
 def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], alpha: float) -> str:
-    """What each interval is, with its results if it stands in for one that was `chosen`."""
+    """What each kind of interval is. One that was not `chosen` names the results that use it."""
     names, kinds = list(dict.fromkeys(parameter.method for parameter in found)), []
     for name in names:
         served = [parameter for parameter in found if parameter.method == name]
@@ -146,12 +147,15 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
         kinds.append(kind)
     kinds[-1] = "and " * (len(kinds) > 1) + kinds[-1]
     square = "Square brackets" if "bracket_end" in fit.data.features else "Brackets"
-    pooled = " Coverage is an average over subsamples." * bool(spreads(fit))
-    return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.{pooled}")
+    return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.")
+
+
+def on_coverage(fit: Fit) -> list[str]:
+    return ["Coverage is an average over subsamples."] * bool(spreads(fit))
 
 
 def in_a_plot(fit: Fit, name: str) -> str:
-    """An interval method in a word. A posterior's interval is called what it is."""
+    """An interval method in one word, which is "credible" for a Bayesian interval."""
     return "credible" if METHODS[fit.method].intervals.get(name) is HONEST else name
 
 
@@ -162,7 +166,7 @@ def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     if is_bayesian := METHODS[fit.method].intervals[name] is HONEST:
         kind = "Bayesian credible intervals"
     if "bracket_end" in fit.data.features and not is_index:
-        return f"intervals that add what the table hides to the tail's {kind}"
+        return f"{kind}, widened for the unknown values within brackets"
     if is_bayesian and not is_index and any(drifts := list(map(settings.drifts, fit.estimates))):
         falls, rises = zip(*filter(None, drifts), strict=True)  # what holds in every row is told
         is_capped = any(estimate.peaks.m for estimate in fit.estimates)

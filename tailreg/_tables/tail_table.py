@@ -14,6 +14,7 @@ from tailreg._tables.row_notes import Note, across_fits, written
 from tailreg._tables.summary import Summary
 from tailreg._tables.table import XI, Column, Row, Table, one_line
 from tailreg._tables.table_options import TableOptions
+from tailreg._tables.text import is_short
 
 
 def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
@@ -51,10 +52,13 @@ def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOp
     lines = [notes.on_symbols(options.asked.index, shows_k=shows_k, is_censored=is_censored)]
     if options.unit != 1 or options.unit_name:
         unit = one_line(options.unit_name or f"{options.unit:,.10g}")
-        lines.append(f"Thresholds, quantiles and means are in units of {unit}.")
-    lines += notes.merged({part.name: part.notes() for part in parts})
+        lines.append(f"Amounts are in units of {unit}.")
+    full, brief = (
+        " ".join(lines + notes.merged({part.name: part.notes(is_brief=x) for part in parts}))
+        for x in (False, True)
+    )
     rest = notes.merged({part.name: part.details() for part in parts}) if options.details else []
-    return [" ".join(lines), *rest]
+    return [full if is_short(full) else brief, *rest]
 
 
 def _for_print(

@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Sequence
 
-from tailreg._tables.layout import within
+from tailreg._tables.layout import ON_PARENTHESES, within
 from tailreg._tables.table import GAP, XI, Column, Table, header_lines, run_width, spans, width_of
 
 WIDTH = 100
 _WIDEST_LABEL = 40
 _NARROWEST_NOTES = 72
-_MOST_NOTE_LINES = 5
+_MOST_NOTE_LINES, _MOST_NOTE_WORDS = 5, 80
 
 
 def render(table: Table) -> str:
@@ -22,7 +22,8 @@ def render(table: Table) -> str:
     blocks = table.blocks(WIDTH - stub)
     width = min(max(stub + max(map(run_width, blocks)), _NARROWEST_NOTES), WIDTH)
     notes = [f"Notes: {table.notes[0]}", *table.notes[1:]]
-    while width < WIDTH and len(_wrap(notes[0], width, "  ")) > _MOST_NOTE_LINES:
+    counted = notes if _fit(notes, WIDTH) else notes[:1]  # details run longer at any width
+    while width < WIDTH and not _fit(counted, width):
         width += 1
     lines = _wrap(table.title, width)
     for number, block in enumerate(blocks):
@@ -33,6 +34,16 @@ def render(table: Table) -> str:
     for note, mark in table.footnotes.items():
         lines += _wrap(f"({mark}) {note}", width, "    ")
     return "\n".join(line.rstrip() for line in lines)
+
+
+def is_short(note: str) -> bool:
+    """Whether a table's note has at most five lines and 80 words, in any layout of the table."""
+    printed = f"Notes: {note}{ON_PARENTHESES}"
+    return _fit([printed], WIDTH) and len(printed.split()) <= _MOST_NOTE_WORDS
+
+
+def _fit(notes: Sequence[str], width: int) -> bool:
+    return sum(len(_wrap(note, width, "  ")) for note in notes) <= _MOST_NOTE_LINES
 
 
 def _block(

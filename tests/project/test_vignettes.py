@@ -31,6 +31,12 @@ def contains(interval, value):
     return interval["lower"] < value < interval["upper"]
 
 
+def note_lengths(page):
+    """The printed lines under each table, up to any footnotes on single rows."""
+    notes = re.findall(r"^Notes: .*\n(?:(?!```|\(a\) ).+\n)*", page, re.MULTILINE)
+    return [note.count("\n") for note in notes]
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_opens_as_a_notebook(name):
     notebook = jupytext.read(HERE / f"{name}.py")
@@ -54,15 +60,17 @@ def test_builds_a_page(name, run, folder):
     assert all((HERE / link).exists() for link in re.findall(r"[\w./-]+\.md\b", page))
 
 
-@pytest.mark.parametrize(
-    "name", ["getting_started", "disasters", "hurricanes", "top_shares", "covariates"]
-)
+@pytest.mark.parametrize("name", NAMES)
 def test_notes_have_at_most_five_lines(name, run, folder):
     run(name)
     page = (folder / f"{name}.md").read_text(encoding="utf-8")
-    notes = re.findall(r"^Notes: .*\n(?:  .*\n)*", page, re.MULTILINE)
-    assert notes
-    assert max(note.count("\n") for note in notes) <= 5
+    lengths = note_lengths(page)
+    assert len(lengths) == page.count("Notes: ")
+    assert max(lengths, default=0) <= 5
+
+
+def test_notes_in_the_readme_have_at_most_five_lines():
+    assert max(note_lengths((HERE.parent / "README.md").read_text(encoding="utf-8"))) <= 5
 
 
 def test_days_overstate_frequent_floods_and_understate_their_error(run):

@@ -91,6 +91,27 @@ def test_a_pooled_table_says_how_much_subsamples_differ():
     assert "pooled" not in note_of(res["all"].summary())
 
 
+def test_a_long_note_leaves_secondary_facts_to_the_details():
+    data = DATA.assign(g=np.arange(4000) % 4)
+    model = TailIndexModel.from_formula("y ~ g", data, censor_at=8050, weights="w")
+    res, options = model.fit("auto", pool=True), {"quantiles": 0.999, "top": 2, "unit": 1000}
+    text = note_of(res.summary(**options))
+    for phrase in ("Partially pooled", "code of 8,050", "credible", "top 2 of 4", "units of 1,000"):
+        assert phrase in text
+    full = flat(res.summary(**options, details=True))
+    for phrase in ("standard deviation", "average over subsamples", "weight"):
+        assert phrase in full and phrase not in text
+
+
+@pytest.mark.parametrize("method", ["auto", "gpd", "hill"])
+def test_the_note_on_brackets_is_a_journals(method):
+    model = TailIndexModel(
+        EDGES[BRACKET - 1], bracket_end=EDGES[BRACKET], groups=GROUPS, weights=DATA["w"]
+    )
+    text = note_of(model.fit(method).summary(quantiles=0.999, gini=True, unit=1000))
+    assert "open top bracket" in text and "unknown values within brackets" in text
+
+
 def test_every_interval_method_is_described():
     assert {name for method in METHODS.values() for name in method.intervals} == set(INTERVALS)
 
