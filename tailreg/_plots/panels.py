@@ -37,9 +37,9 @@ def given_axes(ax: Any, count: int) -> tuple[Figure, list[Axes]]:
     axes = list(np.ravel(ax))
     if len(axes) < count or not all(isinstance(one, Axes) for one in axes):
         raise ValueError(
-            f"ax holds {sum(isinstance(one, Axes) for one in axes)} matplotlib Axes among its "
-            f"{len(axes)} items, and this plot needs {count}: give a list of {count} Axes, or "
-            "leave ax out for a new figure."
+            f"ax holds {sum(isinstance(one, Axes) for one in axes)} of the {count} matplotlib "
+            "Axes that this plot needs: give a list of Axes and nothing else, or leave ax out "
+            "for a new figure."
         )
     return axes[0].figure.figure, axes[:count]
 

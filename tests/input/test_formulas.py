@@ -72,7 +72,7 @@ def test_many_groups_are_labelled_by_value():
     assert list(res) == list(range(-5, 295))
     assert res[200].params[200] == TailIndexModel(y[groups == 200]).fit("hill").params["all"]
     assert list(res[[7, "3"]]) == [7, 3]
-    with pytest.raises(KeyError, match="no subsample"):
+    with pytest.raises(KeyError, match="is not a subsample"):
         res["x"]
 
 

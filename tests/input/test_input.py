@@ -224,7 +224,7 @@ def test_bad_data(endog, options, message):
     [
         ({"endog": np.ones(100)}, {}, "all 100 values equal 1"),
         ({"endog": Y[:6]}, {}, "give k yourself"),
-        ({"endog": Y[:5]}, {}, "merge it with another subsample"),
+        ({"endog": Y[:5]}, {}, "pool subsamples"),
         ({}, {"threshold": 1e6}, "threshold=1000000 is not short of the most extreme value"),
         ({}, {"k": 400}, "k=400 is too large.*at most 399"),
         ({}, {"k": 3}, "the method needs 5"),
@@ -241,7 +241,11 @@ def test_bad_data(endog, options, message):
         ({}, {"method": "wls", "k": 50}, "takes no k"),
         ({}, {"method": "ols", "weight": abs}, "option of 'wls'"),
         ({}, {"method": "pickands", "k": 101}, "at most 100"),
-        ({"censor_at": 3}, {"threshold": 3}, r"cap 3 \(censor_at\) is not beyond the threshold 3"),
+        (
+            {"censor_at": 3},
+            {"threshold": 3},
+            r"censoring point 3 \(censor_at\) is not beyond the threshold 3",
+        ),
         ({"censor_at": 0.5}, {}, "all 400 values are censored"),
         (
             {"censor_at": 9},
