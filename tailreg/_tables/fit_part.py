@@ -151,16 +151,17 @@ class FitPart:
             lines.append(Note(note, scope))
         return lines
 
-    def notes(self) -> list[str]:
+    def notes(self, *, is_brief: bool) -> list[str]:
         fit, options = self.fit, self._options
         every = [parameter for found in self.found for parameter in found]
         lines = [
-            notes.on_method(fit),
-            *notes.on_data(fit.data),
+            notes.on_method(fit, is_brief=is_brief),
+            *notes.on_data(fit.data, is_brief=is_brief),
             *on_events(fit, options.asked.given),
         ]
         if "interval" in self._shown:
             lines.append(notes.on_intervals(fit, every, self._methods, options.alpha))
+            lines += [] if is_brief else notes.on_coverage(fit)
         lines += [self._ranking] * bool(self._ranking)
         return lines + notes.on_results(options.asked, every)
 
@@ -171,7 +172,7 @@ class FitPart:
 
 
 def _format(parameter: Parameter, ends: Any, options: TableOptions) -> str:
-    """`digits` gives way where it would leave nothing of most estimates, as of probabilities."""
+    """`digits` is ignored if it would round most estimates to zero, as for small probabilities."""
     is_fixed, estimates = parameter.is_index or parameter.is_share, ends[..., 0]
     if options.digits is not None:
         is_lost = np.abs(estimates[~np.isnan(estimates)]) < 10.0**-options.digits

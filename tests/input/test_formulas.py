@@ -72,7 +72,7 @@ def test_many_groups_are_labelled_by_value():
     assert list(res) == list(range(-5, 295))
     assert res[200].params[200] == TailIndexModel(y[groups == 200]).fit("hill").params["all"]
     assert list(res[[7, "3"]]) == [7, 3]
-    with pytest.raises(KeyError, match="no subsample"):
+    with pytest.raises(KeyError, match="is not a subsample"):
         res["x"]
 
 
@@ -133,7 +133,7 @@ def test_benchmark_subsamples_change_one_condition_each():
         ("y ~ I(year / 4)", {}, "values such as 496.25"),
         ("y ~ year | age", {}, r"has '\|'"),
         ("y ~ (1 | year)", {}, r"has '\|'"),
-        ("y ~ sx", {}, "'sx', which is no column: try 'sex'"),
+        ("y ~ sx", {}, "'sx', which is not a column: try 'sex'"),
         ("y ~ np.log(sx)", {}, "name 'sx' is not defined"),
         ("y", {}, "one response"),
         ("y + age ~ 1", {}, "one response"),

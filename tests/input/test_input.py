@@ -241,7 +241,11 @@ def test_bad_data(endog, options, message):
         ({}, {"method": "wls", "k": 50}, "takes no k"),
         ({}, {"method": "ols", "weight": abs}, "option of 'wls'"),
         ({}, {"method": "pickands", "k": 101}, "at most 100"),
-        ({"censor_at": 3}, {"threshold": 3}, r"cap 3 \(censor_at\) is not beyond the threshold 3"),
+        (
+            {"censor_at": 3},
+            {"threshold": 3},
+            r"censoring point 3 \(censor_at\) is not beyond the threshold 3",
+        ),
         ({"censor_at": 0.5}, {}, "all 400 values are censored"),
         (
             {"censor_at": 9},
