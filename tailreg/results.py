@@ -226,7 +226,7 @@ class TailIndexResults(Predictions, Reports):
         >>> losses = tailreg.datasets.load("danish")["loss"]
         >>> res = tailreg.TailIndexModel(losses, censor_at=30).fit("auto")
         >>> res.impute()[losses > 30].round().unique().tolist(), res.impute(draws=5).shape
-        ([59.0], (2167, 5))
+        ([58.0], (2167, 5))
         """
         draws = None if draws is None else check_count("draws", draws, 1)
         return imputed(self._fit, draws, by, check_count("seed", seed))

@@ -27,6 +27,7 @@ run(
     {
         "real": real.real,
         "top-coded": real.top_coded,
+        "held-out": real.top_coded_held_out,
         "logged": real.logged,
         "low-caps": real.low_caps,
         "shares": real.shares,

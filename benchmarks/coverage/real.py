@@ -13,11 +13,18 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.coverage.populations import OF_MONEY, Population, populations
+from benchmarks.coverage.populations import (
+    OF_MONEY,
+    Population,
+    held_out,
+    populations,
+    with_claims,
+)
 from tailreg import TailIndexModel, TailregWarning
 
 DRAWS = 50
 CAPPED_DRAWS = 25
+FEW_DRAWS = 6
 LARGEST = "largest"
 SHARES = (0.005, 0.01, 0.04, 0.1, 0.15)
 # Of 500 values, 0.5% is often none.
@@ -148,21 +155,33 @@ def real(chosen=None, draws=DRAWS):
         yield from summarized("Oversampled, weighted", cells(cell, surveys, SURVEYED, draws, True))
 
 
-def top_coded(chosen=None, draws=CAPPED_DRAWS, fits=FITS):
+def _capped(name, chosen, draws, designs=CAPPED):
+    return cells(partial(cell, fits={name: FITS[name]}), chosen, designs, draws)
+
+
+def top_coded(chosen=None, draws=CAPPED_DRAWS):
     """The 0.999 quantile and the mean beyond the cap: in all, and for each size and share."""
-    table = cells(partial(cell, fits=fits), chosen or populations(), CAPPED, draws)
-    yield from summarized("All", table)
-    of_auto = table[table["fit"] == next(iter(fits))]
+    chosen = chosen or with_claims()
+    of_auto = _capped('`fit("auto")`', chosen, draws)
+    yield from summarized("All", of_auto)
+    yield from summarized("All", _capped("`fit()`", chosen, min(draws, FEW_DRAWS)))
     for (n, share), own in of_auto.groupby(["n", "share"], sort=False):
         yield from summarized(f"n = {_size(n)}, {100 * share:g}%", own)
 
 
+def top_coded_held_out(draws=FEW_DRAWS):
+    """The same on files that had no part in the design: in all, and for each file."""
+    table = _capped('`fit("auto")`', held_out(), draws)
+    yield from summarized("All", table)
+    for name, own in table.groupby("population", sort=False):
+        yield from summarized(name, own)
+
+
 def logged(chosen=None, draws=8):
     """The same for the logs of the populations."""
-    logs = {name: one.in_logs() for name, one in (chosen or populations()).items()}
+    logs = {name: one.in_logs() for name, one in (chosen or with_claims()).items()}
     designs = [design for design in CAPPED if design[0] != 500]
-    fits = {'`fit("auto")`': AUTO}
-    yield from summarized("In logs", cells(partial(cell, fits=fits), logs, designs, draws))
+    yield from summarized("In logs", _capped('`fit("auto")`', logs, draws, designs))
 
 
 def low_caps(draws=12):

@@ -194,7 +194,7 @@ def test_dask_and_other_methods_refuse_by_name(feature):
     options = {
         feature: {"survey_strata": "stratum", "implicate": "copy", "bracket_end": "end"}[feature]
     }
-    with pytest.raises(ValueError, match=f"{feature} cannot be honoured on a Dask frame"):
+    with pytest.raises(ValueError, match=f"{feature} is not supported on a Dask frame"):
         fit(dd.from_pandas(data, npartitions=2), **options)
     with pytest.raises(ValueError, match=f"'moment' does not support {feature}"):
         fit(data, "moment", **options)

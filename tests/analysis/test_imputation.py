@@ -109,7 +109,7 @@ def test_the_mean_beyond_a_cap_is_what_is_imputed_within_a_support():
     res = TailIndexModel(y, censor_at=4, support=(0, 40)).fit("auto")
     assert res.impute()[y > 4].mean() == pytest.approx(res.mean_beyond("cap")["estimate"].item())
     tight = TailIndexModel(y, censor_at=4, support=(0, 6)).fit("auto")
-    with pytest.warns(TailregWarning, match="% of these values past the support"):
+    with pytest.warns(TailregWarning, match="% of these values outside the support"):
         tight.mean_beyond("cap")
 
 

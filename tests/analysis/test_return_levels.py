@@ -245,7 +245,7 @@ def test_the_plot_draws_the_levels_and_the_peaks(river, sign):
         ({"decluster": "12h"}, "joins no rows.*'1D'"),
         ({"time": DAYS.strftime("%d/%m/%Y")}, "'01/01/2000'.*to_datetime"),
         ({"time": DAYS.strftime("%Y-%d-%m")}, "'2000-13-01'.*year, month, day"),
-        ({"time": DAYS.year}, "2000, which is no date"),
+        ({"time": DAYS.year}, "2000, which is not a date"),
         ({"time": ["2000-01-01T10:00Z"] + ["2000-01-02"] * 7304}, "zone for all rows"),
         ({"censored": DAYS.day == 1}, "decluster or censored"),
         ({"weights": "flow"}, "time or weights"),

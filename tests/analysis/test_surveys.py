@@ -178,7 +178,7 @@ def test_overlap_is_refused_where_it_cannot_be_allowed_for():
     res = TailIndexModel.from_formula("y ~ g", FRAME).fit("moment")
     with pytest.raises(ValueError, match="share rows"):
         res.compare("all")
-    with pytest.raises(ValueError, match="reference='d' is no subsample"):
+    with pytest.raises(ValueError, match="reference='d' is not a subsample"):
         res.compare("d")
 
 

@@ -55,7 +55,8 @@ def test_the_posterior_is_that_of_the_stated_recipe():
     assert_allclose(ends(found), expected, rtol=0.03)
     mean = cap + np.median(at_cap / np.maximum(1 - xi, 1e-9))
     assert estimate(res.mean_beyond("cap")) == pytest.approx(mean, rel=0.015)
-    assert one(res.params) == pytest.approx(np.median(xi), abs=0.015)
+    reported = np.clip(np.median(xi), *ends(res.conf_int(0.1)))
+    assert one(res.params) == pytest.approx(reported, abs=0.015)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -141,10 +142,11 @@ def test_a_dollar_in_the_cap_matters_little():
 
 
 def test_a_response_in_logs_is_not_taken_for_incomes():
-    y = 10 + np.log(pareto(2000, 0.5))
-    res = TailIndexModel(y, censor_at=11.75).fit("auto")
-    assert estimate(res.mean_beyond("cap")) == pytest.approx(12.25, abs=0.15)
-    assert res.impute(draws=200)[y >= 11.75].mean(axis=None) == pytest.approx(12.25, abs=0.15)
+    y = 10 + rng(0).exponential(0.5, (40, 2000))
+    res = TailIndexModel(**as_groups(y), censor_at=11.75).fit("auto")
+    assert res.mean_beyond("cap")["estimate"].mean() == pytest.approx(12.25, abs=0.05)
+    drawn = res.impute(draws=20)[y.ravel() >= 11.75]
+    assert drawn.mean(axis=None) == pytest.approx(12.25, abs=0.1)
 
 
 def test_values_below_a_limit_of_detection():

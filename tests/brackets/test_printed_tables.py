@@ -130,7 +130,7 @@ def test_the_top_of_a_table_with_nobs_is_still_its_top():
     assert_allclose(estimates(res.tail_probability([50, 200])), [0.26, 0.024])
     with pytest.raises(ValueError, match="holds only the top 26%"):
         res.quantile(0.5)
-    with pytest.raises(ValueError, match="mean cannot honour nobs"):
+    with pytest.raises(ValueError, match="mean does not support nobs"):
         res.mean()
 
 

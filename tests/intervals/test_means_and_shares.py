@@ -206,10 +206,10 @@ def test_refusals():
     y = pareto(2000)
     res = TailIndexModel(y).fit()
     for call, message in [
-        (TailIndexModel(y, nobs=10**5).fit().mean, "mean cannot honour nobs"),
+        (TailIndexModel(y, nobs=10**5).fit().mean, "mean does not support nobs"),
         (pickle.loads(pickle.dumps(res)).gini, "pickled .* keep only the tails"),
         (TailIndexModel(y).fit("moment").gini, "gives no means or shares: fit with 'auto'"),
-        (lambda: res.mean_beyond("cap"), "needs a cap"),
+        (lambda: res.mean_beyond("cap"), "needs a top code"),
         (lambda: res.mean_beyond("top"), "give a number, or 'cap'"),
         (lambda: res.mean_beyond(9, limit=8), "limit=8 is not beyond x=9"),
         (lambda: res.mean_beyond(2), "outside the fitted tail"),

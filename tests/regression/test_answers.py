@@ -217,7 +217,7 @@ def test_plots():
         (lambda: fit("y ~ 1").effects(20), "no covariates"),
         (lambda: pickle.loads(pickle.dumps(RES)).effects(20), "before pickling"),
         (lambda: RES.summary(labels={"z": "Z"}), "labels names 'z'"),
-        (lambda: summary_table({"a": RES}, gini=True), "cannot honour gini"),
+        (lambda: summary_table({"a": RES}, gini=True), "does not support gini"),
         (lambda: summary_table({"a": RES}, columns=["k"]), "columns='k'"),
         (lambda: summary_table({"a": RES, "b": TailIndexModel(DATA["y"]).fit()}), "of each kind"),
     ],

@@ -170,7 +170,7 @@ ALWAYS = (DATA["y"] > 10) & (DATA.index % 5 == 0)
         (lambda: model().fit("moment"), "choose from 'auto', 'gpd'"),
         (lambda: model().fit(index="x"), "takes no index"),
         (lambda: model().fit("gpd", index="y ~ x"), "give the right side"),
-        (lambda: model().fit("gpd", rate="age"), "'age', which is no column"),
+        (lambda: model().fit("gpd", rate="age"), "'age', which is not a column"),
         (lambda: model().fit("gpd", drift=-1), "drift=-1"),
     ],
 )
