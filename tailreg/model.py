@@ -304,7 +304,7 @@ class TailIndexModel:
             For "auto" and "gpd": whether to shrink xi towards 0.3, by a penalty on the likelihood
             in the form of a Student t density. Under a top code, "auto" does something else
             instead: it tempers the likelihood (raises it to a power below 1), and takes a prior for
-            xi from the slope of the tail sample. `shrink=False` switches that off.
+            xi from two rough estimates of it. `shrink=False` switches that off.
         drift : float or "auto", optional
             For "auto" and "gpd": how much xi may change beyond the top code, or beyond the largest
             value if there is no top code. The data cannot reveal such a change, so its size is an

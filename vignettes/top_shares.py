@@ -68,7 +68,7 @@ print(income.round(3))
 # tail so heavy that the top 1% receive more than half of all income.
 #
 # These are Bayesian credible intervals. They use a prior for the tail index that comes from the
-# slope of the data below the top code, and they allow the tail to change beyond it.
+# shape of the data below the top code, and they allow the tail to change beyond it.
 # [Methods](../docs/methods.md#under-a-top-code) gives the details.
 
 # %% alt="The fitted tail of income against the capped data"
@@ -112,7 +112,7 @@ print(tails.summary(means_beyond="cap", columns=["n_censored", "estimate", "inte
 # %% [markdown]
 # The interval for the tail index uses no informative prior, and the estimate is kept within it.
 # Both describe the wages below the top code. The means above the top code rely more on the prior,
-# which is why they are alike in the two groups although the indices differ.
+# which is why they differ less between the two groups than the indices do.
 #
 # `impute` replaces each top-coded wage by a random draw from the tail of its own group. We make 20
 # such completed data sets and run the regression on each. `tailreg.combine` then combines the

@@ -64,7 +64,7 @@ def top_coded(draws=1000):
 
 def false_alarms(draws=40):
     """The share of `fit("auto")` that warn, over the distributions above and Pareto(1)."""
-    for share in (0, 0.02, 0.1):
+    for share in (0, 0.02, 0.1, 0.15):
         row = {"Top-coded": f"{share:.0%}"}
         for n in (100, 500, 5000):
             warned = []

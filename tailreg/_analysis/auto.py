@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import fdtrc
 
 from tailreg._analysis import tail_sizes
 from tailreg._analysis.choice import Choice
@@ -134,12 +134,17 @@ def _rejected(estimates: Sequence[Estimate], settings: Settings) -> list[bool]:
 def _matters(test: Goodness, estimate: Estimate, settings: Settings) -> bool:
     """A tempered fit allows for small departures, so its test is tempered alike, unless they
     have carried xi far from the prior."""
-    if not estimate.prior:
-        power = tempering_power(estimate.k) if settings.pool and estimate.peaks.m else 1.0
-        return power == 1 or bool(chdtrc(test.df, power * test.statistic) < REJECTED_BELOW)
-    for_xi = cast(StudentPrior, estimate.prior.log_density)
-    is_far = abs(estimate.gpd.xi - for_xi.centre) > 1.5 * for_xi.spread
-    return bool(is_far or chdtrc(test.df, estimate.prior.power * test.statistic) < REJECTED_BELOW)
+    if estimate.prior:
+        for_xi = cast(StudentPrior, estimate.prior.log_density)
+        is_far = abs(estimate.gpd.xi - for_xi.centre) > 1.5 * for_xi.spread
+        power = 1.0 if is_far else estimate.prior.power
+    elif settings.pool and estimate.peaks.m:
+        power = tempering_power(estimate.k)
+    else:
+        return True
+    # With 20 values under a top code, the chi-square would reject four times too often.
+    left = max(estimate.k - 2 - test.df, 1)
+    return bool(fdtrc(test.df, left, power * test.statistic / test.df) < REJECTED_BELOW)
 
 
 def _under_top_code(
@@ -155,7 +160,7 @@ def _under_top_code(
 
 def _against_heavier_tail(estimate: Estimate, for_xi: StudentPrior, anchor: Anchor) -> Estimate:
     """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
-    seen, highest = for_xi.steepest, for_xi.centre + SCALES_IN_95 * for_xi.spread
+    seen, highest = for_xi.suggested, for_xi.centre + SCALES_IN_95 * for_xi.spread
     # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
     if not highest < seen < estimate.without_prior.xi + 2 * estimate.se:
         return estimate

@@ -12,12 +12,12 @@ from tailreg._tables.table import one_line, own_words
 _WHAT_EFFECTS_ARE = "Each effect changes one covariate in every row, and averages over the rows."
 _ON_PRIOR = (
     "The effects come from a normal approximation to the posterior, with a tempered likelihood and "
-    "a prior for xi from the slope of the tail sample. The coefficients use neither."
+    "a prior for xi from the tail of all rows. The coefficients use neither."
 )
 _HEADINGS = {
     "scale": "Log scale beyond the threshold",
     "index": "Tail index",
-    "rate": "Log odds of passing the threshold",
+    "rate": "Log odds of exceeding the threshold",
 }
 
 

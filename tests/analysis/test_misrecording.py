@@ -33,6 +33,14 @@ def test_a_bunch_short_of_the_top_code_is_named_and_the_remedy_works(method, sig
     assert covers(TailIndexModel(y, censor_at=cap, tail=tail).fit(method).conf_int(), 0.25)
 
 
+def test_the_mode_of_a_distribution_is_no_bunch():
+    for y in rng(0).standard_t(4, (40, 100)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            TailIndexModel(y, censor_at=1.2).fit("auto")
+        assert not [warning for warning in caught if "bunch" in str(warning.message)]
+
+
 def test_a_bunch_is_found_under_several_top_codes_and_in_whole_units():
     caps = np.resize([CAP, 1.2 * CAP], len(WAGES))
     warning_of(TailIndexModel(blurred(WAGES, caps), censor_at=caps).fit, "bunch just short")

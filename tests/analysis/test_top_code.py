@@ -205,6 +205,14 @@ def test_a_shift_does_not_hide_a_tail_too_heavy_for_the_prior():
         model.fit("auto")
 
 
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_noise_in_a_small_sample_is_seldom_reported():
+    model = TailIndexModel(**as_groups(10 + pareto((400, 100), 0.4)), censor_at=10 + 0.1**-0.4)
+    notes = model.fit("auto").tidy()["note"]
+    assert notes.str.contains("too thin").mean() < 0.05
+    assert notes.str.contains("reject the fit").mean() <= 0.01
+
+
 @pytest.mark.parametrize("where", [{}, {"k": 150}, {"threshold": 3.0}])
 @pytest.mark.parametrize("form", ["weights", "counts", "dask"])
 def test_the_prior_reads_as_deep_whatever_form_the_data_take(form, where):

@@ -331,7 +331,8 @@ def test_the_repair_of_a_top_code(run):
 
     groups = ["college=False", "college=True"]
     indices, means = v.tails.params[groups], v.tails[groups].mean_beyond("cap")["estimate"]
-    assert indices.max() > 1.3 * indices.min() and means.max() < 1.1 * means.min()
+    implied = 1 / (1 - indices)  # a power law's mean beyond a point, as a multiple of it
+    assert means.max() / means.min() < implied.max() / implied.min()
 
     assert v.cps.loc[v.cps["wage"] == v.CAP, "college"].mean() > 0.5
     assert 0.7 < v.premium["college premium"].diff().iloc[1] / v.premium["std. error"].max() < 1.3

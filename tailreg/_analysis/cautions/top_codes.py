@@ -106,13 +106,12 @@ def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
     third of the values. It is flagged if it holds over half, even without its largest heap.
     """
     start = tail.top.count_at_or_above(cap)
-    if (
-        tail.top.frequencies is None
-    ):  # a quick look: is some rank a third as far as twice that rank?
+    if tail.top.frequencies is None:
+        # A quick look: is some rank a third as far as twice that rank?
         near, least = cap - tail.top.values[start:], max(_FEWEST_CENSORED, int(_LEAST_BUNCH * m))
         if not np.count_nonzero(near[2 * least + 1 :: 2] > 3 * near[least : len(near) // 2]):
             return None
-    top = tail.top[start:]
+    top = tail.top[start : int(tail.survival.searchsorted(0.5))]  # further in, it may rise
     if top.censored.all():
         return None
     values, copies = top[~top.censored].tally()

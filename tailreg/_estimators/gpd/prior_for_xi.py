@@ -43,14 +43,14 @@ _STEPS = (np.arange(48).reshape(3, 16) + 0.5) / 48
 class StudentPrior:
     """Student's distribution for xi, whose heavy tails let clear evidence prevail.
 
-    `slope` is the one that its centre rests on, or 0. `steepest` is the larger of the two estimates
-    of xi, which may be far above the centre.
+    `slope` is the one that its centre rests on, or 0. `suggested` is the slope, moved into the 90%
+    interval of Pickands' noisier estimate. It may be far above the centre.
     """
 
     centre: float
     spread: float
     slope: float = 0.0
-    steepest: float = math.nan
+    suggested: float = math.nan
 
     @property
     def variance(self) -> float:
@@ -76,12 +76,13 @@ def prior_for_xi(tail: Tail, threshold: float, cap: float, hazard: float) -> Stu
         used = _USUAL_SLOPE if math.isnan(slope) else slope
         spread = 0.1 + min(used, _USUAL_SLOPE) / 10  # lighter tails differ less among themselves
         prior = StudentPrior(float(_centre(used)), spread, float(np.nan_to_num(slope)))
-    if math.isnan(pickands := _pickands(tail, cap - float(tail.axis.slack(cap)))):
-        return replace(prior, steepest=slope)
+    pickands, error = _pickands(tail, cap - float(tail.axis.slack(cap)))
+    if math.isnan(pickands):
+        return replace(prior, suggested=slope)
     pull = _WEIGHT_OF_PICKANDS * (min(max(pickands + _BIAS, _LOWEST), _HIGHEST) - prior.centre)
     centre = prior.centre + pull * tail.n_censored / (tail.n_censored + _FEW_CENSORED)
-    steepest = float(np.fmax(slope, pickands))
-    return StudentPrior(centre, math.hypot(prior.spread, pull), prior.slope, steepest)
+    suggested = float(np.fmin(np.fmax(slope, pickands - 1.645 * error), pickands + 1.645 * error))
+    return StudentPrior(centre, math.hypot(prior.spread, pull), prior.slope, suggested)
 
 
 def prior_from_counts(tail: Tail, peaks: Peaks) -> StudentPrior:
@@ -109,20 +110,23 @@ def _power_law_slope(threshold: float, cap: float, hazard: float, axis: Axis) ->
     return math.log(end / start) / hazard if start * end > 0 else math.nan
 
 
-def _pickands(tail: Tail, cap: float) -> float:
-    """log((A - B) / (B - C)) / d, which is xi for any generalized Pareto distribution.
+def _pickands(tail: Tail, cap: float) -> tuple[float, float]:
+    """log((A - B) / (B - C)) / d, which is xi for any generalized Pareto tail, and its error.
 
     A, B and C are the mean quantiles in three adjacent ranges of log probability, each of length d,
     from the top code down to the prior's depth. It is NaN for brackets, for a range too short to
-    divide, and where one heap fills two of the ranges.
+    divide, and where one heap fills two of the ranges. With N rows beyond the middle of B's range,
+    its variance is close to 1 / (N d^3).
     """
     if tail.top.ends is not None:
-        return math.nan
+        return math.nan, math.nan
     survival = tail.survival
     start = survival[tail.top.count_at_or_above(cap)]
     end = min(depth_of_prior(tail.censored_share, tail.nobs), survival[-1])
     if not 0 < 2 * start < end:
-        return math.nan
+        return math.nan, math.nan
     rows = survival.searchsorted(start * (end / start) ** _STEPS) - 1
     far, near = -np.diff(tail.top.values[rows].mean(axis=1))
-    return 3 * math.log(far / near) / math.log(end / start) if far > 0 < near else math.nan
+    d, beyond_middle = math.log(end / start) / 3, math.sqrt(start * end) * tail.nobs
+    estimate = math.log(far / near) / d if far > 0 < near else math.nan
+    return estimate, 1 / math.sqrt(beyond_middle * d**3)
