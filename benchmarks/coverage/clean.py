@@ -37,7 +37,7 @@ def auto(draws=200):
     cases = [(name, law, "auto") for name, law in (LAWS | heavy).items()]
     cases += [(f"{name}, by `fit()`", law, "gpd") for name, law in heavy.items()]
     for name, law, method in cases:
-        row = {"Law": name}
+        row = {"Distribution": name}
         for n in (100, 500, 5000):
             pair = (
                 coverage(law, n, method, draws, quantile=1 - 1 / n, censor_quantile=cap).item()
@@ -83,7 +83,7 @@ def false_alarms(draws=40):
 def default():
     """The default fit and interval, for the 1 - 1/n quantile."""
     for name, law in LAWS.items():
-        row = {"Law": name}
+        row = {"Distribution": name}
         for n in (500, 5000):
             for label, cap in (("", None), (", 0.5% censored", 0.995)):
                 row[f"n = {n:,}{label}"] = coverage(
@@ -130,7 +130,7 @@ def standard_errors():
         has_quantile = method in ("moment", "rank", "hill-reduced-bias")
         yield {
             "Fit": method,
-            "Law": name,
+            "Distribution": name,
             "k": options.get("k", "window"),
             "xi": coverage(law, 5000, method, **options).item(),
             "Quantile 0.999": coverage(law, 5000, method, quantile=0.999, **options).item()

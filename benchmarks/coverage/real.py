@@ -133,13 +133,13 @@ def summarized(design, table):
             "Samples": design,
             "Fit": name,
             "Quantile": f"{own['quantile'].mean():.2f}",
-            "Mean beyond cap": f"{own['mean'].mean():.2f}" if "mean" in own else "",
+            "Mean beyond top code": f"{own['mean'].mean():.2f}" if "mean" in own else "",
             "Cells below 0.85": f"{(lowest < 0.85).sum()} of {len(own)}",
             "Worst cell": f"{lowest.min():.2f}: {worst['population']}, n = {_size(worst['n'])}"
             + f", {100 * worst['share']:g}%" * bool(worst["share"]),
             "Log length": f"{own['length'].mean():.2f}",
             "Interval score": f"{own['score'].mean():.2f}",
-            "Error of the mean (1.5 caps)": "{error:.2f} ({custom:.2f})".format(
+            "Error of the mean (baseline)": "{error:.2f} ({custom:.2f})".format(
                 **own.mean(numeric_only=True)
             )
             if "error" in own
@@ -216,8 +216,8 @@ def cell_of_shares(population, n, share, as_surveyed, draws):
             "Coverage": covers(own[:, :3], truth),
             "The bootstrap's": covers(own[:, 3:6], truth),
             "Log error": log_error(own[:, 0], truth),
-            "With the cap left": log_error(own[:, 3], truth),
-            "With 1.5 caps": log_error(own[:, 6], truth),
+            "Error if left top-coded": log_error(own[:, 3], truth),
+            "Error with 1.5 times the top code": log_error(own[:, 6], truth),
         }
         for name, truth, own in zip(
             ("Top 1% share", "Gini"), truths, np.swapaxes(found, 0, 1), strict=True

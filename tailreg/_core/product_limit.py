@@ -1,7 +1,7 @@
 """The product-limit estimate of a distribution, from censored and truncated rows.
 
 It is Kaplan and Meier's, and with truncation Lynden-Bell's. A row is at risk from its truncation
-point up to its value. With h its weight over the weight at risk there, the probability of passing
+point up to its value. With h its weight over the weight at risk there, the probability of exceeding
 a point is the product of 1 - h over the uncensored values up to it.
 """
 
@@ -33,7 +33,7 @@ class ProductLimit:
 
     @cached_property
     def survival(self) -> Floats:
-        """The probability of passing each row, and last a 1 for the start."""
+        """The probability of exceeding each row, and last a 1 for the start."""
         return np.append(np.cumprod(1 - self.hazards[::-1])[::-1], 1.0)
 
     @cached_property

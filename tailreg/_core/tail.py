@@ -52,7 +52,7 @@ class Tail:
 
     @cached_property
     def survival(self) -> Floats:
-        """The probability of passing each row, and last that of lying in `top` at all."""
+        """The probability of exceeding each row, and last that of lying in `top` at all."""
         return self._share(self.top) * self.product_limit.survival
 
     @property

@@ -43,7 +43,7 @@ def on_events(fit: Fit, asked: Mapping[str, Any]) -> Iterator[str]:
         if asked["per_year"] is not None:
             yield f"A year has {asked['per_year']:,.10g} rows."
         if any(o.record.shares_times for o in fit.outcomes if o.record):
-            yield "Where rows share a date, a return level is the level that any of them passes."
+            yield "Where rows share a date, a return level is the level that any of them exceeds."
 
 
 def details_on_events(fit: Fit) -> Iterator[str]:

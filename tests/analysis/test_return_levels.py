@@ -167,7 +167,7 @@ def test_each_station_has_its_own_record_and_events(river):
     res = model(both, "flow ~ station").fit(k=40)
     expected = model(short).fit(k=40).return_level(20).iloc[:, :3]
     assert_allclose(res["station=b"].return_level(20).iloc[:, :3], expected, rtol=1e-4)
-    assert "any of them passes" in " ".join(str(res.summary(return_levels=5)).split())
+    assert "any of them exceeds" in " ".join(str(res.summary(return_levels=5)).split())
 
 
 def test_a_capped_event_is_censored_once(river):
