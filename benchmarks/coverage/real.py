@@ -38,13 +38,19 @@ FITS = {'`fit("auto")`': AUTO, "`fit()`": {}}
 _FAILED = pd.DataFrame({"estimate": [np.nan], "lower": [np.nan], "upper": [np.nan]})
 
 
-def samples(population, n, share, draws, as_surveyed=False):
+def by_formula(logs, **options):
+    return TailIndexModel.from_formula(
+        "np.log(y) ~ 1", pd.DataFrame({"y": np.exp(logs)}), **options
+    )
+
+
+def samples(population, n, share, draws, as_surveyed=False, build=TailIndexModel):
     cap = population.cap(share) if share else None
     n = population.largest_sample if n == LARGEST else n
     for seed in range(draws):
         rng = np.random.default_rng([seed, n, round(1000 * share)])
         y, weights = population.draw(n, rng, as_surveyed=as_surveyed)
-        yield y, cap, TailIndexModel(y, censor_at=cap, weights=weights)
+        yield y, cap, build(y, censor_at=cap, weights=weights)
 
 
 def results(model, options, *questions):
@@ -73,12 +79,12 @@ def interval_score(found, truth, origin):
     return float(np.mean(upper - lower + 40 * (lower.clip(0) - upper.clip(None, 0))))
 
 
-def cell(population, n, share, as_surveyed, draws, fits=FITS):
+def cell(population, n, share, as_surveyed, draws, fits=FITS, build=TailIndexModel):
     questions = [lambda res: res.quantile(0.999)] + [lambda res: res.mean_beyond("cap")] * bool(
         share
     )
     found = {name: [] for name in fits}
-    for _, _, model in samples(population, n, share, draws, as_surveyed):
+    for _, _, model in samples(population, n, share, draws, as_surveyed, build):
         for name, options in fits.items():
             found[name].append(results(model, options, *questions))
     median, rows = population.quantile(0.5), []
@@ -155,8 +161,8 @@ def real(chosen=None, draws=DRAWS):
         yield from summarized("Oversampled, weighted", cells(cell, surveys, SURVEYED, draws, True))
 
 
-def _capped(name, chosen, draws, designs=CAPPED):
-    return cells(partial(cell, fits={name: FITS[name]}), chosen, designs, draws)
+def _capped(name, chosen, draws, designs=CAPPED, build=TailIndexModel):
+    return cells(partial(cell, fits={name: FITS[name]}, build=build), chosen, designs, draws)
 
 
 def top_coded(chosen=None, draws=CAPPED_DRAWS):
@@ -181,7 +187,8 @@ def logged(chosen=None, draws=8):
     """The same for the logs of the populations."""
     logs = {name: one.in_logs() for name, one in (chosen or with_claims()).items()}
     designs = [design for design in CAPPED if design[0] != 500]
-    yield from summarized("In logs", _capped('`fit("auto")`', logs, draws, designs))
+    for name, build in (("A column of logs", TailIndexModel), ("`np.log(y) ~ 1`", by_formula)):
+        yield from summarized(name, _capped('`fit("auto")`', logs, draws, designs, build))
 
 
 def low_caps(draws=12):

@@ -171,12 +171,13 @@ def _against_heavier_tail(estimate: Estimate, for_xi: StudentPrior, anchor: Anch
 
 def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:
     """The usual drift covers on real populations only while the top code lies in their tails."""
-    hidden = tail.censored_share
-    error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) * estimate.peaks.kish / tail.nobs)
+    counted = tail.nonzero_share
+    hidden, size = tail.censored_share / counted, tail.nobs * counted / estimate.peaks.kish
+    error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) / size)
     if hidden <= _MOST_HIDDEN + 2 * error:
         return estimate
     finding = (
-        f"the top code hides {hidden:.0%} of the sample, "
+        f"the top code hides {hidden:.0%} of the {'sample' if counted == 1 else 'nonzero values'}, "
         "so intervals for results beyond the top code may be too short"
     )
     return _warned(estimate, f"{finding}: give drift=0.5")

@@ -8,11 +8,15 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Axis:
-    """How oriented values relate to the user's. `origin` is oriented too."""
+    """How oriented values relate to the user's. `origin` is oriented too.
+
+    `is_log` says that the formula took the logarithm of the response.
+    """
 
     sign: int = 1
     origin: float = 0.0
     precision: float = 4 * float(np.finfo(np.float64).eps)
+    is_log: bool = False
 
     @property
     def beyond(self) -> str:

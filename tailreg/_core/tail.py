@@ -60,6 +60,14 @@ class Tail:
         """The weighted share of the sample that is censored, as far as `top` shows it."""
         return self._share(self.top[self.top.censored])
 
+    @property
+    def nonzero_share(self) -> float:
+        """The share beyond a pile of zeros, such as non-smokers, or 1 if `top` shows no pile."""
+        top, zero = self.top, self.axis.origin
+        start = top.count_above(zero)
+        has_pile = start and top[start : top.count_at_or_above(zero)].size > max(self.nobs / 100, 2)
+        return float(self.survival[start]) if has_pile else 1.0
+
     @cached_property
     def least_entry(self) -> float:
         """The least extreme truncation point. Probabilities are conditional on exceeding it."""

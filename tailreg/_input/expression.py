@@ -151,6 +151,10 @@ class Expression:
     def is_marked_categorical(self) -> bool:
         return called_name(self.tree) == "C"
 
+    @property
+    def is_log(self) -> bool:
+        return called_name(self.tree) in ("log", "log10", "log2", "log1p")
+
     @cached_property
     def label(self) -> str:
         """The name to print: `C(year)` and `pd.cut(age, ...)` are `year` and `age`."""

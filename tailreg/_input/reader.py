@@ -98,6 +98,7 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
         dropped,
         any(is_single_precision(source) for source in sources),
         placement,
+        is_log=request.response.is_log,
     )
     return Reading(rows, {e: found.on(selection) for e, found in factors.items()}, scope, selection)
 

@@ -35,9 +35,11 @@ def to_rows(
     dropped: Dropped,
     single_precision: bool,
     placement: Placement,
+    *,
+    is_log: bool = False,
 ) -> Rows:
     """From the kept rows of `response` and the columns. The result shares no memory with them."""
-    axis = Axis(options.sign, options.sign * float(options.origin))
+    axis = Axis(options.sign, options.sign * float(options.origin), is_log=is_log)
     caps = column("censor_at")
     if single_precision or (caps is not None and is_single_precision(caps)):
         # 2374.15 stored in 32 bits is below 2374.15, and must still count as at the top code.

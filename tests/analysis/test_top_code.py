@@ -149,6 +149,39 @@ def test_a_response_in_logs_is_not_taken_for_incomes():
     assert drawn.mean(axis=None) == pytest.approx(12.25, abs=0.1)
 
 
+@pytest.mark.parametrize("pool", [False, True])
+def test_logs_that_the_formula_takes_do_not_depend_on_the_unit(pool):
+    data = pd.DataFrame({"y": rng(0).lognormal(4, 1.5, 6000), "g": np.arange(6000) % 3})
+    found = []
+    for unit in (1, 100):
+        model = TailIndexModel.from_formula(
+            f"np.log(y / {unit}) ~ 0 + C(g)", data, censor_at=np.log(400 / unit)
+        )
+        quantiles = model.fit("auto", pool=pool).quantile(0.999)
+        found.append(quantiles[["estimate", "lower", "upper"]] + np.log(unit))
+    assert_allclose(*found, rtol=1e-3)
+    assert covers(found[0], stats.norm.isf(0.001, 4, 1.5)) == 1
+
+
+def test_log_returns_keep_their_heavy_tail():
+    returns = pd.DataFrame({"y": 0.01 * rng(0).standard_t(3, 20_000)})
+    logged = TailIndexModel.from_formula("np.log(np.exp(y)) ~ 1", returns, censor_at=0.04)
+    plain = TailIndexModel(returns["y"], censor_at=0.04)
+    assert_allclose(*(ends(model.fit("auto").quantile(0.9999)) for model in (logged, plain)), 1e-6)
+
+
+def test_a_pile_of_zeros_does_not_hide_a_low_top_code():
+    y = np.append(pareto(1000, 0.4), np.zeros(3000))
+    with pytest.warns(FitWarning, match=r"hides (2[7-9]|3[0-3])% of the nonzero values"):
+        TailIndexModel(y, censor_at=0.3**-0.4).fit("auto")
+
+
+def test_zeros_in_the_range_of_the_prior_do_not_make_the_tail_heavier():
+    y = pareto(3000, 0.3)
+    padded = TailIndexModel(np.append(y, np.zeros(27_000)), censor_at=0.1**-0.3).fit("auto")
+    assert estimate(padded.mean_beyond("cap")) == pytest.approx(0.1**-0.3 / 0.7, rel=0.08)
+
+
 def test_values_below_a_limit_of_detection():
     y, limit = rng(0).lognormal(size=(60, 500)), np.exp(stats.norm.ppf(0.05))
     res = TailIndexModel(**as_groups(y), tail="left", censor_at=limit).fit("auto")

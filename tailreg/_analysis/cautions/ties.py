@@ -55,7 +55,7 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
         return None
     is_near_top = beyond[i] < copies / (10 if peaks.m else 1)
     value = peaks.axis.show(values[i])
-    unexplained = " that the declared rounding does not explain" * (one.shares is not None)
+    unexplained = " that the modelled rounding does not explain" * (one.shares is not None)
     is_spike = values[i] in spikes
     may_be_cap = bool(values[i] > peaks.threshold and (is_spike or is_near_top))
     if_cap = f" If {value} is a top code, declare censor_at={value}." * may_be_cap

@@ -111,7 +111,8 @@ def _bunch_short_of(cap: float, m: float, tail: Tail) -> Finding | None:
         near, least = cap - tail.top.values[start:], max(_FEWEST_CENSORED, int(_LEAST_BUNCH * m))
         if not np.count_nonzero(near[2 * least + 1 :: 2] > 3 * near[least : len(near) // 2]):
             return None
-    top = tail.top[start : int(tail.survival.searchsorted(0.5))]  # further in, it may rise
+    median = int(tail.survival.searchsorted(tail.nonzero_share / 2))  # further in, it may rise
+    top = tail.top[start:median]
     if top.censored.all():
         return None
     values, copies = top[~top.censored].tally()

@@ -2,7 +2,7 @@
 
 One is the log-log slope of the tail sample, which suits a power law that starts at zero. The other
 is Pickands' estimate over a wider range, which no shift of the data changes. The prior lies between
-them, and is wider the more they disagree.
+them, and is wider the more they disagree. A response that the formula logs has a fixed prior.
 
 The constants were chosen together on the twelve real populations of docs/coverage.md, with others
 in view. The interval score is flat around them.
@@ -35,6 +35,11 @@ _WEIGHT_OF_PICKANDS = 1 / 3
 _FEW_CENSORED = 10
 # Where the populations say nothing, this spans tails from the normal's to those of daily returns.
 _WIDE = 0.25
+# The log of a power law has xi = 0, and that of a log-normal tail approaches 0 from below. The
+# slope of logs would depend on the unit of the amounts.
+_OF_LOGS = (-0.05, 0.08)
+# Over a smaller scale, as that of daily returns, the log is nearly linear and thins no tail.
+_LEAST_LOG_SCALE = 0.05
 # The midpoints of three equal parts of a range, with sixteen in each to average over heaps.
 _STEPS = (np.arange(48).reshape(3, 16) + 0.5) / 48
 
@@ -67,6 +72,8 @@ class StudentPrior:
 
 def prior_for_xi(tail: Tail, threshold: float, cap: float, hazard: float) -> StudentPrior:
     """From oriented points. `hazard` is the log of how many times rarer the top code is."""
+    if tail.axis.is_log and tail.axis.sign > 0 and cap - threshold > _LEAST_LOG_SCALE * hazard:
+        return StudentPrior(*_OF_LOGS)
     slope = _power_law_slope(threshold, cap, hazard, tail.axis)
     if tail.axis.sign < 0 and slope < 0:
         # Small positive values. The more they crowd towards zero, the surer it is their endpoint.
@@ -114,15 +121,15 @@ def _pickands(tail: Tail, cap: float) -> tuple[float, float]:
     """log((A - B) / (B - C)) / d, which is xi for any generalized Pareto tail, and its error.
 
     A, B and C are the mean quantiles in three adjacent ranges of log probability, each of length d,
-    from the top code down to the prior's depth. It is NaN for brackets, for a range too short to
-    divide, and where one heap fills two of the ranges. With N rows beyond the middle of B's range,
-    its variance is close to 1 / (N d^3).
+    from the top code down to the prior's depth, or to a pile of zeros. It is NaN for brackets, for
+    a range too short to divide, and where one heap fills two of the ranges. With N rows beyond the
+    middle of B's range, its variance is close to 1 / (N d^3).
     """
     if tail.top.ends is not None:
         return math.nan, math.nan
     survival = tail.survival
     start = survival[tail.top.count_at_or_above(cap)]
-    end = min(depth_of_prior(tail.censored_share, tail.nobs), survival[-1])
+    end = min(depth_of_prior(tail.censored_share, tail.nobs), survival[-1], tail.nonzero_share)
     if not 0 < 2 * start < end:
         return math.nan, math.nan
     rows = survival.searchsorted(start * (end / start) ** _STEPS) - 1

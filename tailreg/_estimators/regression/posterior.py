@@ -1,7 +1,7 @@
 """The regression under a top code, with the tempering and the prior that one sample gets.
 
-Only the likelihood's curvature in xi is tempered, so the probability of exceeding the top code keeps
-its precision. The posterior is taken as normal around its mode.
+Only the likelihood's curvature in xi is tempered, so the probability of exceeding the top code
+keeps its precision. The posterior is taken as normal around its mode.
 """
 
 from dataclasses import replace

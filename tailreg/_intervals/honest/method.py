@@ -198,7 +198,7 @@ def _assumption(settings: Settings) -> str:
         return (
             f"{claim} up to the top code. They allow for a jump in the scale there, and are "
             f"widened {change} beyond it. Estimates are posterior medians, from a tempered "
-            "likelihood and a prior for xi that is based on the log-log slope of the tail sample. "
+            "likelihood and an informative prior for xi. "
             "The interval and the test for xi itself use a flat prior"
         )
     edge = "the censoring point" if settings.is_censored else "the most extreme value"

@@ -77,7 +77,7 @@ def _updated(
     below, median, above = quantiles_of_xi(prior, anchor, effect, _ONE_DEVIATION).tolist()
     (xi, se), note = _reported(maximum, table, median), ""
     if abs(xi - median) > 2 * for_xi.spread:
-        note = f"results beyond the top code use the posterior median of xi, which is {median:.2f}"
+        note = f"results beyond the top code use the posterior median of xi, which is {median:z.2f}"
     scale, of_median = (excess / box_cox(anchor.hazard, np.array([xi, median]))).tolist()
     return replace(
         maximum,
