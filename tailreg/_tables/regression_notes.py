@@ -17,7 +17,7 @@ _ON_PRIOR = (
 _HEADINGS = {
     "scale": "Log scale beyond the threshold",
     "index": "Tail index",
-    "rate": "Log odds of exceeding the threshold",
+    "rate": "Log odds of passing the threshold",
 }
 
 
