@@ -16,14 +16,14 @@ def methods_table():
 
     lines = [
         "| `fit` | `conf_int`, `test` | `quantile`, `tail_mean` | `tail_probability` "
-        "| Options | Honours |",
+        "| Options | Data options that it supports |",
         "|---|---|---|---|---|---|",
     ]
     for name, method in METHODS.items():
         offers = [method.offering(kind) for kind in ("index", "level", "probability")]
         cells = [[name], *offers, method.options, method.honours]
         lines.append(f"| {' | '.join(map(names, cells))} |")
-    lines += ["", "| Interval | Refuses |", "|---|---|"]
+    lines += ["", "| Interval | Data options that it does not support |", "|---|---|"]
     refused = {n: refusals(i) for m in METHODS.values() for n, i in m.intervals.items()}
     lines += [f"| `{name}` | {names(sorted(own))} |" for name, own in refused.items() if own]
     return "\n".join(lines) + "\n"

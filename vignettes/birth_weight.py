@@ -3,8 +3,9 @@
 #
 # How light are the lightest babies, and what raises the risk of a low weight? This page first
 # follows Sasaki and Wang (2022), *On Uniform Confidence Intervals for the Tail Index and the
-# Extreme Quantile*, whose intervals allow for the bias of Hill's estimator. Then it lets the
-# groups borrow from each other, by pooling and by a regression, as a small sample needs.
+# Extreme Quantile*, whose intervals allow for the bias of Hill's estimator. Because our sample is
+# small, the page then shares information between groups of mothers, first by pooling and then by a
+# regression.
 #
 # **Data.** The paper uses the US birth records of 2002, about four million. We have 1,832 births
 # from a textbook data set, with no record of marriage or of when prenatal care began. None of the
@@ -36,14 +37,16 @@ print(overall.summary(method=methods, quantiles=0.01, columns=["k", "estimate", 
 # %% [markdown]
 # - `wald` is the paper's **naive** interval. It assumes that Hill's estimate has no bias.
 # - `honest` is wider: it allows a bias of up to 10% of the index. Change that with `bias=`.
-# - `snooping` also allows for your having tried every k from half the chosen one upwards. It
-#   is the overlap of the intervals at all those k, so it need not be wider still.
+# - `snooping` remains valid even if you tried every k from half the chosen k up to the chosen k. It
+#   is the intersection of the intervals at all those values of k, so it need not be wider than the
+#   `honest` interval.
 #
 # ## A benchmark, and one change at a time
 #
 # The paper's Table 4 fixes a benchmark group and changes one of its traits in each row. Our
 # benchmark is a boy whose mother is white, under 30, finished high school, did not smoke, and had
-# ten or more prenatal visits. The paper's had not finished high school; few mothers here did not.
+# ten or more prenatal visits. In the paper's benchmark the mother had not finished high school, but
+# our data have few such mothers.
 
 # %%
 subsamples = tailreg.benchmark_subsamples(
@@ -73,8 +76,8 @@ res.plot_intervals(method=methods, q=0.01)
 plt.show()
 
 # %% [markdown]
-# The naive intervals for the index set the smokers apart from the benchmark; the honest ones do
-# not.
+# The naive intervals suggest that the tail index of the smokers differs from that of the benchmark
+# group, but the honest intervals do not.
 #
 # Every group's honest interval for the first percentile overlaps the benchmark's. The paper finds
 # a much lower first percentile where the mother had no prenatal care; a sample this small can
@@ -83,10 +86,11 @@ plt.show()
 #
 # ## Where groups are small
 #
-# All three intervals assume that k is large, and some rows above have a handful of tail values.
-# In the two smallest, the estimated percentile is a negative weight, clipped to zero.
-# The intervals also assume a power law, which a weight, bounded by zero, can follow only over a
-# range. One symptom is that Hill's index depends on the origin we chose.
+# All three intervals assume that k is large, and some rows above have a handful of tail values. In
+# the two smallest groups, the estimated percentile is a negative birth weight, which is reported as
+# zero. The intervals also assume a power law. A birth weight cannot fall below zero, so it can
+# follow a power law only over a limited range. One symptom is that Hill's index depends on the
+# origin we chose.
 
 # %%
 by_origin = {}
@@ -111,31 +115,35 @@ small = small.droplevel(1).set_index("parameter", append=True)
 print(small[["estimate", "lower", "upper"]].round(2))
 
 # %% [markdown]
-# The naive interval is sure that the index is positive, since Hill's estimate always is. The
-# fixed-k interval admits that 20 births cannot tell a bounded tail from a heavy one, and that the
-# first percentile could be lower still.
+# The naive interval contains only positive values of the index, because Hill's estimate is always
+# positive. The fixed-k intervals show that 20 births are too few to distinguish a bounded tail from
+# a heavy one, and that the first percentile could be lower than the naive interval suggests.
 #
 # ## Groups that borrow from each other
 #
-# `fit("auto", pool=True)` lets the seven groups share the shape of their tails, while each keeps
-# its own level. It needs no origin, and it answers even for the 16 mothers with no diploma.
+# `fit("auto", pool=True)` estimates the shape of each group's tail with the help of the other
+# groups. The general level of birth weights is still estimated separately for each of the seven
+# groups. It needs no origin, and it gives an estimate even for the 16 mothers with no diploma.
 
 # %%
 borrowed = model.fit("auto", pool=True)
 print(borrowed.summary(quantiles=0.01, columns=["nobs", "k", "estimate", "interval"], digits=2))
 
 # %% [markdown]
-# The groups now agree on an index near zero. But pooling cannot supply a level. In the three groups
-# of under 25 births, the interval for the first percentile still runs from zero to more than 2 kg.
-# So 1,832 births, divided in this way, cannot show whether smoking, race or schooling lowers the
-# first percentile of birth weight.
+# The groups now agree on an index near zero. But pooling cannot tell us the general level of a
+# group's birth weights, which must come from that group's own data. In the three groups of under 25
+# births, the interval for the first percentile still runs from zero to more than 2 kg. So 1,832
+# births, divided in this way, cannot show whether smoking, race or schooling lowers the first
+# percentile of birth weight.
 #
 # ## One model for all the births
 #
-# The paper's design uses only the births that match a row in all six traits, which four million
-# records can afford. Here it leaves intervals that span most of the range from 0 to 3 kg. A
-# regression uses every birth for every trait. It has a logit for weighing under 3 kg, and below
-# that a generalized Pareto distribution, which needs no origin, with the traits in its scale.
+# For each row of its table, the paper uses only the births that match that row in all six traits.
+# That is feasible with four million records. With our sample, the same approach gives intervals
+# that span most of the range from 0 to 3 kg. A regression uses every birth for every trait. The
+# regression has two parts. A logit models the probability that a baby weighs under 3 kg. Weights
+# below 3 kg follow a generalized Pareto distribution, which needs no origin, and whose scale
+# depends on the traits.
 
 # %%
 traits = births.dropna().eval(
@@ -161,13 +169,15 @@ together.plot_fit(ax=right)
 plt.show()
 
 # %% [markdown]
-# Fewer than ten prenatal visits go with about twice the risk of a birth under 2.5 kg. That is no
-# causal effect: a baby born early has had less time for visits. Smokers' risk is about half as high
-# again, but these births cannot rule out no effect. Only 12 births are under 1.5 kg, so the ratios
-# there lean on the fitted distribution, and their intervals say how little is known.
-# `risks.as_latex()` gives the table for a paper.
+# Mothers with fewer than ten prenatal visits have about twice the risk of a birth under 2.5 kg.
+# This should not be read as a causal effect, because an early birth leaves less time for visits.
+# The risk for smokers is about 1.5 times that for non-smokers, but the data are also consistent
+# with no effect. Only 12 births are under 1.5 kg, so the risk ratios at that weight depend heavily
+# on the fitted distribution, and their intervals are wide. `risks.as_latex()` gives the table for a
+# paper.
 #
-# The same fit gives the first percentile in each row of the paper's design.
+# The same fit gives the first percentile for the benchmark group and for each group that differs
+# from it in one trait.
 
 # %%
 names = ["no_diploma", "girl", "black", "few_visits", "smoker", "older"]
@@ -183,13 +193,13 @@ first = pd.concat(
 print(first.drop(columns=["method", "note"], level=1).round(2))
 
 # %% [markdown]
-# The regression's intervals are shorter, and none reaches zero. The price is an assumption: each
-# trait acts alike whatever the others are, and all mothers share one tail index.
+# The regression's intervals are shorter, and none reaches zero. In return, the regression assumes
+# that the traits do not interact, and that all mothers share one tail index.
 #
 # ## With the paper's own data
 #
 # The National Center for Health Statistics (NCHS) publishes each year's births as a fixed-width
-# file. The layout below is for the years before 2003, when it changed.
+# file. The layout of the file changed in 2003, and the code below is for the earlier years.
 
 # %%
 NATALITY = {  # our name: first and last position, and the code for "not stated"
@@ -236,7 +246,8 @@ def fit_natality(records):
 # %% [markdown]
 # Table 4 is then `fit_natality(load_natality(path)).summary(method=methods, quantiles=0.01)`.
 #
-# **Not verified.** The loader has run only on made-up rows. Its positions agree with public
-# scripts that read the 1992 and 2001 files, but were not checked against NCHS's documentation for
-# 2002, and neither was code 4 of `MPRE5`. The paper's smokers smoke ten cigarettes a day on
-# average; ours are all who smoked.
+# **Not verified.** The loader has run only on made-up rows. The column positions that it uses agree
+# with public scripts that read the 1992 and 2001 files. Neither those positions nor the meaning of
+# code 4 of the variable `MPRE5` was checked against NCHS's documentation for 2002. The paper
+# defines a smoker as a mother who smokes ten cigarettes a day on average, whereas we count every
+# mother who smoked.

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Pricing layers of fire claims
 #
-# A reinsurer's layer "30 xs 20" pays the part of each claim above 20, up to 30. What will it pay in
-# an average year, and how well do the past claims say so?
+# A reinsurer's layer "30 xs 20" pays the part of each claim above 20, up to a payment of 30. What
+# will it pay in an average year, and how precisely can we estimate that from past claims?
 #
 # **Data.** The 2,167 large fire claims in Denmark from 1980 to 1990, in millions of kroner. That is
 # 197 claims a year.
@@ -20,7 +20,8 @@ tower = [(5, 15), (20, 30), (50, 50), (100, 200), (300, 700)]
 print(res.summary(layers=tower, per_year=197, title="Expected payment in a year"))
 
 # %% [markdown]
-# The intervals are for the expected payment. What one year will cost varies far more.
+# The intervals are for the expected payment. The actual cost in a single year varies far more than
+# these intervals suggest.
 #
 # ## Against the burning cost
 #
@@ -43,13 +44,15 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# Where claims are many, the two agree. No claim has reached the top layer, so its burning cost is
-# zero. The fitted tail gives it a price, with an interval that says how rough that price is.
+# For layers that many claims have reached, the fitted expected payment agrees with the burning
+# cost. No claim has reached the top layer, so its burning cost is zero. The fitted tail gives it a
+# price, with an interval that says how rough that price is.
 #
 # ## Deductibles and policy limits
 #
-# An insurer seldom sees every loss. Give half of these policies a deductible of 5, below which
-# nothing is reported, and limit every policy to a loss of 50. The full data then give the truth.
+# An insurer seldom sees every loss. To imitate this, we give half of these policies a deductible of
+# 5, below which nothing is reported, and we limit every policy to a loss of 50. We can then compare
+# the results with those from the full data, which we treat as the truth.
 
 # %%
 deductibles = np.random.default_rng(0).choice([1.0, 5.0], len(claims))
@@ -67,8 +70,10 @@ per_loss = pd.DataFrame(found).T[["estimate", "lower", "upper"]].astype(float)
 print(per_loss.round(3))
 
 # %% [markdown]
-# With the deductibles declared, the payment for each loss is close to that from all the losses.
-# Ignoring them makes it far too high, because the small losses are missing from the count.
+# When we declare the deductibles, the expected payment per loss is close to the estimate from the
+# full data. If we ignore the deductibles, the expected payment is far too high, because the small
+# losses are missing from the number of losses.
 #
-# With `truncate_at`, a result is for each loss above the lowest deductible, reported or not. So
-# `per_year` must count those losses, and not the reported claims alone.
+# With `truncate_at`, the expected payment is an average over all losses above the lowest
+# deductible, whether or not they were reported. So `per_year` must count those losses, and not the
+# reported claims alone.

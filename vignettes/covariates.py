@@ -3,9 +3,9 @@
 #
 # How does the 99.9th percentile of wages change with schooling, when the highest wages are hidden
 # by a top code? Separate fits by subsample soon run out of data, and they cannot hold experience
-# fixed while schooling varies. `TailRegression` can. Its `fit("auto")` has two parts: a logit for
-# passing a threshold, and a generalized Pareto distribution beyond the threshold, whose scale
-# depends on the covariates.
+# fixed while schooling varies. `TailRegression` can. Its `fit("auto")` has two parts. The first is
+# a logit for the probability of exceeding a threshold. The second is a generalized Pareto
+# distribution for the values beyond the threshold, with a scale that depends on the covariates.
 #
 # **Data.** We use the weekly wages of US men in the March 1988 Current Population Survey, which
 # are top-coded at 2,374.15 dollars. The last section also uses simulated wages. This page
@@ -34,12 +34,12 @@ first = {f"Above {u:,}": model.fit("auto", threshold=u) for u in (1000, 1250)}
 print(tailreg.summary_table(first, labels={"smsa[T.yes]": "metropolitan"}))
 
 # %% [markdown]
-# Schooling clearly raises the odds of passing either threshold. Beyond the higher threshold, it
+# Schooling clearly raises the odds of exceeding either threshold. Beyond the higher threshold, it
 # has no clear effect on the scale.
 #
-# The note under the table says that the data reject the form of the logit. So we give the logit
-# splines in education and in experience, with the option `rate`, after which it is no longer
-# rejected. We also look at the test of fit for the distribution beyond each threshold.
+# The note under the table says that the data reject the form of the logit. So we use the option
+# `rate` to add splines in education and in experience to the logit. The data do not reject this
+# more flexible logit. We also look at the test of fit for the distribution beyond each threshold.
 
 # %%
 rate = "bs(education, df=4) + bs(experience, df=4) + smsa"
@@ -48,10 +48,11 @@ tests = pd.concat({name: fit.goodness_of_fit() for name, fit in fits.items()}).d
 print(tests.round(3))
 
 # %% [markdown]
-# This test rejects the lower threshold. Under a top code, `"auto"` allows for small departures
-# from the model, so it does not warn of this one. We still go on with the higher threshold, where
-# the test does not reject. If the model is right, the residuals in the plot lie near the line. The
-# steps are the heaps.
+# This test rejects the lower threshold. Under a top code, `"auto"` allows for small departures from
+# the model, so it gives no warning about this rejection. Even so, we use the higher threshold from
+# here on, because the test does not reject the model there. If the model is right, the residuals in
+# the plot lie near the line. The steps in the plot are caused by wages that are heaped on round
+# numbers.
 
 # %% alt="The residuals of the regression against exponential quantiles"
 res = fits["Above 1,250"]
@@ -93,10 +94,10 @@ print(table)
 # on the distribution beyond the top code.
 #
 # Footnote (a) appears because a few men are so unlikely to earn 1,250 dollars that their 99.9th
-# percentile is below the threshold. Their percentiles come from logits for lower wages.
-# `table.as_latex()` gives the table for a paper.
+# percentile is below the threshold. For these men, the percentile is computed from logits for
+# exceeding wages that are lower than the threshold. `table.as_latex()` gives the table for a paper.
 #
-# ## Higher is not heavier
+# ## Higher wages do not imply a heavier tail
 #
 # Does schooling change the tail index too? We can ask in two ways. The option `index` gives the
 # index covariates of its own. Alternatively, the default `fit()` is a power law with

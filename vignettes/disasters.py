@@ -109,10 +109,10 @@ plt.show()
 # implies a risk aversion of at most about 1. The paper finds a similar fall, and attributes it to
 # the missing values. In our sample, most of the fall comes from the change of method alone.
 #
-# Two cautions apply. First, we estimate the index of a shifted distribution, and then use it in an
-# equation for an unshifted one, as the paper does. Second, many of these disasters struck
-# together, for example after the end of the Soviet Union, whereas the intervals treat them as
-# independent.
+# Two cautions apply. First, the fixed-k method estimates the index of a power law that may be
+# shifted, but the equation above assumes a power law with no shift. The paper does the same.
+# Second, many of these disasters struck together, for example after the end of the Soviet Union,
+# whereas the intervals treat them as independent.
 #
 # Here is the last fit as a table for a paper, with its assumptions in the note.
 

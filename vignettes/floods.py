@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Floods of a desert river
 #
-# How high is the flood that comes once in two years, or once in ten? A daily record counts days,
-# and one flood lasts for many. This page groups the days into events, and shows what happens
-# without that step.
+# How high is the flood that comes once in two years, or once in ten? A daily record has one value
+# for each day, but a single flood lasts for many days. This page groups the days into events, and
+# shows what happens without that step.
 #
 # **Data.** The daily flow of Eagle Creek in Arizona from 2001 to 2010, in cubic metres a second, as
 # the US Geological Survey measured it.
@@ -32,8 +32,8 @@ by_days = days.return_level([1, 2, 10]).loc["all", ["estimate", "lower", "upper"
 print(by_days.round(1))
 
 # %% [markdown]
-# The warning is right. A flow of 30 was passed on nine days, which is about once a year.
-# But those days fell in only three of the ten years:
+# The data confirm the warning. The flow exceeded 30 on nine days, which is about once a year. But
+# those days fell in only three of the ten years:
 
 # %%
 highest = river.groupby(river["date"].str[:4])["flow"].max()
@@ -51,22 +51,25 @@ floods = model.fit("auto")
 print(floods.summary(return_levels=[1, 2, 10]))
 
 # %% [markdown]
-# The 2-year flood is about a third of what the days gave, and four of the ten years passed it.
-# The extremal index is the number of floods over the number of days in them, so a flood spends two
-# or three weeks above the threshold.
+# The estimated 2-year flood is about a third of the estimate from counting days, and the flow
+# exceeded it in four of the ten years. The extremal index is the number of floods divided by the
+# number of days above the threshold. Its value here means that an average flood spends two or three
+# weeks above the threshold.
 
 # %% alt="Return levels by period, with a widening band and the observed floods"
 floods.plot_return_levels(30, unit_name="cubic metres a second")
 plt.show()
 
 # %% [markdown]
-# The points follow the line, but the band opens fast. Ten years hold only a few large floods, and
-# say little about the 10-year flood and next to nothing about the 100-year one. Counting days hid
-# that: it took 120 days for as many independent values, and gave a far shorter interval.
+# The points follow the fitted line, but the interval around the line widens quickly as the return
+# period grows. Ten years hold only a few large floods, and say little about the 10-year flood and
+# next to nothing about the 100-year one. The fit that counted days hid this uncertainty. It treated
+# 120 days as 120 independent values, and so it gave a far shorter interval.
 #
 # ## Does the gap matter?
 #
-# Choose the gap from what you know of the river, and then try others.
+# The gap is the longest time between two exceedances that still belong to one flood, and
+# `decluster` sets it. Choose it from what you know of the river, and then try other gaps.
 
 # %%
 by_gap = {

@@ -81,10 +81,10 @@ by_rule = pd.concat({rule: model.fit("auto", k=rule).tidy() for rule in rules}).
 print(by_rule[["k", "threshold", *shown]].round(2))
 
 # %% [markdown]
-# The rules disagree about k by a factor of more than ten. Those that take more claims give a
-# heavier tail and a shorter interval, but that interval is right only if the model holds so far
-# down. The default assumes the least, and its interval contains the estimates of all the other
-# rules.
+# The rules disagree about k by a factor of more than ten. The rules that take more claims give a
+# heavier tail and a shorter interval, but that interval is valid only if the model also holds for
+# the smaller claims that they include. The default assumes the least, and its interval contains the
+# estimates of all the other rules.
 #
 # ## Choosing an interval
 #
@@ -113,7 +113,7 @@ print(table)
 # | you have no reason to do otherwise | `fit("auto")`, with its default interval | this page |
 # | the tail has only a few dozen values, or n is unknown | `fit("fixed-k")` | [hurricanes] |
 # | the tail is a power law, up to a small bias | `fit("hill")` | [which interval covers] |
-# | values are top-coded or rounded | `fit("auto")`, with any `censor_at=` | [earnings] |
+# | values are top-coded or rounded | `fit("auto")`, with a top code as `censor_at=` | [earnings] |
 #
 # [hurricanes]: hurricanes.md
 # [which interval covers]: which_interval_covers.md
@@ -121,9 +121,10 @@ print(table)
 #
 # ## Into the paper
 #
-# `as_latex` gives the table in LaTeX, and needs only `\usepackage{booktabs}`. There are also
-# `as_html`, `as_markdown`, `as_csv` and `as_frame`. With `details=True`, `summary` adds notes on
-# how k was chosen, and the call that reproduces the fit.
+# `as_latex` gives the table in LaTeX. It needs `\usepackage{booktabs}`, and also `longtable` if the
+# table is longer than a page. There are also `as_html`, `as_markdown`, `as_csv` and `as_frame`.
+# With `details=True`, `summary` adds notes on how k was chosen, and the call that reproduces the
+# fit.
 
 # %%
 print(table.as_latex(label="tab:fire"))

@@ -65,8 +65,9 @@ print(found.round(1))
 # | tail mean | 1 | 23.5 | 337.6 |
 # | quantile, LR | 1 | 16.5 | 116.3 |
 #
-# All ends but one agree with ours to within a few percent. The exception is the paper's 8.1. That
-# is the smallest of the ten values, so the paper's interval seems to have been cut off there.
+# All but one of the paper's interval endpoints agree with ours to within a few percent. The
+# exception is the paper's 8.1. That is the smallest of the ten values, so the paper's interval
+# seems to have been cut off there.
 
 # %% alt="Intervals for hurricane damage by return period, with the ten storms"
 years = 16 / quantiles.index
@@ -100,5 +101,6 @@ worst = looser.quantile(h=0.1).loc["all", ends]
 print(worst.round(1))
 
 # %% [markdown]
-# The lower end hardly moves, but the upper end more than triples. So ten storms can tell you how
-# bad the 160-year storm is at least. How bad it is at most depends largely on what you assume.
+# The lower end hardly moves, but the upper end more than triples. So ten storms give a useful lower
+# bound on the damage of the 160-year storm. The upper bound depends largely on what you assume
+# about the tail index.

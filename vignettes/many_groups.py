@@ -44,9 +44,9 @@ pooled = model.fit("auto", pool=True)
 print(pooled.summary(quantiles=0.995, sort=True, top=10, digits=2, unit=1000))
 
 # %% [markdown]
-# The note says how much the groups' true tail indices differ once sampling error is taken out.
-# The estimate is small, and `details=True` gives its interval. The groups differ far more in the
-# level of their wages, and each keeps its own level.
+# The note says how much the groups' true tail indices differ once sampling error is taken out. The
+# estimate is small, and `details=True` gives its interval. The groups differ far more in the
+# general level of their wages, which is estimated separately for each group.
 
 # %% alt="The 0.995 quantile of weekly wages in forty groups, ranked, with intervals"
 pooled.plot_intervals(q=0.995, sort=True)
@@ -80,13 +80,15 @@ print(ratios.describe().loc[["min", "50%", "max"]].round(1))
 
 # %% [markdown]
 # The table divides each interval's upper end by its lower end. Pooling shortens the typical
-# interval a little, since "auto" already has a prior where the top code hides values. It does most
-# for the small groups whose intervals said almost nothing.
+# interval only a little, because `"auto"` already uses an informative prior in groups that have
+# top-coded values. Pooling helps most in the small groups, whose separate intervals were too wide
+# to be useful.
 #
 # There is a price. A group whose tail truly is unusual is drawn towards the others, unless its own
-# data are clear. So the intervals cover about 95% of the groups, and less often an unusual one. For
-# the same reason, do not test for differences with pooled intervals. `pooled.compare()` does that
-# from each group's own data.
+# data are clear. So the intervals contain the true value for about 95% of the groups, but the
+# coverage is lower for an unusual group. For the same reason, do not test for differences with
+# pooled intervals. Use `pooled.compare()` instead, which tests for differences using each group's
+# own data.
 #
 # ## Back to a data frame
 #

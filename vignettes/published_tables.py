@@ -36,8 +36,9 @@ print(wide.to_string())
 # %% [markdown]
 # ## From a wide table to a long one
 #
-# tailreg takes a row for each bracket, with its two edges. Three lines turn the columns into
-# rows. The top bracket is left with no upper edge, which means that it is open.
+# tailreg expects one row for each bracket, with the bracket's lower and upper edges. Three lines of
+# code turn the columns into rows. The top bracket is left with no upper edge, which means that it
+# is open.
 
 # %%
 table = wide.reset_index().melt("age", var_name="lower", value_name="percent")
@@ -46,8 +47,8 @@ table["upper"] = table.groupby("age")["lower"].shift(-1)
 print(table[table["age"] == "60+"].tail(3))
 
 # %% [markdown]
-# Percentages do not say how many households answered, so `nobs` does. The `0 +` leaves out the
-# whole sample, since percentages of different groups cannot be added.
+# Percentages do not show how many households answered, so we give the sample size with `nobs`. The
+# `0 +` leaves out the whole sample, since percentages of different groups cannot be added.
 
 
 # %%
@@ -65,8 +66,9 @@ print(res.summary(mean=True, gini=True, columns=["nobs", "estimate"], unit=1000)
 # %% [markdown]
 # ## Against the truth
 #
-# The table hides how rich the top bracket is. A published mean gives that away, as `known_mean`.
-# Tax tables go further, and print the mean of each bracket, which is `bracket_mean`.
+# The percentages do not show how rich the households in the top bracket are. A published overall
+# mean supplies that information, and you can give it as `known_mean`. Tax tables also print the
+# mean of each bracket, which you can give as `bracket_mean`.
 
 # %%
 table["mean"] = table["age"].map(means)
@@ -98,13 +100,15 @@ share = share[["estimate", "lower", "upper"]].assign(truth=np.tile(truth[:, 1], 
 print(share.droplevel("p").round(3))
 
 # %% [markdown]
-# From the brackets alone, Gini is within about 0.02 of the truth, but the top 1% share of the
-# young is a third too low, and its interval just misses. Their top bracket is small, and far richer
-# than the brackets below it suggest. One published mean for each group repairs most of that, and
-# the brackets' own means do a little better still.
+# From the brackets alone, the Gini coefficient is within about 0.02 of its true value. But among
+# young households the estimated share of the top 1% is a third too low, and its interval narrowly
+# misses the true value. Their top bracket is small, and far richer than the brackets below it
+# suggest. Supplying one published mean for each group removes most of this error, and supplying the
+# mean of each bracket removes a little more.
 #
-# The intervals stay long even then. They are for the population, and treat each table as a simple
-# random sample, in which a handful of rich households would make the top bracket's mean.
+# The intervals stay long even then. They are intervals for the population values, and they treat
+# each table as a simple random sample. In such a sample, the mean of the top bracket would be
+# determined by a handful of rich households.
 #
 # ## The Lorenz curves
 

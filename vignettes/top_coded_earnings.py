@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Top-coded earnings
 #
-# Surveys hide the highest earnings behind a cap, the top code. It touches about one person in a
-# hundred, but they are the people that a study of the tail is about. This page follows Wang and
-# Xiao (2020), *Estimation and Inference about Tail Features with Tail Censored Data*.
+# Surveys do not report earnings above a limit, which is called the top code. The top code affects
+# only about one person in a hundred, but those people matter most in a study of the tail. This page
+# follows Wang and Xiao (2020), *Estimation and Inference about Tail Features with Tail Censored
+# Data*.
 #
 # **Data.** The paper uses annual earnings of 115,424 people in the March 2019 Current Population
 # Survey (CPS). We use two older and smaller CPS samples of weekly earnings: men in 1988, and
@@ -12,8 +13,9 @@
 #
 # ## The table to report
 #
-# The 1988 wages are top-coded at 2,374.15 dollars a week. A few records lie above that; we cap
-# them too, as a survey would. Declare the cap, and `fit("auto")` does the rest.
+# The 1988 wages are top-coded at 2,374.15 dollars a week. A few records lie above that value, and
+# we top-code them too, as a survey would. You only need to declare the top code, and `fit("auto")`
+# makes the other choices.
 
 # %%
 import warnings
@@ -31,10 +33,10 @@ auto = TailIndexModel(wages, censor_at=CAP).fit("auto")
 print(auto.summary(quantiles=0.999, means_beyond="cap"))
 
 # %% [markdown]
-# The note says what it assumes. The rest of this page shows why each of its choices
-# matters, with the paper's plain likelihood, `fit()`.
+# The note under the table says what `"auto"` assumes. The rest of this page uses the paper's plain
+# maximum likelihood estimator, `fit()`, to show why each of the choices of `"auto"` matters.
 #
-# ## What ignoring the cap does
+# ## What ignoring the top code does
 #
 # First we fit as if nothing were wrong.
 
@@ -42,8 +44,9 @@ print(auto.summary(quantiles=0.999, means_beyond="cap"))
 ignored = TailIndexModel(wages).fit(fraction=0.05)
 
 # %% [markdown]
-# tailreg notices two things: the cap, and ties, which we come to next. Dropping the capped rows
-# is no cure. Declare the cap, and they count for what they are: wages of at least that much.
+# tailreg warns about two things: the top code, and tied values, which the next section discusses.
+# Dropping the top-coded rows does not solve the problem. If you declare the top code, those rows
+# are treated as wages that are at least as large as the top code.
 
 # %%
 warnings.filterwarnings("ignore", "The tail has heavy ties")  # once is enough
@@ -61,15 +64,18 @@ effect = pd.DataFrame(
 print(effect.round(2))
 
 # %% [markdown]
-# Both shortcuts give a negative index, which says that wages have a ceiling. The ceiling is the
-# survey's. With the cap declared the tail is heavy, and the 0.999 quantile doubles. That quantile
-# lies beyond the cap, so it rests on the fitted distribution and not on any wage we can see.
+# Ignoring the top code and dropping the top-coded rows both give a negative index, which implies
+# that wages have an upper limit. But that limit comes from the survey, and not from the wages
+# themselves. When the top code is declared, the estimated tail is heavy, and the 0.999 quantile
+# doubles. That quantile lies beyond the top code, so it rests on the fitted distribution and not on
+# any wage we can see.
 #
 # ## Heaping
 #
 # People report round numbers. These wages are annual earnings divided by 52 and adjusted for
-# prices, so 5,000 dollars a year has become 118.708 a week. Each time the threshold passes a heap,
-# the estimate jumps. `rounding=` models the heaps; the warning proposes the units.
+# prices, so 5,000 dollars a year has become 118.708 a week. Each time the threshold moves across a
+# heap, the estimate jumps. The option `rounding=` models the heaps, and the warning above suggests
+# which rounding units to give it.
 
 # %% alt="The tail index against k, with heaping ignored and modelled"
 units = [23.7417, 118.7085, 237.417]  # 1,000, 5,000 and 10,000 dollars a year
@@ -89,13 +95,14 @@ plt.show()
 # ## By sex, race and age
 #
 # Each term on the right of the formula divides the sample in its own way, so one line gives the
-# rows of the paper's Table 6. In 1991 men's earnings stop at 1,923 dollars and women's at
-# 2,884.50, so the cap is a column.
+# rows of the paper's Table 6. In 1991 men's earnings are top-coded at 1,923 dollars and women's at
+# 2,884.50, so we give the top code as a column of the data.
 #
 # The paper's **hybrid** rule uses the normal approximation where k is above 250, and elsewhere a
-# fixed-k interval, which does not need k to be large. For far quantiles the normal approximation
-# falls short, and tailreg gives the profile interval. The paper takes the top 5%; our sample is a
-# fifteenth of the size, and we take 10%. Each fixed-k row takes a few seconds.
+# fixed-k interval, which does not need k to be large. For extreme quantiles the normal
+# approximation is inadequate, so tailreg gives the profile likelihood interval instead. The paper
+# uses the top 5% as its tail sample. Our sample is a fifteenth of the size of the paper's, so we
+# use the top 10%. Each fixed-k row takes a few seconds.
 
 # %%
 people = tailreg.datasets.load("cps1991")
@@ -129,9 +136,9 @@ table = res.summary(
 print(table)
 
 # %% [markdown]
-# Men's 0.99 quantile is far above women's. The samples of black men and women are too small to
-# say much, and their intervals show it. The indices seem to differ by sex and by age, but these
-# earnings are heaped too, so check before you report that.
+# Men's 0.99 quantile is far above women's. The samples of black men and women are too small to say
+# much, and their intervals show it. The indices seem to differ by sex and by age. But these
+# earnings are heaped too, so allow for the heaps before you report such a difference.
 
 # %%
 heaped = TailIndexModel.from_formula(
@@ -147,14 +154,15 @@ check = tailreg.summary_table(
 print(check)
 
 # %% [markdown]
-# With heaping modelled, the gap between the sexes' indices more than halves, and the age groups
-# change places. These data show that men's top earnings are higher. They do not show that any
-# group's tail is heavier.
+# When the heaps are modelled, the gap between the indices of men and women shrinks by more than
+# half, and the order of the age groups' indices changes. These data show that men's top earnings
+# are higher. They do not show that any group's tail is heavier.
 #
 # ## Small groups that borrow from large ones
 #
-# With `pool=True`, the subsamples of a term share what they show about the shape of their tails,
-# and each keeps its own level. That steadies the two small samples of black women and men.
+# With `pool=True`, the shape of each subsample's tail is estimated with the help of the other
+# subsamples of the same term. The general level of earnings is still estimated separately for each.
+# This makes the estimates less noisy for the two small samples of black women and men.
 
 # %%
 by_race = TailIndexModel.from_formula("wage ~ 0 + sex:race", people, censor_at="cap")
@@ -163,9 +171,9 @@ cells = {row: name for row, name in names.items() if "race" in row}
 print(tailreg.summary_table(borrowing, columns=["estimate", "interval"], digits=2, labels=cells))
 
 # %% [markdown]
-# The pooled indices lie close together, and every interval is shorter. That is partly assumed: four
-# groups cannot show that their tails are alike, only that they are not very different.
-# [Ranking many groups](many_groups.md) pools forty.
+# The pooled indices lie close together, and every interval is shorter. This similarity is partly an
+# assumption. With only four groups, the data can show that the tails are not very different, but
+# not that they are alike. [Ranking many groups](many_groups.md) pools forty.
 #
 # ## The table in LaTeX
 
@@ -176,9 +184,9 @@ print(table.as_latex(label="tab:earnings"))
 # ## With the paper's own data
 #
 # Order a CSV extract of the 2019 ASEC from [IPUMS CPS](https://cps.ipums.org/cps/), with `AGE`,
-# `SEX`, `RACE`, `HISPAN` and `INCLONGJ` (the Census Bureau's `ERN_VAL`). Since 2011 the values
-# above the top code are swapped between people, so there is no pile to warn you. `censor_at`
-# censors them whatever they hold.
+# `SEX`, `RACE`, `HISPAN` and `INCLONGJ` (the Census Bureau's `ERN_VAL`). Since 2011, the values
+# above the top code have been swapped between people, so no pile of identical values reveals the
+# top code. `censor_at` treats all these values as censored, whatever number is recorded.
 
 
 # %%
@@ -205,8 +213,9 @@ def fit_ipums(people):
 # %% [markdown]
 # Table 6 is then `fit_ipums(load_ipums(path)).summary(method="hybrid", quantiles=[0.99, 0.999])`.
 #
-# **Not verified.** The loader has run only on made-up rows. Its names and codes agree with
-# IPUMS's forum and with public scripts that read such extracts; check them against your codebook.
-# The cap is the paper's. Keeping non-earners, and the ends of the age groups, are our reading of
-# it: you should find 115,424 people, 672 of them censored. The paper's "Hispanic" rows hold four
-# people in five, so they are probably the non-Hispanic ones.
+# **Not verified.** The loader has run only on made-up rows. Its names and codes agree with IPUMS's
+# forum and with public scripts that read such extracts; check them against your codebook. The top
+# code is the one that the paper uses. The decision to keep people with no earnings, and the limits
+# of the age groups, are our interpretation of the paper. If it is right, you should find 115,424
+# people, of whom 672 are censored. The rows that the paper labels "Hispanic" contain four fifths of
+# its sample, so they probably describe the non-Hispanic people.

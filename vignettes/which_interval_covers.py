@@ -72,8 +72,8 @@ plt.show()
 # The expansion agrees with the simulation while the bias is small. With a larger k, the interval
 # only becomes shorter around a wrong value, and its coverage collapses.
 #
-# After `"hill"`, the `"honest"` interval is Sasaki and Wang's, which allows for a bias of up to
-# 10% of the index. It still covers at k = 120, where the others have failed. At k = 180 the bias
+# For a fit by `"hill"`, the `"honest"` interval is Sasaki and Wang's, which allows for a bias of up
+# to 10% of the index. It still covers at k = 120, where the others have failed. At k = 180 the bias
 # is well above 10%, and it fails too.
 #
 # For a sample of your own, `predicted_coverage` estimates `mu` and makes the same calculation.

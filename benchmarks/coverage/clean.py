@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from tailreg import TailIndexModel, TailregWarning
@@ -62,21 +63,28 @@ def top_coded(draws=1000):
         yield row
 
 
+def _warns(y, cap):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TailregWarning)
+        TailIndexModel(y, censor_at=cap).fit("auto")
+    return bool(caught)
+
+
 def false_alarms(draws=40):
-    """The share of `fit("auto")` that warn, over the distributions above and Pareto(1)."""
+    """The share of `fit("auto")` that warn, over the distributions above and Pareto(1).
+
+    In parentheses, the same without the Burr distribution whose xi is above 1 at a low top code.
+    """
     for share in (0, 0.02, 0.1, 0.15):
         row = {"Top-coded": f"{share:.0%}"}
         for n in (100, 500, 5000):
-            warned = []
-            for number, law in enumerate([*LAWS.values(), sim.pareto(1)]):
-                for y in law.isf(np.random.default_rng([n, number]).random((draws, n))):
-                    with warnings.catch_warnings(record=True) as caught:
-                        warnings.simplefilter("always", TailregWarning)
-                        TailIndexModel(y, censor_at=float(law.isf(share)) if share else None).fit(
-                            "auto"
-                        )
-                    warned.append(bool(caught))
-            row[f"n = {n:,}"] = float(np.mean(warned))
+            warned = pd.Series(dtype=float)
+            for number, (name, law) in enumerate((LAWS | {"Pareto(1)": sim.pareto(1)}).items()):
+                samples = law.isf(np.random.default_rng([n, number]).random((draws, n)))
+                cap = float(law.isf(share)) if share else None
+                warned[name] = np.mean([_warns(y, cap) for y in samples])
+            others = warned.drop("Burr(0.5, -0.25)")
+            row[f"n = {n:,}"] = f"{warned.mean():.3f} ({others.mean():.3f})"
         yield row
 
 

@@ -1,4 +1,4 @@
-"""The size of the joint tests, when every group has the same law."""
+"""The size of the joint tests, when every group has the same distribution."""
 
 import contextlib
 import warnings
@@ -11,10 +11,10 @@ from tailreg import TailIndexModel, TailRegression, TailregWarning
 
 DRAWS = 1000
 GROUPS = {
-    "2 of 2,000": [2000] * 2,
-    "10 of 2,000": [2000] * 10,
-    "50 of 2,000": [2000] * 50,
-    "1 of 20,000, 9 of 100": [20_000] + [100] * 9,
+    "2 groups of 2,000": [2000] * 2,
+    "10 groups of 2,000": [2000] * 10,
+    "50 groups of 2,000": [2000] * 50,
+    "1 group of 20,000 and 9 of 100": [20_000] + [100] * 9,
 }
 # The spread of the log weights, the size of a cluster, and the share top-coded.
 DESIGNS = {

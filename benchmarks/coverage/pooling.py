@@ -165,7 +165,11 @@ def simulated(in_all=600, n=300):
                 scores.append(scored(model, truths, medians))
                 own = scores[-1].query("fit == 'pooled'")
                 covers.append(((own["low"] <= xi) & (xi <= own["high"])).mean())
-            yield {"xi": name, "Groups": count} | summarized(scores) | {"Of xi": np.mean(covers)}
+            yield (
+                {"xi": name, "Groups": count}
+                | summarized(scores)
+                | {"Coverage of xi": np.mean(covers)}
+            )
 
 
 def outlier(draws=100):

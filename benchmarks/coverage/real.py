@@ -221,7 +221,7 @@ def cell_of_shares(population, n, share, as_surveyed, draws):
         {
             "Result": name,
             "Coverage": covers(own[:, :3], truth),
-            "The bootstrap's": covers(own[:, 3:6], truth),
+            "Coverage of the bootstrap": covers(own[:, 3:6], truth),
             "Log error": log_error(own[:, 0], truth),
             "Error if left top-coded": log_error(own[:, 3], truth),
             "Error with 1.5 times the top code": log_error(own[:, 6], truth),
@@ -240,6 +240,6 @@ def shares(draws=DRAWS):
         row = {
             "Result": result,
             "Top-coded": f"{share:.0%}",
-            "Lowest cell": float(own["Coverage"].min()),
+            "Lowest coverage in a cell": float(own["Coverage"].min()),
         }
         yield row | own.drop(columns=["population", "n", "share", "Result"]).mean().to_dict()

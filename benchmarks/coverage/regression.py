@@ -18,12 +18,12 @@ NEW = pd.DataFrame({"x": [0.0, 1.0], "d": [0, 1]})
 DESIGNS = {
     "Random sample": ("gpd", 2000, {}),
     "Small sample": ("gpd", 500, {}),
-    "Cap": ("gpd", 2000, {"censor_at": 22}),
+    "Top code": ("gpd", 2000, {"censor_at": 22}),
     "Weights": ("gpd", 2000, {"weights": "w"}),
-    "Cap and weights": ("gpd", 2000, {"censor_at": 22, "weights": "w"}),
+    "Top code and weights": ("gpd", 2000, {"censor_at": 22, "weights": "w"}),
     "Clusters of 5": ("gpd", 2000, {"cluster": "home"}),
     "Power law": ("hill", 2000, {}),
-    "Power law, cap and weights": ("hill", 2000, {"censor_at": 22, "weights": "w"}),
+    "Power law, top code and weights": ("hill", 2000, {"censor_at": 22, "weights": "w"}),
 }
 
 

@@ -28,7 +28,7 @@ def rich_list():
             res = model.fit(method, threshold=1)
             lower, upper = res.conf_int(method="wald").to_numpy().T
             yield {
-                "The rich answer": "less often" if nonresponse else "like others",
+                "How often the rich respond": "less often" if nonresponse else "like others",
                 "Fit": f"`{method}`{', with the list' * bool(used)}",
                 "Mean xi": res.params.mean(),
                 "Root mean squared error": np.sqrt(((res.params - XI) ** 2).mean()),

@@ -9,9 +9,10 @@ from .run import model_of_rows
 from .table import Table
 
 DESIGN = """
-n = 5,000. `"wls"` and `"ols"` use the window (0.001, 0.4) and orders 1 to 3; the others use the top
-200 values. The regressions take the j-th largest value where the text has the next one, because the
-tables do. The paper's 1,000 draws alone put the tolerance of an MSE above 13%.
+n = 5,000. `"wls"` and `"ols"` use `window=(0.001, 0.4)` and `order` from 1 to 3, and the other
+estimators use the top 200 values. The paper's text regresses the (j+1)-th largest value, but its
+tables use the j-th largest, and so does tailreg. The paper has only 1,000 draws, and their
+simulation error alone makes the tolerance for a mean squared error (MSE) more than 13%.
 """
 LEFT_OUT = []
 

@@ -16,9 +16,9 @@ from .table import Cause, Table
 DESIGN = """
 The figures print no numbers, so **nothing here is compared with the paper, or counted above**.
 tailreg's simulated rejection rates (circles; n = 500, nominal rate 0.1) are compared with its own
-`tailreg.edgeworth` (lines). k stops before the standardised bias passes 0.5, beyond which the
-expansions do not hold. Most corrections to 0.1 are smaller than the tolerance, so this would catch
-only a gross error.
+`tailreg.edgeworth` (lines). We use only values of k at which the standardised bias does not exceed
+0.5, beyond which the expansions do not hold. Most of the expansions' corrections to the nominal
+rate of 0.1 are smaller than the tolerance, so this comparison would detect only a gross error.
 """
 LEFT_OUT = [("Figures 1 and 2", "none", "They print curves, and no numbers.")]
 
@@ -96,8 +96,8 @@ def plot(with_bias, outcome):
 def _figure(number, title, with_bias, panels):
     remainder = Cause(
         "remainder",
-        "The expansion leaves out terms that matter once the bias grows. The check puts the "
-        "rejection rate found by quadrature in its place.",
+        "The expansion leaves out terms that matter once the bias grows. The check replaces the "
+        "expansion by the rejection rate computed by numerical integration.",
         where={},
         from_the_cells=False,
         reference=by_quadrature,

@@ -13,13 +13,15 @@ from .run import model_of_rows
 from .table import Cause, Table
 
 DESIGN = """
-LR is `"fixed-k-lr"`, opt is `"fixed-k"` and profile is `"profile"`, all with the paper's
-`xi_bounds=(-0.5, 0.5)`. W-H and dH-F are the `"wald"` intervals of `"hill"` and `"moment"`; the
-paper describes these two, but prints no formula for them. tailreg [calibrates](fixed-k.md) LR and
-opt in its own way, and no check here measures what that does to their lengths.
+The intervals that the paper calls LR, opt and profile are tailreg's `"fixed-k-lr"`, `"fixed-k"` and
+`"profile"`, all with the paper's `xi_bounds=(-0.5, 0.5)`. We compare the paper's W-H and dH-F
+intervals with the `"wald"` intervals of `"hill"` and `"moment"`, which are similar but not
+identical. The paper describes these two intervals, but prints no formula for them. tailreg
+[calibrates](fixed-k.md) LR and opt in its own way, and no check here measures what that does to
+their lengths.
 """
 LEFT_OUT = [
-    ("Table 1, envelope", 60, "A lower bound on length, and no interval that tailreg offers."),
+    ("Table 1, envelope", 60, "These are a lower bound on length, not an interval of tailreg."),
     ("Table 1, LR at k = 10", 20, "They are 1 by definition."),
 ]
 
@@ -140,8 +142,9 @@ def _small_sample_table(number, title, target):
     if target == "quantile":
         moment = (
             "dH-F formula",
-            "The paper cuts the moment estimate to [-1/2, 1/2] and takes the normal limit, of "
-            "which the check keeps the leading term. tailreg does not cut, and keeps every term.",
+            "The paper limits the moment estimate to [-1/2, 1/2], and uses the asymptotic normal "
+            "distribution. The check keeps only the leading term of its variance. tailreg does "
+            "not limit the estimate, and keeps every term.",
         )
     else:
         moment = (
@@ -152,9 +155,10 @@ def _small_sample_table(number, title, target):
     causes = (
         Cause(
             "W-H formula",
-            "The paper cuts Hill's estimate at 1/2 and takes the normal limit, which the check "
-            "reads as the error of xi alone, on the log scale. tailreg does not cut, so its tail "
-            "means may have no upper end, and it adds the error of the threshold.",
+            "The paper limits Hill's estimate to at most 1/2, and uses the asymptotic normal "
+            "distribution. The check interprets this as an interval on the log scale that "
+            "includes only the error of xi. tailreg does not limit the estimate, so its intervals "
+            "for tail means may have no upper end. It also includes the error of the threshold.",
             where={"column": "W-H"},
             from_the_cells=False,
             measure=partial(measured, weissman_hill, target),
@@ -188,7 +192,8 @@ def _small_sample_table(number, title, target):
 CUT_AT_THE_DATA = Cause(
     "cut at the data",
     "The lower end of 8.1 is the smallest observation, where the paper's search may have stopped. "
-    "Any lower end of ours below 8.1 would fit that.",
+    "This explanation cannot be checked, because it is consistent with any lower end of ours that "
+    "is below 8.1.",
     where={"target": "quantile", "h": "5", "statistic": "lower", "column": "opt"},
     from_the_cells=True,
 )

@@ -29,20 +29,25 @@ RULE = f"""
 ## How a cell is judged
 
 The tolerance is {STANDARD_ERRORS} standard errors of the difference between our simulation and the
-paper's, plus half of the last printed digit. The papers give no spread, so ours stands for both.
+paper's, plus half of the last printed digit. The papers do not report how much their results vary
+between draws, so we use the variation in our simulation for both.
 
-- **Agree:** within a tolerance of at most {WIDEST_RELATIVE:.0%} of the printed value, or
-  {100 * WIDEST_SHARE:.0f} points for a coverage.
-- **Undecided:** within a wider tolerance, which a wrong value could meet too. Where
-  {" or ".join(map(str, MORE_DRAWS))} times the draws should narrow it enough, they are drawn.
-- **Chance comes first.** A miss of up to {BEYOND_CHANCE} tolerances is rerun on {MORE_DRAWS[-1]}
-  times as many fresh draws. A second run stands, whatever it shows.
-- **Checked cause:** tailreg departs from the paper's text, and with that undone the cell agrees on
-  the same draws and at least half of its gap is gone. A check runs on every cell that the cause
-  concerns. Each cause below says how many it explains of those that differ.
-- **Conjectured cause:** the same, but the cause was found or shaped by looking at the printed
-  cells; or it has no check.
-- **Unknown:** any other cell that differs.
+- **Agree:** The difference is within the tolerance, and the tolerance is at most
+  {WIDEST_RELATIVE:.0%} of the printed value, or {100 * WIDEST_SHARE:.0f} percentage points for a
+  coverage.
+- **Undecided:** The difference is within the tolerance, but the tolerance is so wide that a wrong
+  value could also meet it. If {" or ".join(map(str, MORE_DRAWS))} times as many draws should make
+  the tolerance narrow enough, we make those draws.
+- **Simulation error is ruled out first.** If a cell differs by up to {BEYOND_CHANCE} times its
+  tolerance, it is rerun with {MORE_DRAWS[-1]} times as many fresh draws. The result of the second
+  run is final, whatever it shows.
+- **Checked cause:** The method in tailreg departs from the paper's text in a known way. When we
+  recompute the cell on the same draws by the paper's method, it agrees, and the difference shrinks
+  by at least half. This check is run on every cell that the cause could affect. For each cause
+  below, we report how many of the differing cells it explains.
+- **Conjectured cause:** Either the cause passes the same check but was found or adjusted by looking
+  at the printed values, or it has not been checked.
+- **Unknown:** This is any other cell that differs.
 """
 
 
@@ -95,14 +100,15 @@ def _strength(outcomes):
         "The last three columns count the cells that differ, by what is known of the cause. Of "
         "those that agree, "
         f"{(agreeing['tolerance'] <= agreeing['widest'] / 2).sum():,} have a tolerance within "
-        f"{WIDEST_RELATIVE / 2:.0%} ({50 * WIDEST_SHARE:g} points for a coverage), and "
-        f"{(agreeing['cause'] == 'chance').sum()} missed once by chance. Cells share their "
-        "samples, so they are not so many independent tests."
+        f"{WIDEST_RELATIVE / 2:.0%} of the printed value ({50 * WIDEST_SHARE:g} percentage points "
+        f"for a coverage), and {(agreeing['cause'] == 'chance').sum()} were outside their "
+        "tolerance in the first run but agreed when they were rerun. Several cells are computed "
+        "from the same samples, so the cells are not independent tests."
     )
     if failing := (cells["failed"] > 0).sum():
         text += (
             f" In {failing} of them up to {(cells['failed'] / cells['draws']).max():.1%} of the "
-            "draws gave no result; they count as not covering."
+            "draws gave no result, and those draws count as failures to cover."
         )
     return text
 
@@ -143,7 +149,7 @@ def _record(cause, cells):
     differing = ~tried["verdict"].isin(["agrees", "undecided"])
     spoilt = (tried.loc[tried["verdict"] == "agrees", f"{cause.name}: check"] == "differs").sum()
     text = f"{explained} of {differing.sum()}"
-    return text + (f", and spoils {spoilt} cells that agree" if spoilt else "")
+    return text + (f", but its check makes {spoilt} other cells differ" if spoilt else "")
 
 
 def _unknown(outcomes):
@@ -156,7 +162,7 @@ def _unknown(outcomes):
             where = ", ".join(f"{key} {alike[key].iloc[0]}" for key in shared)
             found = f"{_span(ratio.min(), ratio.max(), '.2f')} times the printed value"
             if len(alike) == 1:
-                found = f"{alike['ours'].item():.4g} for {alike['printed'].item()}"
+                found = f"{alike['ours'].item():.4g}, where the paper has {alike['printed'].item()}"
             rows.append(
                 [name.rpartition("-")[2], f"{column} {statistic}", where, len(alike), found]
             )

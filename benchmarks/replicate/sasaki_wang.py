@@ -14,8 +14,9 @@ from .table import Table
 
 DESIGN = """
 k is chosen by `"guillou-hall"`, the naive interval is `"wald"`, and quantiles use `form="linear"`.
-The naive quantile interval has a factor log d that equation (16) lacks and Table 3 needs, so
-agreement there supports this reading and not the equation.
+tailreg's naive quantile interval includes a factor log d. The paper's equation (16) omits this
+factor, but Table 3 cannot be reproduced without it. So the agreement with Table 3 supports our
+version of the formula, and not the equation as printed.
 """
 LEFT_OUT = [("Table 4", 96, "The birth records are not in the package.")]
 

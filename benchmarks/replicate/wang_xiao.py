@@ -12,11 +12,13 @@ from .run import model_of_rows
 from .table import Cause, Table
 
 DESIGN = """
-Samples are capped at the law's 0.99 or 0.999 quantile, and k = 0.05 n. The rows that the paper
-calls GPD are Pareto, as its notes say. `ml` is the `"wald"` interval of `"gpd"` with expected
-information. Both fits have `xi_bounds=(0, 1)`; the paper states that range only for fixed-k, and it
-is used for `ml` because Table 5 needs it. At 1% censoring, the fixed-k cells of Tables 4 and 5
-censor exactly the top 1% of each sample, since a fixed cap would take some 160 calibrations.
+Samples are top-coded at the distribution's 0.99 or 0.999 quantile, and k = 0.05 n. The rows that
+the paper calls GPD are Pareto, as its notes say. `ml` is the `"wald"` interval of `"gpd"` with
+expected information. Both the `ml` and the fixed-k fits have `xi_bounds=(0, 1)`. The paper states
+that range only for fixed-k, but we also use it for `ml`, because Table 5 cannot be reproduced
+without it. At 1% censoring, the fixed-k cells of Tables 4 and 5 censor exactly the top 1% of each
+sample, because with a fixed top code the number of censored values would vary, and some 160
+separate simulations of critical values would be needed.
 """
 LEFT_OUT = [
     (
@@ -130,8 +132,9 @@ def _quantile_table(number, quantile):
     variance = Cause(
         "quantile variance",
         "The paper divides by k, and leaves a power of d out of the threshold's variance. "
-        "The check does both but keeps the delta method's gradient, because Proposition 2 in full "
-        "gives intervals far longer than the tables.",
+        "The check follows the paper on both points. It still uses the gradient from the delta "
+        "method, because applying all of Proposition 2 as printed gives intervals far longer than "
+        "those in the paper's tables.",
         where={"column": "ml"},
         from_the_cells=True,
         measure=partial(with_paper_variance, quantile=quantile),
@@ -145,16 +148,18 @@ INDEX = _table(
     (
         Cause(
             "index variance",
-            "Proposition 1 divides by k, and its interval is not cut to the bounds. tailreg "
-            "divides by the k + m values that carry the information, and cuts.",
+            "The paper's Proposition 1 divides the variance by k, and does not clip the interval "
+            "to the bounds on xi. tailreg divides by k + m, the number of uncensored and censored "
+            "values in the tail sample, and clips the interval to those bounds.",
             where={"column": "ml"},
             from_the_cells=False,
             measure=with_paper_variance,
         ),
         Cause(
             "misprinted length",
-            "The dPlN length of 1.30 at n = 1,000 stands below three of 1.39 or 1.40. The check "
-            "takes the paper's variance, and the Pareto row's value.",
+            "At n = 1,000, the printed length for dPlN is 1.30, whereas three comparable lengths "
+            "are 1.39 or 1.40. The check uses the paper's formula for the variance, and compares "
+            "the result with the Pareto row's value.",
             where={
                 "law": "dPlN",
                 "n": "1000",
@@ -169,7 +174,8 @@ INDEX = _table(
         Cause(
             "lower level",
             "The fixed-k length of 0.73 at n = 1,000 comes with a coverage of 0.93, so it may be "
-            "short because it covers less. The check asks tailreg for that coverage.",
+            "short because it covers less. The check computes tailreg's interval at a confidence "
+            "level of 0.93.",
             where={"n": "1000", "censored": "0.01", "statistic": "length", "column": "fixed-k"},
             from_the_cells=True,
             measure=at_printed_coverage,
@@ -178,8 +184,9 @@ INDEX = _table(
 )
 MISPRINTED_BIAS = Cause(
     "misprinted bias",
-    "Two rank biases for dPlN repeat the -0.04 of Hill's beside them, where Pareto has -0.07. "
-    "The check takes the Pareto row's value.",
+    "For the double Pareto-lognormal distribution (dPlN), two biases of the rank estimator are "
+    "printed as -0.04, the same as the adjacent biases of Hill's estimator. The Pareto row has "
+    "-0.07 in those places. The check compares our result with the Pareto row's value instead.",
     where={"law": "dPlN", "censored": "0.001", "statistic": "bias", "column": "rank"},
     from_the_cells=True,
     reference=printed_for_pareto,

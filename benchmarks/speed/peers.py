@@ -67,8 +67,8 @@ def profile_and_fixed_k():
             turns.append((*ours, *race(peer, budget=0.5)))
             peaks.append(peak)
         first, later, theirs = np.median(turns, axis=0)
-        yield row(f"First fixed-k interval, k = {k}", "that interval", (first, theirs))
-        yield row("Another sample, same k, m and h", "that interval", (later, theirs))
+        yield row(f"First fixed-k interval, k = {k}", "the same profile interval", (first, theirs))
+        yield row("Another sample, same k, m and h", "the same profile interval", (later, theirs))
     yield memory_row("Peak memory of those processes", max(peaks))
 
 

@@ -62,7 +62,7 @@ def against_yardstick():
         ('The "auto" table of `make demo`', demo_table),
     ]:
         turns = [(in_new_process(first_call, work)[0], seconds(yardstick)) for _ in range(5)]
-        yield row(f"{name}, first call", "that yardstick", np.median(turns, axis=0))
+        yield row(f"{name}, first call", "the same `groupby.nlargest`", np.median(turns, axis=0))
 
 
 def auto():

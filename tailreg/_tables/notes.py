@@ -80,7 +80,11 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
+    omitted = " (not used in the interval for xi)" * (not is_brief)
     if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
+        if fit.settings.shrink is not False and any(one.peaks.m for one in fit.estimates):
+            how = f"with an informative prior{omitted}"
+            return own_words(f"Partially pooled generalized Pareto tails are fitted {how}.")
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
         spread = f"; their true xi differ by about {size} (standard deviation)" * (not is_brief)
         return own_words(f"Partially pooled generalized Pareto tails are fitted{spread}.")
@@ -91,7 +95,7 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
-    how += " (not used in the interval for xi)" * (any(priors) and not is_brief)
+    how += omitted * any(priors)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 
