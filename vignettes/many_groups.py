@@ -44,8 +44,8 @@ pooled = model.fit("auto", pool=True)
 print(pooled.summary(quantiles=0.995, sort=True, top=10, digits=2, unit=1000))
 
 # %% [markdown]
-# The note says how much the groups' true tail indices differ once sampling error is taken out. The
-# estimate is small, and `details=True` gives its interval. The groups differ far more in the
+# The note gives the standard deviation (SD) of the groups' true tail indices, net of sampling
+# error. It is small, and `details=True` gives its interval. The groups differ far more in the
 # general level of their wages, which is estimated separately for each group.
 
 # %% alt="The 0.995 quantile of weekly wages in forty groups, ranked, with intervals"

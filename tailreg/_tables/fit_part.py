@@ -161,7 +161,7 @@ class FitPart:
         ]
         if "interval" in self._shown:
             lines.append(notes.on_intervals(fit, every, self._methods, options.alpha))
-            lines += [] if is_brief else notes.on_coverage(fit)
+            lines += notes.on_coverage(fit, is_brief=is_brief)
         lines += [self._ranking] * bool(self._ranking)
         return lines + notes.on_results(options.asked, every)
 

@@ -80,14 +80,12 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
-    omitted = " (not used in the interval for xi)" * (not is_brief)
     if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
-        if fit.settings.shrink is not False and any(one.peaks.m for one in fit.estimates):
-            how = f"with an informative prior{omitted}"
-            return own_words(f"Partially pooled generalized Pareto tails are fitted {how}.")
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
-        spread = f"; their true xi differ by about {size} (standard deviation)" * (not is_brief)
-        return own_words(f"Partially pooled generalized Pareto tails are fitted{spread}.")
+        spread = f"xi has {'SD' if is_brief else 'standard deviation'} {size}"
+        has_prior = fit.settings.shrink is not False and any(one.peaks.m for one in fit.estimates)
+        prior = f", with {'a' if is_brief else 'an informative'} prior" * has_prior
+        return own_words(f"Generalized Pareto tails are partially pooled ({spread}){prior}.")
     how = "by maximum likelihood"
     priors = [estimate.prior for estimate in fit.estimates]
     if any(used := [prior is not None for prior in priors]):
@@ -95,7 +93,7 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
-    how += omitted * any(priors)
+    how += " (not used in the interval for xi)" * (any(priors) and not is_brief)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 
@@ -154,8 +152,9 @@ def on_intervals(fit: Fit, found: Sequence[Parameter], chosen: Sequence[str], al
     return own_words(f"{square} hold {percent(alpha)} {'; '.join(kinds)}.")
 
 
-def on_coverage(fit: Fit) -> list[str]:
-    return ["Coverage is an average over subsamples."] * bool(spreads(fit))
+def on_coverage(fit: Fit, *, is_brief: bool) -> list[str]:
+    said = "Coverage averages over rows." if is_brief else "Coverage is an average over subsamples."
+    return [said] * bool(spreads(fit))
 
 
 def in_a_plot(fit: Fit, name: str) -> str:

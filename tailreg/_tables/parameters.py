@@ -140,7 +140,7 @@ def ranked(
     if cut := [len(own) for own in by_term.values() if top and len(own) > top]:
         whole = f"{cut[0]:,}" if len(cut) == 1 else "each term"
         missing = f", which is missing for {n_missing:,}" * bool(n_missing)
-        note = f"The table shows the top {top:,} of {whole}, ranked by {key}{missing}."
+        note = f"Rows are the top {top:,} of {whole} by {key}{missing}."
     return fit.select(rows), [[p.take(rows) for p in found] for found in by_method], note
 
 

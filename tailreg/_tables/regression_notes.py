@@ -58,7 +58,7 @@ def _on_model(fit: RegressionFit, with_sizes: bool, of_effects: bool) -> str:
     model = "A Pareto" if fit.method == "hill" else "A generalized Pareto"
     sizes = f"k = {fit.k:,} of n = {fit.nobs:,}"
     where = f" to the values {fit.data.axis.beyond} {fit.threshold:,.6g} ({sizes})"
-    logit = ", with a logit for exceeding the threshold" * (fit.parts[-1].name == "rate")
+    logit = ", with a logit for being in the tail" * (fit.parts[-1].name == "rate")
     how = "with a prior" if fit.tempers and of_effects else "by maximum likelihood"
     return f"{model} tail is fitted {how}{where * with_sizes}{logit}."
 

@@ -62,7 +62,7 @@ def test_sort_and_top_rank_each_terms_rows(many, asked):
         expected = [label for _, own in by_term for label in own.nlargest(count).index]
         table = many.summary(**asked, **options)
         pd.testing.assert_frame_equal(table.as_frame(), whole.loc[expected])
-    assert "shows the top 2 of each term" in " ".join(str(table).split())
+    assert "are the top 2 of each term" in " ".join(str(table).split())
     ax = many.plot_intervals(**asked, top=2).axes[0]
     assert [label.get_text() for label in ax.get_yticklabels()] == expected
     assert_allclose(ax.lines[0].get_xdata(), key[expected])
@@ -79,9 +79,7 @@ def test_rows_without_the_result_come_last(uneven):
         with pytest.raises(ValueError, match=r"rank by quantile 0\.5, which no subsample has"):
             uneven[[39, 20]].summary(quantiles=0.5, top=1)
     assert list(table.as_frame().index) == ["5", "39", "20"]
-    assert "top 3 of 4, ranked by quantile 0.85, which is missing for 3" in " ".join(
-        str(table).split()
-    )
+    assert "top 3 of 4 by quantile 0.85, which is missing for 3" in " ".join(str(table).split())
 
 
 @pytest.mark.parametrize("call", ["summary", "tidy", "plot_intervals", "quantile"])

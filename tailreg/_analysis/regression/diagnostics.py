@@ -81,7 +81,7 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
     with suppress(ValueError):
         if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
             remedy = "add terms to the formula in rate=, such as C(x) or x:z"
-            found.append(("the form of the logit for exceeding the threshold", remedy))
+            found.append(("the form of the logit for being in the tail", remedy))
     return found
 
 

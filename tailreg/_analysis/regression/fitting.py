@@ -190,7 +190,7 @@ class Fitting:
 
     @cached_property
     def rates(self) -> list[tuple[Solved, PartEstimate]]:
-        """Each implicate's logit for exceeding the threshold, or none if every row exceeds it."""
+        """Each implicate's logit for being in the tail, or none if every row exceeds it."""
         if any(tail.nobs > tail.counts.rows for tail in self._tails):
             raise ValueError(
                 "The model for the probability of exceeding the threshold does not support nobs, "
