@@ -126,8 +126,8 @@ def populations():
 
 
 def with_claims():
-    """The nine, and the books in the file named by CLAIMS, whose columns are book and claim."""
-    if not (path := os.environ.get("CLAIMS")):
+    """The nine, and the books in the file named by BOOKS, whose columns are book and claim."""
+    if not (path := os.environ.get("BOOKS")):
         return populations()
     books = pd.read_csv(path).groupby("book")["claim"]
     return populations() | {name: Population.of(claims) for name, claims in books}
