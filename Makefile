@@ -42,13 +42,14 @@ bench: .venv-bench/.peers
 	.venv-bench/bin/python -m compileall -q tailreg
 	.venv-bench/bin/python -m benchmarks.speed $(PART)
 
+# Without --no-compile, pip would spend most of its time on modules that are never imported.
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/.test: .venv/.package
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@
 
 .venv-oldest/.test: pyproject.toml scripts/oldest_versions.py
