@@ -1,5 +1,6 @@
 """Coverage of the 95% intervals of a regression whose model holds. The goal is 0.93 to 0.97."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -97,10 +98,10 @@ def _rejects(res, method):
 
 
 def _attempt(*design):
-    try:
+    with warnings.catch_warnings(), contextlib.suppress(ValueError):
+        warnings.simplefilter("ignore", TailregWarning)
         return hits(*design)
-    except ValueError:
-        return None
+    return None
 
 
 def coverage(draws=DRAWS, jobs=-1):
