@@ -59,10 +59,7 @@ def draw(rng, method, n, options):
 
 def hits(seed, method, n, options):
     data = draw(np.random.default_rng(seed), method, n, options)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TailregWarning)
-        res = TailRegression.from_formula("y ~ x + d", data, **options)
-        res = res.fit(method, threshold=THRESHOLD)
+    res = TailRegression.from_formula("y ~ x + d", data, **options).fit(method, threshold=THRESHOLD)
 
     def covers(found, truth):
         return ((found["lower"] < truth) & (truth < found["upper"])).to_numpy()
