@@ -1,6 +1,8 @@
 # Each target sets up the environment it needs; only Python 3.11 or later and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+# Packages are installed uncompiled, so Python must keep what it compiles on first import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test oldest docs site vignettes coverage replicate fuzz bench
 
