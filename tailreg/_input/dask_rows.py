@@ -99,6 +99,10 @@ class DaskRows:
     def counts(self) -> list[Counts]:
         return [self._counts[key] for key in self._keys]
 
+    def zeros(self) -> list[float]:
+        found = self._reduce(partial(_zeros, self._read), lambda *parts: sum(parts, Counter()))
+        return [found[key] for key in self._keys]
+
     def tops(self, reaches: Sequence[Reach]) -> Iterator[Top]:
         by_key = dict(zip(self._keys, reaches, strict=True))
         merge = partial(_merge, lambda key, top: top[top.values >= by_key[key].lowest(top.values)])
@@ -240,6 +244,11 @@ def _merge_levels(factors: Sequence[Factor]) -> Factor:
     return Factor(
         factors[0].codes, levels if has_own_order else sorted_levels(levels), has_own_order
     )
+
+
+def _zeros(read: Reader, partition: Any, number: int) -> Counter[Key]:
+    rows = read(partition)
+    return Counter(dict(zip(_keys(rows), rows.zeros(), strict=True)))
 
 
 def _tops(

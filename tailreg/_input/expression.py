@@ -21,6 +21,8 @@ _SPOILT_BY_MISSING = {
 _SMOOTH = {"I", "Q", "abs", "exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "arcsinh"}
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 _LABELLED_BY_ARGUMENT = {"C", "I", "cut", "qcut"}
+_LOGS = {"log", "log10", "log2", "log1p", "arcsinh", "asinh"}
+_KEEP_LOGS = {"I", "where", "mask", "minimum", "maximum", "clip", "fillna"}
 _LOOKUPS = {"map", "replace", "isin"}
 # The usual ways to recode a value as missing.
 _MAY_BLANK = {"where", "mask", "map", "replace", "to_numeric", "to_datetime"}
@@ -153,7 +155,7 @@ class Expression:
 
     @property
     def is_log(self) -> bool:
-        return called_name(self.tree) in ("log", "log10", "log2", "log1p")
+        return _is_log(self.tree)
 
     @cached_property
     def label(self) -> str:
@@ -186,6 +188,19 @@ def called_name(node: ast.AST) -> str | None:
     if not isinstance(node, ast.Call):
         return None
     return getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+
+
+def _is_log(node: ast.AST) -> bool:
+    """Whether `node` is a log, shifted or clipped. A multiple of one may be a percent return."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        return _is_log(node.right if isinstance(node.left, ast.Constant) else node.left)
+    if not isinstance(node, ast.Call):
+        return False
+    if called_name(node) in ("apply", "map", "transform", "pipe") and node.args:
+        return ast.unparse(node.args[0]).rpartition(".")[2] in _LOGS
+    if called_name(node) in _KEEP_LOGS:
+        return any(map(_is_log, [getattr(node.func, "value", node.func), *node.args]))
+    return called_name(node) in _LOGS
 
 
 @lru_cache(maxsize=256)

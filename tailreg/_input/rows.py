@@ -82,6 +82,13 @@ class Rows:
         totals = np.vstack([partition.totals(replicates) for partition in self.partitions])
         return [replace(one, part_weights=own) for one, own in zip(found, totals, strict=True)]
 
+    def zeros(self) -> list[float]:
+        """For each subsample, the weight or number of the rows whose value is the origin."""
+        is_zero, survey = self.values == self.axis.origin, self.survey
+        masses = survey.frequencies if survey.weights is None else survey.weights
+        own = is_zero if masses is None else is_zero * masses
+        return [float((own if rows is None else own[rows]).sum()) for rows in self.members()]
+
     def tops(self, reaches: Sequence[Reach]) -> Iterator[Top]:
         """The top rows of each subsample."""
         return (top.ordered() for top in self.unordered_tops(reaches))

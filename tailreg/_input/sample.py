@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,6 +42,7 @@ class Source(Protocol):
     @property
     def levels(self) -> list[dict[str, Any]]: ...
     def counts(self) -> list[Counts]: ...
+    def zeros(self) -> list[float]: ...
     def tops(self, reaches: Sequence[Reach]) -> Iterator[Top]: ...
     def pooled(self) -> "Source": ...
     def bodies(
@@ -94,6 +96,17 @@ class Sample:
         self.records = (
             [record_of(own) for _, own in self.times()] if "time" in options.features else []
         )
+
+    @cached_property
+    def nonzero_shares(self) -> list[float]:
+        """The share of each subsample that is left without its zeros, such as non-smokers.
+
+        It is 1 in a left tail, where zeros may be the most extreme values.
+        """
+        if self.description.axis.sign < 0:
+            return [1.0] * len(self.labels)
+        sizes = zip(self._source.zeros(), self.counts, self.nobs, strict=True)
+        return [1 - zeros / (counts.weight or n or 1) for zeros, counts, n in sizes]
 
     def tails(self, reaches: Sequence[Reach]) -> Iterator[Tail]:
         """Each subsample's tail, as far down as its reach."""

@@ -105,6 +105,20 @@ def test_counts_and_dask_give_what_rows_in_memory_give():
     assert_allclose(model(data.assign(n=1), counts="n").fit().compare()[NUMBERS], expected)
 
 
+@pytest.mark.parametrize("zeros", [N, 9 * N])
+@pytest.mark.parametrize("kind", ["rows", "weights", "counts", "dask"])
+def test_zeros_do_not_make_one_tail_differ_from_itself(kind, zeros):
+    one = frame((0.04,))
+    data = pd.concat([one, one.assign(g=1), one.iloc[[0] * zeros].assign(g=1, y=0.0)]).assign(n=1)
+    data, options = data.reset_index(drop=True), {"weights": "w", "counts": "n"}
+    if kind == "dask":
+        data = pytest.importorskip("dask.dataframe").from_pandas(data, 3)
+    res = model(data, **{kind: options[kind]} if kind in options else {}).fit("auto")
+    found = res.compare().iloc[0]
+    assert found["estimate"] == pytest.approx(0, abs=1e-6)
+    assert "nonzero values" in found["note"]
+
+
 def test_results_without_their_rows_warn():
     res = pickle.loads(pickle.dumps(model(frame((0.05, 0))).fit()))
     with pytest.warns(FitWarning, match="different censored shares"):

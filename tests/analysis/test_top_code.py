@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tailreg import FitWarning, TailIndexModel
+from tailreg import DataWarning, FitWarning, TailIndexModel
 from tests.helpers import HEAVY_TIES, as_groups, covers, ends, gpd, one, pareto
 
 rng = np.random.default_rng
@@ -163,6 +163,47 @@ def test_logs_that_the_formula_takes_do_not_depend_on_the_unit(pool):
     assert covers(found[0], stats.norm.isf(0.001, 4, 1.5)) == 1
 
 
+@pytest.mark.parametrize(
+    "response",
+    [
+        "I(np.log(y))",
+        "I(np.log(2 * y) - np.log(2))",
+        "y.apply(np.log)",
+        "np.where(y > 0, np.log(y), 0)",
+        "np.log(y).clip(upper=9)",
+        "I(np.arcsinh((y - 1 / y) / 2))",
+    ],
+)
+def test_other_spellings_of_a_log_get_its_prior(response):
+    data = pd.DataFrame({"y": pareto(2000, 0.6)})
+    models = (
+        TailIndexModel.from_formula(f"{one} ~ 1", data, censor_at=1.8)
+        for one in (response, "np.log(y)")
+    )
+    assert_allclose(*(ends(model.fit("auto").quantile(0.999)) for model in models), 1e-6)
+
+
+@pytest.mark.parametrize("response", ["np.exp(np.log(y))", "I(y * np.log(np.e))"])
+def test_a_log_inside_an_amount_leaves_it_an_amount(response):
+    data = pd.DataFrame({"y": pareto(2000, 0.6)})
+    models = (
+        TailIndexModel.from_formula(f"{one} ~ 1", data, censor_at=6) for one in (response, "y")
+    )
+    assert_allclose(*(ends(model.fit("auto").quantile(0.999)) for model in models), 1e-6)
+
+
+def test_the_base_of_a_log_does_not_change_xi_in_heaped_data():
+    data, found = pd.DataFrame({"y": np.round(40_000 * pareto(20_000, 0.4), -4)}), []
+    for log in (np.log, np.log10):
+        model = TailIndexModel.from_formula(
+            f"np.{log.__name__}(y) ~ 1", data, censor_at=log(145_000)
+        )
+        with pytest.warns((DataWarning, FitWarning)) as caught:
+            found.append(model.fit("auto").params)
+        assert "Rounding cannot be modelled in logs" in str(caught.pop(DataWarning).message)
+    assert_allclose(*found, rtol=1e-4)
+
+
 def test_log_returns_keep_their_heavy_tail():
     returns = pd.DataFrame({"y": 0.01 * rng(0).standard_t(3, 20_000)})
     logged = TailIndexModel.from_formula("np.log(np.exp(y)) ~ 1", returns, censor_at=0.04)
@@ -174,6 +215,12 @@ def test_a_pile_of_zeros_does_not_hide_a_low_top_code():
     y = np.append(pareto(1000, 0.4), np.zeros(3000))
     with pytest.warns(FitWarning, match=r"hides (2[7-9]|3[0-3])% of the nonzero values"):
         TailIndexModel(y, censor_at=0.3**-0.4).fit("auto")
+
+
+def test_a_tail_sample_that_reaches_the_zeros_says_so():
+    y = np.append(pareto(150, 0.4) - 1, np.zeros(30_000))
+    with pytest.warns(DataWarning, match="reaches the zeros"):
+        TailIndexModel(y, censor_at=3).fit("auto")
 
 
 def test_zeros_in_the_range_of_the_prior_do_not_make_the_tail_heavier():

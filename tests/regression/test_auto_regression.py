@@ -40,6 +40,16 @@ def test_beyond_a_cap_it_agrees_with_one_sample(n, options):
     assert ours["lower"].item() < np.exp(10 + 0.8 * 3.0902) < ours["upper"].item()
 
 
+def test_zeros_do_not_widen_the_tail_sample():
+    y = np.random.default_rng(0).pareto(3, 4000) + 1
+    alone, padded = (
+        TailRegression.from_formula("y ~ 1", pd.DataFrame({"y": own}), censor_at=3).fit("auto")
+        for own in (y, np.append(y, np.zeros(46_000)))
+    )
+    assert padded.threshold == alone.threshold
+    assert_allclose(padded.params.iloc[:2], alone.params.iloc[:2])
+
+
 def test_the_coefficients_do_not_use_the_prior():
     auto, gpd = (model(censor_at=20).fit(method, threshold=10) for method in ("auto", "gpd"))
     pd.testing.assert_frame_equal(auto.tidy(), gpd.tidy())

@@ -14,6 +14,7 @@ from tailreg._input.sample import Sample
 
 # In a continuous tail, the third excess is this far below the fourth once in a million samples.
 _BUNCH = 100
+_ZEROS = "The tail sample reaches the zeros: give a k well below the number of nonzero values."
 
 
 @in_each_subsample
@@ -56,7 +57,7 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     is_near_top = beyond[i] < copies / (10 if peaks.m else 1)
     value = peaks.axis.show(values[i])
     unexplained = " that the modelled rounding does not explain" * (one.shares is not None)
-    is_spike = values[i] in spikes
+    is_spike, is_floor = values[i] in spikes, values[i] == peaks.threshold == 0
     may_be_cap = bool(values[i] > peaks.threshold and (is_spike or is_near_top))
     if_cap = f" If {value} is a top code, declare censor_at={value}." * may_be_cap
     return Finding(
@@ -65,11 +66,13 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
         f"The tail has heavy ties{unexplained}: {copies} of the {size:,} most "
         f"extreme uncensored values equal {value} {WHERE}. Estimates may jump with k, and "
         "intervals may be too short. ",
-        remedy=lambda: _remedy(one, spikes * is_spike, sample) + if_cap,
+        remedy=lambda: _ZEROS if is_floor else _remedy(one, spikes * is_spike, sample) + if_cap,
     )
 
 
 def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
+    if one.peaks.axis.is_log:
+        return "Rounding cannot be modelled in logs: fit the amounts with 'auto', which models it."
     if spikes:
         return (
             f"Isolated spikes like these (at {', '.join(map(one.peaks.axis.show, spikes))}) do "

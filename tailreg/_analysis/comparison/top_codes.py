@@ -2,8 +2,9 @@
 
 In real data xi changes along the tail, so a fit to the ranks from 5% to 15% and a fit to the top 2%
 estimate different things. Each subsample is therefore censored at the largest censored share of
-any, and its tail sample is widened to the largest share of any. A given threshold is kept, and the
-shares are then shares of the tail sample.
+any, and its tail sample is widened to the largest share of any. Shares are those of the nonzero
+values, since zeros leave a tail's shape unchanged. A given threshold is kept, and the shares are
+then shares of the tail sample.
 """
 
 import math
@@ -55,17 +56,22 @@ class _Point(NamedTuple):
 
 
 class _Ends(NamedTuple):
-    """Where a tail sample is censored, and where it starts."""
+    """Where a tail sample is censored, where it starts, and the share that is not zero."""
 
     top: _Point
     start: _Point
+    nonzero: float = 1.0
 
     @staticmethod
-    def of(peaks: Peaks, within_tail: bool) -> "_Ends":
-        rate, size = (1.0, peaks.size) if within_tail else (peaks.rate, peaks.size / peaks.share)
+    def of(peaks: Peaks, within_tail: bool, nonzero: float) -> "_Ends":
+        rate, size = 1.0, float(peaks.size)
+        if within_tail or peaks.threshold < peaks.axis.origin:
+            nonzero = 1.0
+        if not within_tail:
+            rate, size = min(peaks.rate / nonzero, 1.0), size * nonzero / peaks.share
         hidden = rate * ProductLimit(peaks.top).survival[0] if peaks.top.censored[0] else 0.0
         top = _Point(float(peaks.top.values[0]), float(hidden), size / peaks.kish)
-        return _Ends(top, _Point(peaks.threshold, rate, top.size))
+        return _Ends(top, _Point(peaks.threshold, rate, top.size), nonzero)
 
 
 def matched(
@@ -73,7 +79,8 @@ def matched(
 ) -> tuple[dict[int, Estimate], list[Match]]:
     """The estimates, with any refits under new keys, and a match for each set of subsamples."""
     found, matches = dict(estimates), [Match({i: i for i in own}) for own in sets]
-    targets = _targets(fit, estimates, sets)
+    ends = _ends(fit, estimates)
+    targets = _targets(fit, ends, sets)
     if not targets:
         return found, matches
     if fit.origin is None:
@@ -84,7 +91,7 @@ def matched(
             FitWarning,
         )
         return found, matches
-    tails = _read(fit, estimates, [(sets[number], target) for number, target in targets.items()])
+    tails = _read(fit, ends, [(sets[number], target) for number, target in targets.items()])
     keys: dict[tuple[int, float, float], int] = {}
     for number, target in targets.items():
         z = _critical(len(sets[number]))
@@ -110,28 +117,37 @@ def matched(
     return found, matches
 
 
+def _ends(fit: Fit, estimates: Mapping[int, Estimate]) -> dict[int, _Ends]:
+    """Those of every subsample, or of none if there is no censoring to allow for."""
+    if "bracket_end" in fit.data.features or "censor_at" not in METHODS[fit.method].honours:
+        return {}
+    if not any(estimate.peaks.m for estimate in estimates.values()):
+        return {}
+    sample, is_given = fit.origin and fit.origin.sample, fit.where.threshold is not None
+    nonzero = dict(zip(sample.labels, sample.nonzero_shares, strict=True)) if sample else {}
+    return {
+        i: _Ends.of(estimate.peaks, is_given, nonzero.get(fit.outcomes[i].label, 1.0))
+        for i, estimate in estimates.items()
+    }
+
+
 def _targets(
-    fit: Fit, estimates: Mapping[int, Estimate], sets: Sequence[Sequence[int]]
+    fit: Fit, ends: Mapping[int, _Ends], sets: Sequence[Sequence[int]]
 ) -> dict[int, _Ends]:
     """For each set whose censored shares differ, the common ends to refit all its tails at.
 
     Under a top code, the threshold of "auto" depends on the number censored. In heaped data that
     noise alone moves xi, so its thresholds are matched even if the shares agree.
     """
-    if "bracket_end" in fit.data.features or "censor_at" not in METHODS[fit.method].honours:
-        return {}
-    if not any(estimate.peaks.m for estimate in estimates.values()):
-        return {}
-    ends = {i: _Ends.of(e.peaks, fit.where.threshold is not None) for i, e in estimates.items()}
     targets, is_noisy = {}, METHODS[fit.method].chooses and fit.where.is_default
     is_noisy &= fit.origin is not None
     for number, members in enumerate(sets):
-        if len(members) > 1:
-            tops, starts = zip(*(ends[i] for i in members), strict=True)
+        if ends and len(members) > 1:
+            tops, starts, nonzero = zip(*(ends[i] for i in members), strict=True)
             top, start = (max(own, key=lambda point: point.share) for own in (tops, starts))
             z = _critical(len(members))
             if (is_noisy and top.share) or not all(top.agrees(other, z) for other in tops):
-                targets[number] = _Ends(top, start)
+                targets[number] = _Ends(top, start, min(nonzero))
     return targets
 
 
@@ -143,8 +159,9 @@ def _note(fit: Fit, target: _Ends) -> str:
     hidden = f"{100 * target.top.share:.2g}%"
     if fit.where.threshold is not None:
         return f"refitted with {hidden} of each tail sample censored"
+    whole = "each subsample" + "'s nonzero values" * (target.nonzero < 1)
     return (
-        f"refitted on the most extreme {100 * target.start.share:.2g}% of each subsample, with "
+        f"refitted on the most extreme {100 * target.start.share:.2g}% of {whole}, with "
         f"the most extreme {hidden} censored"
     )
 
@@ -164,7 +181,8 @@ class _Subsample:
         survival = tail.shares if isinstance(tail, EventTail) else tail.product_limit.survival
         if self.threshold is not None:
             return np.asarray(survival / survival[tail.top.count_above(self.threshold)])
-        return survival * float(tail.top.masses.sum()) / (tail.counts.weight or tail.nobs)
+        whole = (tail.counts.weight or tail.nobs) * self.own.nonzero
+        return survival * float(tail.top.masses.sum()) / whole
 
     def cuts(self, target: _Ends, z: float) -> tuple[float, float]:
         """Its new top code and threshold."""
@@ -203,7 +221,7 @@ class _Subsample:
 
 
 def _read(
-    fit: Fit, estimates: Mapping[int, Estimate], wanted: Sequence[tuple[Sequence[int], _Ends]]
+    fit: Fit, ends: Mapping[int, _Ends], wanted: Sequence[tuple[Sequence[int], _Ends]]
 ) -> dict[int, _Subsample]:
     deepest: dict[int, float] = {}
     for members, target in wanted:
@@ -211,7 +229,7 @@ def _read(
     given = fit.where.threshold
     threshold = None if given is None else fit.data.axis.sign * given
     choices = {
-        fit.outcomes[i].label: Choice(fraction=min(2 * share, 1.0))
+        fit.outcomes[i].label: Choice(fraction=min(2 * share * ends[i].nonzero, 1.0))
         if threshold is None
         else Choice(threshold=threshold)
         for i, share in deepest.items()
@@ -219,9 +237,4 @@ def _read(
     sample = fit.source("compare").sample
     own = [choices.get(label, Choice(k=1)) for label in sample.labels]
     tails = dict(zip(sample.labels, read_tails(sample, own, METHODS[fit.method]), strict=True))
-    return {
-        i: _Subsample(
-            tails[fit.outcomes[i].label], _Ends.of(estimates[i].peaks, given is not None), threshold
-        )
-        for i in deepest
-    }
+    return {i: _Subsample(tails[fit.outcomes[i].label], ends[i], threshold) for i in deepest}

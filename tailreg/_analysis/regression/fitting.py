@@ -41,8 +41,8 @@ _USUAL_K = {
         "in the tail"
     ),
     "auto": (
-        "k is 2 n^(2/3), with at most n/4 values in the tail, or the default k of a fit without "
-        "covariates if that is larger"
+        "k is 2 n^(2/3) for n nonzero values, with at most n/4 values in the tail, or the default "
+        "k of a fit without covariates if that is larger"
     ),
 }
 _ON_PRIOR = "The likelihood alone has no regular maximum, so the coefficients use the prior for xi"
@@ -278,7 +278,8 @@ def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:
     peaks = choice.peaks(tail, method)
     if name != "hill" and not given_in(where):
         # The default k for one tail index is too small to estimate a coefficient per covariate.
-        k = min(int(2 * tail.nobs ** (2 / 3) + 1e-6), tail.nobs // 4 - tail.n_censored)
+        n = round(tail.nobs * sample.nonzero_shares[0]) if name == "auto" else tail.nobs
+        k = min(int(2 * n ** (2 / 3) + 1e-6), n // 4 - tail.n_censored)
         if k > peaks.k:
             return _place(sample, name, Where(k=k))
     return tail, peaks if tail.top.ends is not None else tail.above(peaks.threshold)

@@ -32,7 +32,7 @@ def propose_units(peaks: Peaks) -> list[float]:
     """The rounding units that get a material share of the values in a fit with all candidates."""
     top = peaks.strictly_above().top
     values, copies = top[~top.censored].tally()
-    if len(values) < 3:
+    if len(values) < 3 or peaks.axis.is_log:  # a log is round only by chance, as log10(100,000) is
         return []
     copies = np.where(np.isin(values, lone_spikes(values, copies)), 1.0, copies)
     if not peaks.m:
