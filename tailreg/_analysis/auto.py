@@ -35,9 +35,6 @@ _MOST_HALVINGS = 3
 _NARROWEST = 50
 # Coverage was measured with up to 15% top-coded.
 _MOST_HIDDEN = 0.16
-# Intervals begin to miss a tail whose xi is above the prior's 95% range, and mostly miss it this
-# much higher. Real tails that look only a little above it thin out, so they get only a note.
-_FAR_ABOVE_PRIOR = 0.3
 _FEWEST_FOR_XI = 10
 _DOUBLED = "k was doubled, since ties left too few distinct values"
 _REJECTED = (
@@ -165,8 +162,9 @@ def _against_heavier_tail(estimate: Estimate, for_xi: StudentPrior, anchor: Anch
     if not highest < seen < estimate.without_prior.xi + 2 * estimate.se:
         return estimate
     said = f"the uncensored values suggest xi = {seen:.1f}, so the prior may make the tail too thin"
-    is_sure = seen * math.exp(-2 * anchor.log_error) > highest + _FAR_ABOVE_PRIOR
-    return (_warned if is_sure else _noted)(estimate, f"{said}: compare with shrink=False")
+    # Real tails that look only a little too heavy thin out, so they get only a note.
+    report = _warned if for_xi.is_too_light(anchor.log_error) else _noted
+    return report(estimate, f"{said}: compare with shrink=False")
 
 
 def _with_low_cap(estimate: Estimate, tail: Tail) -> Estimate:

@@ -285,6 +285,21 @@ def test_a_shift_does_not_hide_a_tail_too_heavy_for_the_prior():
         model.fit("auto")
 
 
+def count_warnings(samples, cap):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for y in samples:
+            TailIndexModel(y, censor_at=cap).fit("auto")
+    return sum("too thin" in str(one.message) for one in caught)
+
+
+def test_the_warning_tells_a_heavy_power_law_from_a_tail_that_thins_out():
+    """Both have a slope above 1, but the intervals miss only the power law."""
+    assert count_warnings(pareto((20, 5000), 1.3), 0.02**-1.3) >= 15
+    burr = stats.burr12(0.5, 4)
+    assert count_warnings(burr.rvs((20, 5000), rng(0)), burr.isf(0.15)) <= 2
+
+
 @pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
 def test_noise_in_a_small_sample_is_seldom_reported():
     model = TailIndexModel(**as_groups(10 + pareto((400, 100), 0.4)), censor_at=10 + 0.1**-0.4)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from tailreg import FitWarning, TailIndexModel, TailRegression
+from tailreg import ExtrapolationWarning, FitWarning, TailIndexModel, TailRegression
 from tests.regression.samples import DATA, ENDS, NEW, model, simulate
 
 
@@ -61,6 +61,17 @@ def test_a_likelihood_without_a_maximum_falls_back_on_the_prior():
     with pytest.warns(FitWarning, match="use the prior"):
         res = TailRegression.from_formula("y ~ 1", data, censor_at=0.97).fit("auto")
     assert np.isfinite(res.bse).all()
+
+
+def test_a_tail_too_heavy_for_the_prior_gives_a_warning_whose_remedy_covers():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"y": rng.random(8000) ** -1.5, "d": rng.random(8000) < 0.5})
+    regression = TailRegression.from_formula("y ~ d", data, censor_at=0.02**-1.5)
+    with pytest.warns(FitWarning, match="reject the prior for xi.*compare with fit..gpd"):
+        regression.fit("auto").quantile(data[:1], 0.999)
+    with pytest.warns(ExtrapolationWarning):
+        found = regression.fit("gpd").quantile(data[:1], 0.999)
+    assert found["lower"].item() < 1000**1.5 < found["upper"].item()
 
 
 def test_a_covariate_of_the_index_is_found():

@@ -82,6 +82,9 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
         if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
             remedy = "add terms to the formula in rate=, such as C(x) or x:z"
             found.append(("the form of the logit for being in the tail", remedy))
+    if fitting.prior_is_too_light:
+        remedy = "compare with fit('gpd'), since the prior makes the tail too thin"
+        found.append(("the prior for xi beyond the top code", remedy))
     return found
 
 

@@ -156,6 +156,10 @@ class Fitting:
     def penalty(self, i: int, design_effect: float) -> Penalty:
         return posterior.penalty(self._tails[i], self.peaks[i], self.data.rounding, design_effect)
 
+    @property
+    def prior_is_too_light(self) -> bool:
+        return self.tempers and posterior.prior_is_too_light(self._tails[0], self.peaks[0])
+
     def solve(
         self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None
     ) -> Solved:

@@ -29,6 +29,8 @@ _USUAL_SLOPE = 0.3
 _BIAS = 0.05
 # Real tails that look heavier thin out further on, and those that look lighter seldom stay so.
 _LOWEST, _HIGHEST = -0.3, 0.6
+# Intervals mostly miss a tail whose xi is above this.
+_TOO_HEAVY = 1.1
 _WEIGHT_OF_PICKANDS = 1 / 3
 # With this many censored values it moves the centre half as far: it then rests on a few large
 # values, and errs the same way as the likelihood.
@@ -49,17 +51,24 @@ class StudentPrior:
     """Student's distribution for xi, whose heavy tails let clear evidence prevail.
 
     `slope` is the one that its centre rests on, or 0. `suggested` is the slope, moved into the 90%
-    interval of Pickands' noisier estimate. It may be far above the centre.
+    interval of Pickands' noisier estimate. It may be far above the centre. `least` is a lower
+    confidence bound for xi from Pickands' estimate, if there is one.
     """
 
     centre: float
     spread: float
     slope: float = 0.0
     suggested: float = math.nan
+    least: float = math.nan
 
     @property
     def variance(self) -> float:
         return self.spread**2 * _DEGREES / (_DEGREES - 2)
+
+    def is_too_light(self, hazard_error: float) -> bool:
+        """Whether xi is clearly too large for it, given the error of the log of the hazard."""
+        by_slope = self.suggested * math.exp(-2 * hazard_error)
+        return bool(np.fmin(by_slope, self.least) > _TOO_HEAVY)
 
     def shift_at(self, hazard_ratio: Floats) -> Floats:
         """The centre's move if the hazard at the top code is this many times its estimate."""
@@ -89,7 +98,9 @@ def prior_for_xi(tail: Tail, threshold: float, cap: float, hazard: float) -> Stu
     pull = _WEIGHT_OF_PICKANDS * (min(max(pickands + _BIAS, _LOWEST), _HIGHEST) - prior.centre)
     centre = prior.centre + pull * tail.n_censored / (tail.n_censored + _FEW_CENSORED)
     suggested = float(np.fmin(np.fmax(slope, pickands - 1.645 * error), pickands + 1.645 * error))
-    return StudentPrior(centre, math.hypot(prior.spread, pull), prior.slope, suggested)
+    # A slope above Pickands' estimate is the mark of a tail that is still thinning out.
+    least = float(pickands - np.fmax(slope - pickands, 0) - 2 * error)
+    return StudentPrior(centre, math.hypot(prior.spread, pull), prior.slope, suggested, least)
 
 
 def prior_from_counts(tail: Tail, peaks: Peaks) -> StudentPrior:

@@ -4,6 +4,7 @@ Only the likelihood's curvature in xi is tempered, so the probability of exceedi
 keeps its precision. The posterior is taken as normal around its mode.
 """
 
+import math
 from dataclasses import replace
 from typing import cast
 
@@ -25,6 +26,13 @@ def penalty(tail: Tail, peaks: Peaks, units: tuple[float, ...], design_effect: f
     prior = prior_from_counts(tail, peaks)
     power = tempering_power(peaks.k, max(units, default=0.0), peaks.mean_cap - peaks.threshold)
     return Penalty(prior.centre, _AS_NORMAL * prior.spread, design_effect / power)
+
+
+def prior_is_too_light(tail: Tail, peaks: Peaks) -> bool:
+    """The check that one sample gets, with the binomial error of the hazard at the top code."""
+    k, m = peaks.k, peaks.m
+    error = math.sqrt(peaks.kish * (1 / m - 1 / (k + m))) / math.log1p(k / m)
+    return prior_from_counts(tail, peaks).is_too_light(error)
 
 
 def tempered(solved: Solved, estimate: PartEstimate) -> PartEstimate:
