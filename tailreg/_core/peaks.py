@@ -33,6 +33,7 @@ class Peaks:
     cap: float = np.inf
     whole: ProductLimit | None = None
     grid: float = 0.0  # the step, if results are to be for values that all lie on one grid
+    lowest_rounded: float = -np.inf  # no value is taken to be rounded up into the tail from below
 
     @cached_property
     def m(self) -> int:

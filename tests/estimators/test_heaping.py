@@ -155,3 +155,40 @@ def test_hill_with_rounding_is_the_grouped_likelihood_of_counts():
     assert first == pytest.approx(second, rel=0.01)
     with pytest.raises(ValueError, match="does not support rounding"):
         fits[0].conf_int(method="exact")
+
+
+def low_earnings(shape, seed=0):
+    """Pareto with xi = 0.4, where the cell of the heap at 50,000 starts far below the tail."""
+    rng = np.random.default_rng(seed)
+    unit = rng.choice([1, 1000, 5000, 10_000, 50_000], shape, p=[0.1, 0.4, 0.25, 0.22, 0.03])
+    return np.round(18_000 * rng.random(shape) ** -0.4 / unit) * unit
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.DataWarning")
+def test_credible_intervals_cover_in_small_groups_with_a_coarse_unit():
+    res = TailIndexModel(**as_groups(low_earnings((25, 200))), rounding=[*UNITS, 50_000]).fit(
+        "auto"
+    )
+    assert covers(res.conf_int(), 0.4) >= 0.88
+    assert covers(res.quantile(0.995), 18_000 * 200**0.4) >= 0.88
+
+
+@pytest.mark.parametrize("method", ["honest", "profile"])
+def test_a_unit_that_no_value_needs_does_not_limit_xi(method):
+    y = np.round(15_000 * (np.arange(0.5, 300) / 300) ** -0.45, -3)
+    without, with_it = (
+        TailIndexModel(y, rounding=units).fit(threshold=44_000)
+        for units in ([1000], [1000, 50_000])
+    )
+    assert_allclose(with_it.params, without.params, atol=1e-3)
+    assert_allclose(*(ends(res.conf_int(method=method)) for res in (with_it, without)), atol=0.03)
+
+
+def test_a_unit_that_no_value_needs_does_not_move_the_endpoint():
+    tail = np.repeat([30, 32, 33, 35, 38, 39, 40, 44, 50, 60], [10, 1, 1, 6, 3, 1, 1, 1, 2, 1])
+    y = np.append(tail, np.full(60, 10))
+    without, with_it = (
+        ends(TailIndexModel(y, rounding=units).fit(k=26).conf_int(method="honest"))
+        for units in ([1, 5], [1, 5, 10])
+    )
+    assert_allclose(with_it, without, atol=0.15)

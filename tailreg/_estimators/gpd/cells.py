@@ -183,6 +183,18 @@ class CellLikelihood:
         hazards = scaled_hazards(t, np.append(entry, self.threshold)) / scale
         return masses * np.exp(np.minimum(hazards[..., :-1] - hazards[..., -1:], 100))
 
+    def reach_with(self, masses: Floats) -> float:
+        """The least endpoint at which units of positive mass give each value a fair probability.
+
+        It is 1 unless the largest value's lowest cell belongs to a unit of no mass.
+        """
+        cells = self.values.observations
+        lower = np.where(masses[cells.unit] > 1e-9, cells.lower, np.inf)
+        least = np.minimum.reduceat(lower, cells.row.searchsorted(np.arange(len(self.marks))))
+        i = int(np.flatnonzero(lower == least.max())[0])
+        width = np.nan_to_num(cells.upper[i] - cells.lower[i], posinf=0.0)
+        return float(cells.lower[i] + width / 10) if cells.lower[i] > 1 + 1e-9 else 1.0
+
     def at_threshold(self, xi: Any, log_scale: Any, masses: Floats) -> tuple[Any, Any]:
         """The scale at the threshold, and the true over the observed rate there."""
         scale = np.maximum(np.exp(log_scale) + xi * self.threshold, 1e-300)

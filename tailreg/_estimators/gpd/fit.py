@@ -19,6 +19,10 @@ from tailreg._estimators.gpd.shrinkage import Shrinkage
 
 # Two parameters take three distinct values or brackets.
 _FEWEST_DISTINCT = 3
+# In standard errors of xi: an upper limit this near would shorten its interval.
+_NEAR_LIMIT = 3.0
+# A share of the tail sample. Shortening the cells of more values would bias xi upward.
+_LITTLE_USED = 0.1
 
 
 def fit(
@@ -83,4 +87,24 @@ def _fit_cells(peaks: Peaks, settings: Settings) -> LikelihoodEstimate:
             free = attempt(cell_fit.fit, peaks, likelihood, settings)
             strength = free.design_effect() if isinstance(free, LikelihoodEstimate) else peaks.kish
         likelihood = replace(likelihood, penalty=Shrinkage(strength))
-    return cell_fit.fit(peaks, likelihood, settings)
+    return _with_room_for_xi(cell_fit.fit(peaks, likelihood, settings), settings)
+
+
+def _with_room_for_xi(first: cell_fit.CellEstimate, settings: Settings) -> cell_fit.CellEstimate:
+    """Start the cells of little-used coarse units later, if they limit xi.
+
+    A distribution that starts a distance d before a point has xi < scale / d, with the scale at
+    that point. So one heap whose cell starts far below the other values could rule out a heavy
+    tail, though it says next to nothing about xi.
+    """
+    likelihood, (xi, log_scale), masses = first.likelihood, *np.split(first.thetas[0], [2])
+    starts = np.minimum(likelihood.values.observations.reference, likelihood.threshold)
+    order = np.argsort(starts)
+    usual = starts[order][np.cumsum(masses[order]).searchsorted(_LITTLE_USED * masses.sum())]
+    error = (1 + max(xi, 0)) * math.sqrt(first.peaks.kish / first.k)
+    if not usual or math.exp(log_scale) >= _NEAR_LIMIT * error * usual:
+        return first
+    excess = float(usual - likelihood.threshold) * likelihood.length
+    peaks = replace(first.peaks, lowest_rounded=first.peaks.threshold + excess)
+    later = replace(CellLikelihood.of(peaks, settings.rounding), penalty=likelihood.penalty)
+    return cell_fit.fit(peaks, later, settings)

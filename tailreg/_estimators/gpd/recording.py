@@ -79,7 +79,7 @@ def _heaped(peaks: Peaks, top: Top, units: Sequence[float]) -> Recording:
         # A converted unit's multiple that was recorded just short of the top code is not beyond it.
         highest = int(np.where(censored, -np.inf, values).argmax())
         past_cap += g * (possible[highest, unit] & (np.abs(past_cap - values[highest]) < g / 2))
-    entry = _first_cell(grid, used, u, values.min())
+    entry = np.maximum(_first_cell(grid, used, u, values.min()), peaks.lowest_rounded)
     # The multiple of a converted unit was rounded again, so its cell may start a little earlier.
     lower = np.maximum(np.where(capped, past_cap, v) - g / 2, min(entry.min(), u))
     upper = np.where(capped, np.inf, v + g / 2)

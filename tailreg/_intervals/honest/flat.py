@@ -63,7 +63,7 @@ class Table:
         log_scale = table[-1] + self.error * lattice.scale
         xi = (np.exp(w) - 1) * np.exp(log_scale)
         drops = np.einsum("ij,ij->j", table[:-1], lattice.by_scale)
-        logs = (self.surface.penalty(xi) - drops) / self.effect
+        logs = self.surface.log_prior(xi, log_scale, self.effect) - drops / self.effect
         logs += w + log_scale + lattice.log_weights  # with the Jacobian, of xi in w
         kept = np.flatnonzero((xi >= low) & (xi <= high))
         xi, logs = xi[kept], logs[kept]
@@ -106,7 +106,8 @@ def _range_of_w(
     allowed = np.log(np.maximum(np.sort(np.array(bounds)[:, None, None] / t, axis=0), 1e-150))
     log_scale = np.clip(surface.best_log_scales(t), *allowed)
     drops = surface.drops(t, log_scale[..., None])[..., 0]
-    logs = (surface.penalty(t * np.exp(log_scale)) - drops) / effect + w + log_scale
+    prior = surface.log_prior(t * np.exp(log_scale), log_scale, effect)
+    logs = prior - drops / effect + w + log_scale
 
     def edges(depth: float) -> Floats:
         """The nodes just outside those that are within this depth of the highest."""
@@ -116,7 +117,9 @@ def _range_of_w(
 
     centre = np.take_along_axis(w, logs.argmax(axis=1)[:, None], axis=1)
     width = np.diff(edges(2.0)) / 3
-    return centre, width, np.arcsinh((edges(_DEPTH) - centre) / width)
+    # No polynomial could interpolate across the point where the likelihood vanishes.
+    ends = np.maximum(edges(_DEPTH), np.log(np.maximum(1 - 1 / maxima.reach, 1e-300)))
+    return centre, width, np.arcsinh((ends - centre) / width)
 
 
 class _Lattice(NamedTuple):

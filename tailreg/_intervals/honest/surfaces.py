@@ -22,6 +22,8 @@ T = TypeVar("T")
 _MOST_MISS = 3.0
 # With fewer values, a miss comes from a penalty or a bound, and the guess itself is good.
 _MANY = 10_000
+# Of two scales, in `_Cells.log_prior`. Above it the two flat priors hardly differ.
+_SMALL_RATIO = 0.3
 _NEWTON_STEPS, _NEAR = 4, np.array([-1e-3, 0, 1e-3])
 
 
@@ -29,7 +31,7 @@ class Maxima(NamedTuple):
     """Columns, with a row for each fit.
 
     `information` is the curvature in the direction (xi, 1) of xi and log scale, which keeps t,
-    and `least` is the least positive excess.
+    and `least` is the least positive excess. The likelihood vanishes for t below -1 / `reach`.
     """
 
     xi: Floats
@@ -40,6 +42,7 @@ class Maxima(NamedTuple):
     least: Floats
     threshold: Floats
     length: Floats
+    reach: Floats
 
 
 class Surface(Protocol):
@@ -50,7 +53,8 @@ class Surface(Protocol):
     def drops(self, t: Floats, log_scale: Floats) -> Floats:
         """The fall from the maximum, without any penalty. `log_scale` has one more axis."""
 
-    def penalty(self, xi: Floats) -> Any: ...
+    def log_prior(self, xi: Floats, log_scale: Floats, effect: Any) -> Any:
+        """The log density in xi and log scale, with any penalty divided by the design `effect`."""
 
     def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
         """The scale at the threshold in the data's units, and the true over the observed rate."""
@@ -72,7 +76,7 @@ class _Exact:
         least = np.where(form.x > 0, form.x, 1).min(axis=1, keepdims=True)
         count = form.weights[:, :, 1].sum(axis=1, keepdims=True)
         self.maxima = Maxima(
-            xi, np.log(scale), information, self._count, count, least, 0 * xi, length
+            xi, np.log(scale), information, self._count, count, least, 0 * xi, length, 1 + 0 * xi
         )
 
     def _sums_at(self, t: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +92,7 @@ class _Exact:
         rest = self._count[..., None] * log_scale + s[..., None] * np.exp(-log_scale)
         return np.asarray((self._llf + a)[..., None] + rest)
 
-    def penalty(self, xi: Floats) -> Any:
+    def log_prior(self, xi: Floats, log_scale: Floats, effect: Any) -> Any:
         return 0.0
 
     def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
@@ -104,7 +108,8 @@ class _Cells:
         information = -along @ likelihood.local(theta).hessian[:2, :2] @ along
         counts = likelihood.counts @ ~likelihood.censored, likelihood.count
         lengths = marks[marks > 0].min(), likelihood.threshold, likelihood.length
-        self.maxima = Maxima(*np.array([*theta[:2], information, *counts, *lengths])[:, None, None])
+        numbers = [*theta[:2], information, *counts, *lengths, likelihood.reach_with(theta[2:])]
+        self.maxima = Maxima(*np.array(numbers)[:, None, None])
 
     def best_log_scales(self, t: Floats) -> Floats:
         likelihood, (xi, log_scale) = self._likelihood, self._theta[:2]
@@ -123,8 +128,16 @@ class _Cells:
     def drops(self, t: Floats, log_scale: Floats) -> Floats:
         return self._likelihood.drops(t[0], log_scale[0], self._theta)[None]
 
-    def penalty(self, xi: Floats) -> Any:
-        return self._likelihood.penalty(xi)[0]
+    def log_prior(self, xi: Floats, log_scale: Floats, effect: Any) -> Any:
+        """The scale is that where a coarse unit's cell starts, which may be before most values.
+
+        As it goes to zero the likelihood levels off, so a prior that stayed flat in its log would
+        give an improper posterior. Where it is small, the prior is instead flat in the log of the
+        scale at the point where the last unit starts.
+        """
+        scale, last = np.exp(log_scale), self._likelihood.values.observations.reference.max()
+        ratio = scale / np.maximum(_SMALL_RATIO * (scale + xi * last), scale)
+        return self._likelihood.penalty(xi)[0] / effect + np.log(np.maximum(ratio, 1e-300))
 
     def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
         scale, factor = self._likelihood.at_threshold(xi, log_scale, self._theta[2:])
