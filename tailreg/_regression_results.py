@@ -218,6 +218,8 @@ class TailRegressionResults:
             with np.errstate(over="ignore"):
                 values = np.exp(values) if fit.method == "hill" else values
             found.append(pd.DataFrame(values, cases.labels, ["estimate", "lower", "upper"]))
+        if fit.method != "hill":
+            self._warn_of_rejections()
         return pd.concat(found)
 
     def quantile(self, new_frame: Any, q: float, *, alpha: float = 0.05) -> pd.DataFrame:
@@ -453,9 +455,12 @@ class TailRegressionResults:
     def _rejections(self) -> list[tuple[str, str]]:
         return diagnostics.rejections(self._live("fit the model again"))
 
-    def _with_warnings(self, found: pd.DataFrame) -> pd.DataFrame:
+    def _warn_of_rejections(self) -> None:
         if self._rejections:
             warn(diagnostics.in_words(self._rejections, with_remedies=True), FitWarning)
+
+    def _with_warnings(self, found: pd.DataFrame) -> pd.DataFrame:
+        self._warn_of_rejections()
         if found["note"].str.contains(BEYOND_CAP, regex=False).any():
             warn(f"Some results lie beyond the top code, and {BEYOND_CAP}.", ExtrapolationWarning)
         return found

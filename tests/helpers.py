@@ -47,3 +47,12 @@ def covers(frame, truth):
 def as_groups(draws):
     """A draws-by-n array as values and groups, so that one model fits every draw."""
     return {"endog": draws.ravel(), "groups": np.repeat(np.arange(len(draws)), draws.shape[1])}
+
+
+def uneven_heaps():
+    """Pareto with xi = 0.4, where 100,000 attracts more than the model of heaps can know."""
+    rng = np.random.default_rng(0)
+    y = 20_000 * rng.random(60_000) ** -0.4
+    unit = rng.choice([1000, 5000, 10_000], len(y))
+    is_drawn = (np.abs(y - 100_000) < 15_000) & (rng.random(len(y)) < 0.4)
+    return np.where(is_drawn, 100_000, np.round(y / unit) * unit)

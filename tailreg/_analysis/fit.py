@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tailreg._analysis.cautions import Caution
-from tailreg._analysis.methods import interval_method
+from tailreg._analysis.methods import METHODS, interval_method
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.plans import Plan
 from tailreg._core.description import Description
@@ -14,6 +14,7 @@ from tailreg._core.events import Record
 from tailreg._core.tail import Tail
 from tailreg._estimators.brackets.table import Table
 from tailreg._input.sample import Sample
+from tailreg._intervals.honest.method import HONEST
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,12 @@ class Fit:
             for o in self.outcomes
         ]
         return replace(self, outcomes=outcomes, copies=[c.without_priors() for c in self.copies])
+
+    def as_seen_by(self, *interval_methods: str) -> "Fit":
+        """Only the credible intervals use the priors."""
+        intervals = METHODS[self.method].intervals
+        is_bayesian = any(intervals[name] is HONEST for name in interval_methods)
+        return self if is_bayesian else self.without_priors()
 
     def without_rows(self) -> "Fit":
         return replace(self, origin=None, copies=[copy.without_rows() for copy in self.copies])

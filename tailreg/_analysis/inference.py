@@ -105,7 +105,7 @@ def answers(
     """
     alpha = check_alpha(alpha)
     name, interval = _resolve(fit, method, questions[0].kind)
-    fit = fit if interval is HONEST else fit.without_priors()
+    fit = fit.as_seen_by(name)
     for question in questions:
         question.check(fit.data)
     pools = [pooled_interval if question.is_length else pooled_share for question in questions]

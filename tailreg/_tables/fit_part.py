@@ -11,7 +11,7 @@ from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import details, frames, notes
 from tailreg._tables.events import EVENT_COLUMNS, details_on_events, event_columns, on_events
-from tailreg._tables.parameters import Parameter, parameters, ranked
+from tailreg._tables.parameters import Parameter, first_estimates, parameters, ranked
 from tailreg._tables.row_notes import FROM_SAMPLE, Note
 from tailreg._tables.table import (
     Column,
@@ -89,8 +89,7 @@ class FitPart:
         first, by_name = by_method[0], {parameter.method: parameter for parameter in by_method}
         ends = np.array([parameter.ends(self._options.unit) for parameter in by_name.values()])
         spec = _format(first, np.where(np.isinf(ends), np.nan, ends), self._options)
-        # A level can be out of one method's reach and within another's.
-        estimates = np.fmax.reduce(ends[..., 0]).tolist()
+        estimates = first_estimates(by_method, self._options.unit)
         title, level = first.title, notes.percent(self._options.alpha)
         found = [("estimate", "estimate", number_column(title, "Estimate", estimates, spec))]
         if first.is_index:
@@ -155,7 +154,7 @@ class FitPart:
         fit, options = self.fit, self._options
         every = [parameter for found in self.found for parameter in found]
         lines = [
-            notes.on_method(fit, is_brief=is_brief),
+            notes.on_method(fit.as_seen_by(*(p.method for p in every)), is_brief=is_brief),
             *notes.on_data(fit.data, is_brief=is_brief),
             *on_events(fit, options.asked.given),
         ]

@@ -168,15 +168,18 @@ def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     kind = INTERVALS[name].format(bias=100 * settings.bias)
     if is_bayesian := METHODS[fit.method].intervals[name] is HONEST:
         kind = "Bayesian credible intervals"
-    if "bracket_end" in fit.data.features and not is_index:
-        return f"{kind}, widened for the unknown values within brackets"
+    in_brackets = "bracket_end" in fit.data.features and not is_index
     if is_bayesian and not is_index and any(drifts := list(map(settings.drifts, fit.estimates))):
         falls, rises = zip(*filter(None, drifts), strict=True)  # what holds in every row is told
         is_capped = any(estimate.peaks.m for estimate in fit.estimates)
         kind += widened((max(falls), min(rises)), fit.data, is_capped=is_capped)
         kind += " if any value reaches it" * (not all(drifts))
+    if in_brackets:
+        also = "and" if "widened" in kind else "widened"
+        return f"{kind}, {also} for the unknown values within brackets"
     if name in ("fixed-k", "fixed-k-lr", "hybrid"):
-        kind += ", which assume xi from {:g} to {:g}".format(*settings.fixed_k_bounds)
+        subject = "the latter with" if name == "hybrid" else "which assume"
+        kind += ", {} xi from {:g} to {:g}".format(subject, *settings.fixed_k_bounds)
         kind += " unless noted" * bool(open_sides(settings))
     return kind
 

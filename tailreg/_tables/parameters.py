@@ -118,6 +118,13 @@ class Parameter:
         return ends / unit if self.is_length else ends
 
 
+def first_estimates(by_method: Sequence[Parameter], unit: float = 1) -> list[float]:
+    """In each row, that of the first method that has one: a level can be out of one's reach."""
+    estimates = np.array([parameter.ends(unit)[:, 0] for parameter in by_method])
+    first = np.isnan(estimates).argmin(axis=0)
+    return list(np.take_along_axis(estimates, first[None], axis=0)[0].tolist())
+
+
 def ranked(
     fit: Fit, by_method: Sequence[Sequence[Parameter]], top: int | None
 ) -> tuple[Fit, list[list[Parameter]], str]:
@@ -127,7 +134,7 @@ def ranked(
     """
     key, values = "the tail index", [o.estimate.xi if o.estimate else np.nan for o in fit.outcomes]
     if same := next((x for x in zip(*by_method, strict=True) if not x[0].is_index), None):
-        key, values = same[0].mention, np.fmax.reduce([p.ends(1)[:, 0] for p in same]).tolist()
+        key, values = same[0].mention, first_estimates(same)
     if (n_missing := int(np.isnan(values).sum())) == len(values):
         raise ValueError(
             f"sort and top rank by {key}, which no subsample has: tidy() gives the reasons. Ask "
@@ -153,7 +160,7 @@ def parameters(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list
 def index_parameter(fit: Fit, alpha: float, method: str | None, asked: Asked) -> Parameter:
     # The likelihood-ratio form exists only for levels; the index has one fixed-k interval.
     name = _serving(fit, "fixed-k" if method == "fixed-k-lr" else method, "index", asked)
-    fitted = [outcome.estimate for outcome in fit.outcomes]
+    fitted = [outcome.estimate for outcome in fit.as_seen_by(name).outcomes]
     errors, null = [e.se if e else np.nan for e in fitted], asked.null
     if asked.index == "xi":
         title, found = f"Tail index {XI}", inference.index_intervals(fit, alpha, name)

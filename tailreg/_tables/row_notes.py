@@ -70,6 +70,9 @@ def _for_readers(note: Note) -> Note | None:
         return None
     if re.match("the (tail )?mean may be infinite", note.text):
         return Note(_MAY_BE_INFINITE, (), note.fits)
+    if bounds := re.match(r"xi_bounds=\((.+), (.+)\) were chosen", note.text):
+        said = "the range of xi, from {} to {}, was chosen from the data"
+        return note._replace(text=said.format(*bounds.groups()))
     return note._replace(text=note.text.partition(": ")[0])
 
 

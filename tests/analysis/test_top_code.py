@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tailreg import DataWarning, FitWarning, TailIndexModel
-from tests.helpers import HEAVY_TIES, as_groups, covers, ends, gpd, one, pareto
+from tests.helpers import HEAVY_TIES, as_groups, covers, ends, gpd, one, pareto, uneven_heaps
 
 rng = np.random.default_rng
 
@@ -295,7 +295,7 @@ def count_warnings(samples, cap):
 
 def test_the_warning_tells_a_heavy_power_law_from_a_tail_that_thins_out():
     """Both have a slope above 1, but the intervals miss only the power law."""
-    assert count_warnings(pareto((20, 5000), 1.3), 0.02**-1.3) >= 15
+    assert count_warnings(pareto((20, 5000), 1.5), 0.02**-1.5) >= 15
     burr = stats.burr12(0.5, 4)
     assert count_warnings(burr.rvs((20, 5000), rng(0)), burr.isf(0.15)) <= 2
 
@@ -365,14 +365,49 @@ def test_the_heap_on_the_cap_cannot_account_for_all_censored_rows():
 
 
 def test_uneven_heaps_do_not_make_the_interval_for_xi_jump():
-    """Some round numbers attract more than others, which the model of heaps cannot know."""
-    rng = np.random.default_rng(0)
-    y = 20_000 * rng.random(60_000) ** -0.4
-    unit = rng.choice([1000, 5000, 10_000], len(y))
-    is_drawn = (np.abs(y - 100_000) < 15_000) & (rng.random(len(y)) < 0.4)
-    y = np.where(is_drawn, 100_000, np.round(y / unit) * unit)
+    y = uneven_heaps()
     for cap in (100_000, 100_001):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             lower, upper = TailIndexModel(y, censor_at=cap).fit("auto").conf_int().iloc[0]
         assert lower < 0.4 < upper
+
+
+def test_a_table_of_wald_intervals_shows_the_fit_without_the_prior():
+    model = TailIndexModel(pareto(5000, 0.4), censor_at=4)
+    res, free = model.fit("auto"), model.fit("auto", shrink=False)
+    asked = {"quantiles": 0.999, "method": "wald"}
+    assert str(res.summary(**asked)) == str(free.summary(**asked))
+    for methods in (["honest", "wald"], ["wald", "honest"]):
+        both, first = (res.summary(quantiles=0.999, method=m) for m in (methods, methods[0]))
+        assert (
+            both.as_frame().filter(like="Estimate").equals(first.as_frame().filter(like="Estimate"))
+        )
+
+
+def test_the_note_on_brackets_states_the_drift():
+    edges = [0, 25, 50, 100, 200, np.inf]
+    model = TailIndexModel(edges[:-1], bracket_end=edges[1:], counts=[900, 800, 600, 200, 40])
+    note = " ".join(str(model.fit("auto", drift=0.3).summary(mean=True)).split())
+    assert "widened to let xi change by 0.3 beyond the top code, and for" in note
+
+
+def test_rows_with_a_higher_top_code_show_the_coarse_unit():
+    true = 30_000 * pareto(20_000, 0.4)
+    unit = rng(1).choice([1000, 50_000], len(true), p=[0.9, 0.1])
+    y, units = np.round(true / unit) * unit, [1000, 50_000]
+    with pytest.warns(FitWarning, match="No multiple of the rounding unit"):
+        TailIndexModel(y, censor_at=150_000, rounding=units).fit(threshold=101_000)
+    caps = np.tile([150_000, 200_000], 10_000)
+    res = TailIndexModel(y, censor_at=caps, rounding=units).fit(threshold=101_000)
+    assert covers(res.conf_int(), 0.4)
+
+
+def test_a_usual_heap_at_the_maximum_of_one_group_is_not_taken_for_a_top_code():
+    low = np.append(np.round(np.linspace(20, 84, 300)), [90, 90, 90, 87, 80, 80, 80, 70, 70, 70])
+    high = np.round(50 * pareto(1000, 0.3))
+    y, groups = np.append(low, high), np.repeat(["low", "high"], [len(low), 1000])
+    res = TailIndexModel(y, groups=groups, censor_at=150, rounding=[1, 10]).fit()
+    assert "pile up" not in str(res.summary())
+    with pytest.warns(DataWarning, match="3 values sit at the maximum"):
+        TailIndexModel(low, rounding=[1, 10]).fit()

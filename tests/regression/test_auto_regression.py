@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from tailreg import ExtrapolationWarning, FitWarning, TailIndexModel, TailRegression
+from tests.helpers import covers, uneven_heaps
 from tests.regression.samples import DATA, ENDS, NEW, model, simulate
 
 
@@ -82,6 +83,8 @@ def test_a_covariate_of_the_index_is_found():
     regression = TailRegression.from_formula("y ~ d", data)
     with pytest.warns(FitWarning, match="fit with index='d'"):
         regression.fit("gpd").effects(x=20)
+    with pytest.warns(FitWarning, match="fit with index='d'"):
+        regression.fit("gpd").predict()
     found = regression.fit("gpd", index="d").effects(x=20).iloc[0]
     assert found["lower"] < 10 ** (-1 / 0.45) / 4 ** (-1 / 0.15) < found["upper"]
 
@@ -107,3 +110,11 @@ def test_a_true_model_is_seldom_rejected():
             options = {"weights": "w", "cluster": "home"} if seed % 2 else {}
             model(data=simulate(2000, seed), **options).fit("gpd", threshold=10).effects(x=20)
     assert len(caught) <= 3
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_uneven_heaps_do_not_make_the_interval_for_xi_jump():
+    data = {"y": uneven_heaps()}
+    for cap in (100_000, 100_001):
+        res = TailRegression.from_formula("y ~ 1", data, censor_at=cap).fit("auto")
+        assert covers(res.predict()[:1], 0.4)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import pdtrc
 
 from tailreg._analysis.cautions.caution import WHERE, Caution, Finding, Fitted, in_each_subsample
 from tailreg._analysis.cautions.top_codes import find_misrecording
@@ -76,12 +77,20 @@ def blame_pile(tail: Tail) -> str | None:
     return f"{pile.copies:,} values sit at the {pile.extreme}, {pile.value}. {pile.advice}"
 
 
+def _is_usual_heap(pile: Pile, one: Fitted) -> bool:
+    """Whether the fitted rounding gives this many copies at least once in a hundred samples."""
+    expected = one.peaks.size * (one.shares or {}).get(pile.tail.top.values[0], 0.0)
+    return bool(pdtrc(pile.copies - 1, expected) > 0.01)
+
+
 @in_each_subsample
 def pile_at_extreme(one: Fitted, sample: Sample) -> Finding | None:
     is_declared = one.tail.counts.censored > 0  # a pile is then expected, unless it is a code
     if is_declared and not looks_like_code(one.tail.top.values[0]):
         return None
     if not (pile := Pile.of(one.tail)) or not (pile.is_code or (pile.is_heavy and not is_declared)):
+        return None
+    if sample.description.is_censored and not pile.is_code and _is_usual_heap(pile, one):
         return None
     harm = "" if pile.is_apart else ": ignoring the censoring makes the tail look too thin"
     return Finding(

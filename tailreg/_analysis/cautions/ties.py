@@ -112,7 +112,9 @@ def unit_outside_window(one: Fitted, sample: Sample) -> Finding | None:
     cap = top.values[top.censored].min()
     for unit in reversed(units):
         last = (math.ceil(cap / unit - slack) - 1) * unit
-        if cap - last > unit / 2 and last and last + slack * unit < top.values[-1]:
+        is_outside = cap - last > unit / 2 and last and last + slack * unit < top.values[-1]
+        # Rows with a higher top code may show the unit.
+        if is_outside and one.peaks.observed[0] < max(cap, last + (1 - slack) * unit):
             break
     else:
         return None

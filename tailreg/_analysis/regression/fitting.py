@@ -90,13 +90,17 @@ class Fitting:
         self.of_tail: Sequence[PartEstimate] = []
         try:
             self.solved: Sequence[Solved] = [self.solve(i, terms) for i in range(len(copies))]
-            self.of_tail = [estimate_of(one, self.design) for one in self.solved]
+            self.of_tail = list(map(self._without_prior, self.solved, self.peaks))
         except ValueError:
             if not self.tempers:
                 raise
             self.uses_prior = True
             self.solved, self.of_tail = zip(*self.posteriors, strict=True)
             self._thin = Caution([WHOLE_SAMPLE], _ON_PRIOR, f"{_ON_PRIOR}: use a larger k.")
+
+    def _without_prior(self, solved: Solved, peaks: Peaks) -> PartEstimate:
+        error = self.tempers * top_code.error_of_heaps(peaks.k, len(self.data.rounding))
+        return posterior.with_error_of_heaps(solved, estimate_of(solved, self.design), error)
 
     def summarize(self) -> RegressionFit:
         """The results that need no rows. It warns of problems in the first implicate."""

@@ -10,6 +10,7 @@ from typing import cast
 
 import numpy as np
 
+from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.prior_for_xi import SCALES_IN_95, prior_from_counts
@@ -41,10 +42,23 @@ def tempered(solved: Solved, estimate: PartEstimate) -> PartEstimate:
     With information I, prior precision P and the penalty's strength s, that is s (I + s P)^-1. The
     other coefficients follow xi's by their regression on them.
     """
+    likelihood = cast(GeneralizedPareto, solved.problem.likelihood)
+    (model_cov, slopes), xi = _of_xi(solved), solved.problem.slices[1]
+    added = cast(Penalty, likelihood.penalty).strength * model_cov - estimate.cov[xi, xi]
+    return replace(estimate, cov=estimate.cov + slopes.T @ added @ slopes)
+
+
+def with_error_of_heaps(solved: Solved, estimate: PartEstimate, error: float) -> PartEstimate:
+    """A fit with no prior, with this much added to the design effect of xi's coefficients."""
+    if not error:
+        return estimate
+    model_cov, slopes = _of_xi(solved)
+    return replace(estimate, cov=estimate.cov + error * slopes.T @ model_cov @ slopes)
+
+
+def _of_xi(solved: Solved) -> tuple[Floats, Floats]:
+    """The model-based covariance of xi's coefficients, and the slopes of all the others on them."""
     problem, back = solved.problem, solved.back
     inverse = np.linalg.inv(problem.information(problem.rows(solved.theta), solved.weights))
     inverse, xi = back @ inverse @ back.T, problem.slices[1]
-    strength = cast(Penalty, cast(GeneralizedPareto, problem.likelihood).penalty).strength
-    slopes = np.linalg.solve(inverse[xi, xi], inverse[xi])
-    added = slopes.T @ (strength * inverse[xi, xi] - estimate.cov[xi, xi]) @ slopes
-    return replace(estimate, cov=estimate.cov + added)
+    return inverse[xi, xi], np.asarray(np.linalg.solve(inverse[xi, xi], inverse[xi]), float)

@@ -26,11 +26,20 @@ from tailreg._intervals.honest.flat import tables_of
 from tailreg._intervals.honest.posterior import Posterior
 from tailreg._intervals.honest.surfaces import on_surfaces
 from tailreg._intervals.honest.top_code_posterior import anchored_posterior
-from tailreg._intervals.interval import ENDS_ON_BOUND, Answers, Interval, IntervalMethod, Many
+from tailreg._intervals.interval import (
+    ENDS_ON_BOUND,
+    Answers,
+    Interval,
+    IntervalMethod,
+    Many,
+    joined,
+)
 from tailreg._intervals.pooling import pooled_posterior
 from tailreg._intervals.profile.method import PROFILE
 from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.target import Target
+
+_BY_PROFILE = "this is a profile likelihood interval, since the posterior could not be integrated"
 
 
 def _student(estimate: LikelihoodEstimate) -> float:
@@ -128,8 +137,8 @@ def _on_each(
 ) -> Answers:
     """Apply `function` to each estimate and its posterior under the flat prior.
 
-    Under a top code, a heap on the threshold can make that posterior improper. "auto" then uses the
-    profile likelihood for xi. Its other results have an informative prior, and are not affected.
+    If that cannot be integrated, "auto" under a top code uses the profile likelihood for xi. Its
+    other results have an informative prior, and are not affected.
     """
 
     def answer(
@@ -140,7 +149,9 @@ def _on_each(
         if not (by_profile and settings.tempers(one.peaks)):
             return found
         (other,) = by_profile([one], level, settings)
-        return replace(other, method="profile") if isinstance(other, Interval) else other
+        if isinstance(other, SubsampleError):
+            return other
+        return replace(other, method="profile", note=joined(other.note, _BY_PROFILE))
 
     found = posteriors(estimates, [effect_on_xi(one, settings) for one in estimates], settings)
     return list(map(answer, estimates, found))
