@@ -70,7 +70,7 @@ def _warns(y, cap):
     return bool(caught)
 
 
-def false_alarms(draws=40):
+def false_alarms(draws=100):
     """The share of `fit("auto")` that warn, over the distributions above and Pareto(1).
 
     In parentheses, the same without the Burr distribution whose xi is above 1 at a low top code.

@@ -192,3 +192,12 @@ def test_a_unit_that_no_value_needs_does_not_move_the_endpoint():
         for units in ([1, 5], [1, 5, 10])
     )
     assert_allclose(with_it, without, atol=0.15)
+
+
+def test_an_unrounded_value_on_the_threshold_makes_no_spike():
+    tail = np.round(62 + stats.genpareto.isf(np.arange(0.5, 26) / 27, 0.1, scale=25)) * 1000
+    y = np.concatenate([tail, [62_300], np.full(150, 30_000)])
+    model = TailIndexModel(y, rounding=UNITS)
+    on, above = model.fit("auto", k=26), model.fit("auto", threshold=62_300)
+    assert_allclose(ends(on.conf_int()), ends(above.conf_int()), atol=0.1)
+    assert_allclose(ends(on.quantile(0.99)), ends(above.quantile(0.99)), rtol=0.1)

@@ -24,6 +24,11 @@ from tailreg._estimators.gpd.likelihood import Departure, Observations, scaled_h
 from tailreg._estimators.gpd.recording import Recording
 from tailreg._estimators.gpd.shrinkage import NO_SHRINKAGE, Shrinkage
 
+# Where the log likelihood levels off this far below its maximum, a flat prior puts about a tenth of
+# the posterior.
+SMALL_FALL = 6.0
+_XI_GRID = np.geomspace(0.02, 50, 100)
+
 
 class Tally(NamedTuple):
     """Distinct observations, which one each row of the tail is, and their total weights."""
@@ -172,6 +177,13 @@ class CellLikelihood:
         log_scale = np.vstack([log_scale, np.full(log_scale.shape[1], theta[1])])
         found = sum(own.table(t, log_scale, theta[2:], counts) for own, _, counts in self._tallies)
         return np.asarray(found)[-1, 0] - np.asarray(found)[:-1]
+
+    def fall_at_small_scale(self, distance: float, theta: Floats) -> float:
+        """The least fall from `theta`, with the penalty, where the scale is tiny beside that at a
+        point this `distance` from the start."""
+        t = np.array([100 / distance])
+        penalties = self.penalty(_XI_GRID)[0] - self.penalty(theta[0])[0]
+        return float(np.nanmin(self.drops(t, np.log(_XI_GRID / t)[None], theta)[0] - penalties))
 
     def true_shares(self, xi: Any, log_scale: Any, masses: Floats) -> Floats:
         """Each unit's share of the values truly beyond the threshold, times true over seen rate."""

@@ -13,7 +13,7 @@ from tailreg._core.estimate import Estimate, Settings, require_values
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd import cell_fit, plain
-from tailreg._estimators.gpd.cells import CellLikelihood
+from tailreg._estimators.gpd.cells import SMALL_FALL, CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate
 from tailreg._estimators.gpd.shrinkage import Shrinkage
 
@@ -23,6 +23,8 @@ _FEWEST_DISTINCT = 3
 _NEAR_LIMIT = 3.0
 # A share of the tail sample. Shortening the cells of more values would bias xi upward.
 _LITTLE_USED = 0.1
+# A share of the median excess. A value further from the start cannot have a very high density.
+_AT_START = 0.05
 
 
 def fit(
@@ -87,7 +89,22 @@ def _fit_cells(peaks: Peaks, settings: Settings) -> LikelihoodEstimate:
             free = attempt(cell_fit.fit, peaks, likelihood, settings)
             strength = free.design_effect() if isinstance(free, LikelihoodEstimate) else peaks.kish
         likelihood = replace(likelihood, penalty=Shrinkage(strength))
-    return _with_room_for_xi(cell_fit.fit(peaks, likelihood, settings), settings)
+    estimate = cell_fit.fit(peaks, likelihood, settings)
+    if settings.rounding and _rests_on_threshold(estimate):
+        return _fit_cells(peaks.strictly_above(), settings)
+    return _with_room_for_xi(estimate, settings)
+
+
+def _rests_on_threshold(estimate: cell_fit.CellEstimate) -> bool:
+    """Whether an unrounded value on the threshold gives the likelihood a spike at a tiny scale.
+
+    The other unrounded values usually rule that out, but a heaped tail may have few of them.
+    """
+    likelihood, peaks, mark = estimate.likelihood, estimate.peaks, estimate.likelihood.marks[-1]
+    is_exact_there = likelihood.exact[-1] and peaks.top.values[-1] == peaks.threshold
+    if not is_exact_there or mark > _AT_START * np.median(likelihood.marks):
+        return False
+    return likelihood.fall_at_small_scale(max(mark, 1e-11), estimate.thetas[0]) < SMALL_FALL
 
 
 def _with_room_for_xi(first: cell_fit.CellEstimate, settings: Settings) -> cell_fit.CellEstimate:

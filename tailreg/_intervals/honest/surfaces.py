@@ -13,6 +13,7 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.math import Floats, off_zero
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.cell_fit import CellEstimate
+from tailreg._estimators.gpd.cells import SMALL_FALL
 from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.fit import cells_of
 
@@ -22,7 +23,7 @@ T = TypeVar("T")
 _MOST_MISS = 3.0
 # With fewer values, a miss comes from a penalty or a bound, and the guess itself is good.
 _MANY = 10_000
-# Of two scales, in `_Cells.log_prior`. Above it the two flat priors hardly differ.
+# Above this ratio of two scales, priors that are flat in their logs hardly differ.
 _SMALL_RATIO = 0.3
 _NEWTON_STEPS, _NEAR = 4, np.array([-1e-3, 0, 1e-3])
 
@@ -110,6 +111,8 @@ class _Cells:
         lengths = marks[marks > 0].min(), likelihood.threshold, likelihood.length
         numbers = [*theta[:2], information, *counts, *lengths, likelihood.reach_with(theta[2:])]
         self.maxima = Maxima(*np.array(numbers)[:, None, None])
+        self._last_start = last = float(likelihood.values.observations.reference.max())
+        self._fall = likelihood.fall_at_small_scale(last, theta) if last else np.inf
 
     def best_log_scales(self, t: Floats) -> Floats:
         likelihood, (xi, log_scale) = self._likelihood, self._theta[:2]
@@ -131,13 +134,16 @@ class _Cells:
     def log_prior(self, xi: Floats, log_scale: Floats, effect: Any) -> Any:
         """The scale is that where a coarse unit's cell starts, which may be before most values.
 
-        As it goes to zero the likelihood levels off, so a prior that stayed flat in its log would
-        give an improper posterior. Where it is small, the prior is instead flat in the log of the
-        scale at the point where the last unit starts.
+        As it goes to zero the likelihood levels off. If that level is high, a prior flat in its log
+        would put much of the posterior there. So where the scale is small, the prior is then flat
+        in the log of the scale at the point where the last unit starts.
         """
-        scale, last = np.exp(log_scale), self._likelihood.values.observations.reference.max()
-        ratio = scale / np.maximum(_SMALL_RATIO * (scale + xi * last), scale)
-        return self._likelihood.penalty(xi)[0] / effect + np.log(np.maximum(ratio, 1e-300))
+        found = self._likelihood.penalty(xi)[0] / effect
+        if not np.all(self._fall < SMALL_FALL * effect):
+            return found
+        scale = np.exp(log_scale)
+        ratio = scale / np.maximum(_SMALL_RATIO * (scale + xi * self._last_start), scale)
+        return found + np.log(np.maximum(ratio, 1e-300))
 
     def at_threshold(self, row: int, xi: Floats, log_scale: Floats) -> tuple[Floats, Any]:
         scale, factor = self._likelihood.at_threshold(xi, log_scale, self._theta[2:])
