@@ -118,3 +118,12 @@ def test_uneven_heaps_do_not_make_the_interval_for_xi_jump():
     for cap in (100_000, 100_001):
         res = TailRegression.from_formula("y ~ 1", data, censor_at=cap).fit("auto")
         assert covers(res.predict()[:1], 0.4)
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_heaps_leave_differences_in_xi_their_precision():
+    data = {"y": uneven_heaps(), "d": np.arange(60_000) % 2}
+    heaped = TailRegression.from_formula("y ~ d", data, censor_at=150_001, rounding="auto")
+    auto, gpd = (heaped.fit(m, threshold=60_000, index="d").bse for m in ("auto", "gpd"))
+    assert auto["index:d"] == pytest.approx(gpd["index:d"], rel=0.01)
+    assert auto["index:Intercept"] > 2 * gpd["index:Intercept"]

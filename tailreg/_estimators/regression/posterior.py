@@ -36,29 +36,36 @@ def prior_is_too_light(tail: Tail, peaks: Peaks) -> bool:
     return prior_from_counts(tail, peaks).is_too_light(error)
 
 
+def with_error_of_heaps(solved: Solved, estimate: PartEstimate, error: float) -> PartEstimate:
+    """A fit with no prior, with this much added to the design effect of a shift in every xi.
+
+    Heaps distort the tails of all rows alike, so differences in xi keep their precision.
+    """
+    if not error:
+        return estimate
+    problem, inverse = solved.problem, _inverse_information(solved)
+    xi, rows = problem.slices[1], problem.blocks[1]
+    shift = np.linalg.lstsq(rows, np.ones(len(rows)), rcond=None)[0]
+    precision = np.linalg.solve(inverse[xi, xi], shift)
+    along = solved.back @ inverse[:, xi] @ precision / math.sqrt(shift @ precision)
+    return replace(estimate, cov=estimate.cov + error * np.outer(along, along))
+
+
+def _inverse_information(solved: Solved) -> Floats:
+    problem = solved.problem
+    information = problem.information(problem.rows(solved.theta), solved.weights)
+    return np.asarray(np.linalg.inv(information), float)
+
+
 def tempered(solved: Solved, estimate: PartEstimate) -> PartEstimate:
     """The covariance of a penalized fit, with that of xi's coefficients set to the posterior's.
 
     With information I, prior precision P and the penalty's strength s, that is s (I + s P)^-1. The
     other coefficients follow xi's by their regression on them.
     """
-    likelihood = cast(GeneralizedPareto, solved.problem.likelihood)
-    (model_cov, slopes), xi = _of_xi(solved), solved.problem.slices[1]
-    added = cast(Penalty, likelihood.penalty).strength * model_cov - estimate.cov[xi, xi]
-    return replace(estimate, cov=estimate.cov + slopes.T @ added @ slopes)
-
-
-def with_error_of_heaps(solved: Solved, estimate: PartEstimate, error: float) -> PartEstimate:
-    """A fit with no prior, with this much added to the design effect of xi's coefficients."""
-    if not error:
-        return estimate
-    model_cov, slopes = _of_xi(solved)
-    return replace(estimate, cov=estimate.cov + error * slopes.T @ model_cov @ slopes)
-
-
-def _of_xi(solved: Solved) -> tuple[Floats, Floats]:
-    """The model-based covariance of xi's coefficients, and the slopes of all the others on them."""
     problem, back = solved.problem, solved.back
-    inverse = np.linalg.inv(problem.information(problem.rows(solved.theta), solved.weights))
-    inverse, xi = back @ inverse @ back.T, problem.slices[1]
-    return inverse[xi, xi], np.asarray(np.linalg.solve(inverse[xi, xi], inverse[xi]), float)
+    inverse, xi = back @ _inverse_information(solved) @ back.T, problem.slices[1]
+    strength = cast(Penalty, cast(GeneralizedPareto, problem.likelihood).penalty).strength
+    slopes = np.linalg.solve(inverse[xi, xi], inverse[xi])
+    added = slopes.T @ (strength * inverse[xi, xi] - estimate.cov[xi, xi]) @ slopes
+    return replace(estimate, cov=estimate.cov + added)
