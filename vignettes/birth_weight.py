@@ -123,7 +123,8 @@ print(small[["estimate", "lower", "upper"]].round(2))
 #
 # `fit("auto", pool=True)` estimates the shape of each group's tail with the help of the other
 # groups. The general level of birth weights is still estimated separately for each of the seven
-# groups. It needs no origin, and it gives an estimate even for the 16 mothers with no diploma.
+# groups. This fit needs no origin, and it gives an estimate even for the 16 mothers with no
+# diploma.
 
 # %%
 borrowed = model.fit("auto", pool=True)
@@ -140,10 +141,10 @@ print(borrowed.summary(quantiles=0.01, columns=["nobs", "k", "estimate", "interv
 #
 # For each row of its table, the paper uses only the births that match that row in all six traits.
 # That is feasible with four million records. With our sample, the same approach gives intervals
-# that span most of the range from 0 to 3 kg. A regression uses every birth for every trait. The
-# regression has two parts. A logit models the probability that a baby weighs under 3 kg. Weights
-# below 3 kg follow a generalized Pareto distribution, which needs no origin, and whose scale
-# depends on the traits.
+# that span most of the range from 0 to 3 kg. A regression uses all 1,644 births that have no
+# missing value to estimate the effect of every trait. The regression has two parts. A logit models
+# the probability that a baby weighs under 3 kg. Weights below 3 kg follow a generalized Pareto
+# distribution, which needs no origin, and whose scale depends on the traits.
 
 # %%
 traits = births.dropna().eval(

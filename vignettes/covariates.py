@@ -48,11 +48,12 @@ tests = pd.concat({name: fit.goodness_of_fit() for name, fit in fits.items()}).d
 print(tests.round(3))
 
 # %% [markdown]
-# This test rejects the lower threshold. Under a top code, `"auto"` allows for small departures from
-# the model, so it gives no warning about this rejection. Even so, we use the higher threshold from
-# here on, because the test does not reject the model there. If the model is right, the residuals in
-# the plot lie near the line. The steps in the plot are caused by wages that are heaped on round
-# numbers.
+# This test rejects the lower threshold. Under a top code, `"auto"` warns only if the test still
+# rejects after its statistic has been [tempered](../docs/glossary.md#the-methods) to allow for
+# small departures from the model. So it gives no warning about this rejection. Even so, we use the
+# higher threshold from here on, because the test does not reject the model there. If the model is
+# right, the residuals in the plot lie near the line. The steps in the plot are caused by wages that
+# are heaped on round numbers.
 
 # %% alt="The residuals of the regression against exponential quantiles"
 res = fits["Above 1,250"]
@@ -99,8 +100,8 @@ print(table)
 #
 # ## Higher wages do not imply a heavier tail
 #
-# Does schooling change the tail index too? We can ask in two ways. The option `index` gives the
-# index covariates of its own. Alternatively, the default `fit()` is a power law with
+# Does schooling change the tail index too? We can ask in two ways. The option `index` lets the tail
+# index depend on covariates that you name. Alternatively, the default `fit()` is a power law with
 # $\log \xi = x'\beta$ (Wang and Tsai, 2009). The table shows the coefficient of education in each
 # model.
 

@@ -32,8 +32,8 @@ by_days = days.return_level([1, 2, 10]).loc["all", ["estimate", "lower", "upper"
 print(by_days.round(1))
 
 # %% [markdown]
-# The data confirm the warning. The flow exceeded 30 on nine days, which is about once a year. But
-# those days fell in only three of the ten years:
+# The data confirm the warning. The estimated 1-year level is about 30, and the flow exceeded 30 on
+# nine days, which is about once a year. But those days fell in only three of the ten years:
 
 # %%
 highest = river.groupby(river["date"].str[:4])["flow"].max()

@@ -111,7 +111,7 @@ print(table)
 # | If | Use | Example |
 # |---|---|---|
 # | you have no reason to do otherwise | `fit("auto")`, with its default interval | this page |
-# | the tail has only a few dozen values, or n is unknown | `fit("fixed-k")` | [hurricanes] |
+# | the tail has only ten or twenty values, or n is unknown | `fit("fixed-k")` | [hurricanes] |
 # | the tail is a power law, up to a small bias | `fit("hill")` | [which interval covers] |
 # | values are top-coded or rounded | `fit("auto")`, with a top code as `censor_at=` | [earnings] |
 #

@@ -25,12 +25,12 @@ print(table)
 # By default, the method assumes that the tail index lies between -1/2 and 1/2, as the paper does.
 # Katrina cost nearly four times as much as the second costliest storm, and it pushes the estimate
 # to the top of that range. Ten storms cannot rule out a larger index, which is why tailreg warns.
-# If you state the range yourself with `xi_bounds`, it does not warn.
+# If you state the range yourself with `xi_bounds`, it warns only if the data reject that range.
 #
 # ## Quantiles without a sample size
 #
 # We do not know how many storms there were in all, so we cannot ask for the 0.99 quantile. We ask
-# instead for the damage that `h` storms are expected to exceed in a period as long as this one.
+# instead for the damage that `h` storms are expected to exceed in a period as long as the record.
 # The record is 16 years long. So `h=1` is the damage that is exceeded once in 16 years on average,
 # which we call the 16-year storm, and `h=0.1` is the 160-year storm. The tail mean is the average
 # damage of the storms that exceed that level.

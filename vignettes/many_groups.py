@@ -32,8 +32,8 @@ model = tailreg.TailIndexModel.from_formula(formula, men, censor_at=2374.15)
 pooled = model.fit("auto", pool=True)
 
 # %% [markdown]
-# People report round numbers. The fit allows for that, and warns of one common wage that rounding
-# does not explain.
+# People report round numbers. The fit allows for that, although a long table note leaves this fact
+# to `details=True`. It warns of one common wage that rounding does not explain.
 #
 # ## The ranked table
 #
@@ -85,8 +85,8 @@ print(ratios.describe().loc[["min", "50%", "max"]].round(1))
 # to be useful.
 #
 # There is a price. A group whose tail truly is unusual is drawn towards the others, unless its own
-# data are clear. So the intervals contain the true value for about 95% of the groups, but the
-# coverage is lower for an unusual group. For the same reason, do not test for differences with
+# data are clear. So the intervals aim to contain the true value for about 95% of the groups, and
+# the coverage is lower for an unusual group. For the same reason, do not test for differences with
 # pooled intervals. Use `pooled.compare()` instead, which tests for differences using each group's
 # own data.
 #

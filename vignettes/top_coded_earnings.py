@@ -99,10 +99,10 @@ plt.show()
 # 2,884.50, so we give the top code as a column of the data.
 #
 # The paper's **hybrid** rule uses the normal approximation where k is above 250, and elsewhere a
-# fixed-k interval, which does not need k to be large. For extreme quantiles the normal
-# approximation is inadequate, so tailreg gives the profile likelihood interval instead. The paper
-# uses the top 5% as its tail sample. Our sample is a fifteenth of the size of the paper's, so we
-# use the top 10%. Each fixed-k row takes a few seconds.
+# fixed-k interval, which does not need k to be large. Where k is above 250 and the normal
+# approximation is inadequate, as it is for these extreme quantiles, tailreg replaces it by the
+# profile likelihood interval. The paper uses the top 5% as its tail sample. Our sample is a
+# fifteenth of the size of the paper's, so we use the top 10%. Each fixed-k row takes a few seconds.
 
 # %%
 people = tailreg.datasets.load("cps1991")

@@ -98,8 +98,9 @@ print(wealth.round(3))
 #
 # ## A wage regression
 #
-# To use top-coded wages in a regression, we first fit a tail for men with and without a college
-# degree.
+# To use top-coded wages in a regression, we first fit two tails, one for men with a college degree
+# and one for men without. [One tail for all rows](../docs/wage-regressions.md) usually does as
+# well. We use two to show that each row is imputed from its own group.
 
 # %%
 CAP = 2374.15
@@ -110,10 +111,10 @@ tails = tailreg.TailIndexModel.from_formula("wage ~ college", cps, censor_at=CAP
 print(tails.summary(means_beyond="cap", columns=["n_censored", "estimate", "interval"]))
 
 # %% [markdown]
-# The interval for the tail index uses no informative prior. The estimate of the index does use one,
-# but it is restricted to lie within that interval. The estimate and the interval both describe the
-# wages below the top code. The means above the top code rely more on the prior, which is why they
-# differ less between the two groups than the indices do.
+# The interval for the tail index uses no informative prior. The estimate of the index does use an
+# informative prior, but the estimate is kept within the 90% interval for the index. The estimate
+# and the interval both describe the wages below the top code. The means above the top code rely
+# more on the prior, which is why they differ less between the two groups than the indices do.
 #
 # `impute` replaces each top-coded wage by a random draw from the tail of its own group. We make 20
 # such completed data sets and run the regression on each. `tailreg.combine` then combines the

@@ -27,7 +27,9 @@ def deductibles():
             res = model.fit(threshold=losses.ppf(0.85))
             found[name, "xi"] = hit(res.conf_int(), xi)
             found[name, "Quantile 0.9995"] = hit(res.quantile(0.9995), losses.ppf(0.9995))
-            found[name, "Probability 0.1"] = hit(res.tail_probability(losses.isf(0.1)), 0.1)
+            found[name, "Probability beyond the 0.9 quantile"] = hit(
+                res.tail_probability(losses.isf(0.1)), 0.1
+            )
         return found
 
     return as_rows(rates(trial, DRAWS), "Sample")

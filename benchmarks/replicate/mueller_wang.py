@@ -170,8 +170,9 @@ def _small_sample_table(number, title, target):
             measure=partial(measured, de_haan_ferreira, target),
         ),
         Cause(
-            "fall to the threshold",
-            "Many profile intervals at h = 5 are printed longer than ours. The check drops the "
+            "lower end set to the threshold",
+            "Many of the paper's profile intervals are longer than ours at h = 5, where h is the "
+            "number of values expected beyond the quantile. The check drops the "
             "lower end to the threshold whenever the interval for xi reaches -1/2.",
             where={"column": "profile", "h": "5"},
             from_the_cells=True,

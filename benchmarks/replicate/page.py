@@ -45,8 +45,9 @@ between draws, so we use the variation in our simulation for both.
   recompute the cell on the same draws by the paper's method, it agrees, and the difference shrinks
   by at least half. This check is run on every cell that the cause could affect. For each cause
   below, we report how many of the differing cells it explains.
-- **Conjectured cause:** Either the cause passes the same check but was found or adjusted by looking
-  at the printed values, or it has not been checked.
+- **Conjectured cause:** There are two cases. In one, the cause passes the check described above,
+  but we found or adjusted it by looking at the printed values. In the other, it has not been
+  checked.
 - **Unknown:** This is any other cell that differs.
 """
 
@@ -98,8 +99,9 @@ def _strength(outcomes):
     agreeing = cells[cells["verdict"] == "agrees"]
     text = (
         "The last three columns count the cells that differ, by what is known of the cause. Of "
-        "those that agree, "
-        f"{(agreeing['tolerance'] <= agreeing['widest'] / 2).sum():,} have a tolerance within "
+        "the cells that agree, "
+        f"{(agreeing['tolerance'] <= agreeing['widest'] / 2).sum():,} were judged with a "
+        "[tolerance](#how-a-cell-is-judged) of at most "
         f"{WIDEST_RELATIVE / 2:.0%} of the printed value ({50 * WIDEST_SHARE:g} percentage points "
         f"for a coverage), and {(agreeing['cause'] == 'chance').sum()} were outside their "
         "tolerance in the first run but agreed when they were rerun. Several cells are computed "
@@ -107,8 +109,8 @@ def _strength(outcomes):
     )
     if failing := (cells["failed"] > 0).sum():
         text += (
-            f" In {failing} of them up to {(cells['failed'] / cells['draws']).max():.1%} of the "
-            "draws gave no result, and those draws count as failures to cover."
+            f" In {failing} of the cells, up to {(cells['failed'] / cells['draws']).max():.1%} of "
+            "the draws gave no result, and those draws count as failures to cover."
         )
     return text
 

@@ -69,7 +69,7 @@ def profile_and_fixed_k():
         first, later, theirs = np.median(turns, axis=0)
         yield row(f"First fixed-k interval, k = {k}", "the same profile interval", (first, theirs))
         yield row("Another sample, same k, m and h", "the same profile interval", (later, theirs))
-    yield memory_row("Peak memory of those processes", max(peaks))
+    yield memory_row("Peak memory of a first fixed-k interval", max(peaks))
 
 
 def rules():

@@ -82,7 +82,7 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
     if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
-        spread = f"xi has {'SD' if is_brief else 'standard deviation'} {size}"
+        spread = ("xi's between-group SD: " if is_brief else "between-group SD of xi: ") + size
         has_prior = fit.settings.shrink is not False and any(one.peaks.m for one in fit.estimates)
         prior = f", with {'a' if is_brief else 'an informative'} prior" * has_prior
         return own_words(f"Generalized Pareto tails are partially pooled ({spread}){prior}.")

@@ -79,7 +79,7 @@ def test_a_pooled_table_says_how_much_subsamples_differ():
     deviation = f"{res._fit.estimates[1].spread.deviation:.2f}"
     for phrase in (
         "partially pooled",
-        f"xi has standard deviation {deviation}",
+        f"between-group SD of xi: {deviation}",
         "average over",
         "code of 8,050",
     ):
@@ -96,7 +96,14 @@ def test_a_long_note_leaves_secondary_facts_to_the_details():
     model = TailIndexModel.from_formula("y ~ g", data, censor_at=8050, weights="w")
     res, options = model.fit("auto", pool=True), {"quantiles": 0.999, "top": 2, "unit": 1000}
     text = note_of(res.summary(**options))
-    for phrase in ("xi has SD", "averages", "code of 8,050", "credible", "top 2 of 4", "of 1,000"):
+    for phrase in (
+        "between-group SD",
+        "averages",
+        "code of 8,050",
+        "credible",
+        "top 2 of 4",
+        "of 1,000",
+    ):
         assert phrase in text
     full = flat(res.summary(**options, details=True))
     for phrase in ("standard deviation", "average over subsamples", "weight"):
