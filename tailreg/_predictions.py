@@ -57,17 +57,19 @@ class Predictions:
         method : str, optional
             The kind of interval, with the same default as in `conf_int`.
 
-            After "auto" and "gpd", the choices are those of `conf_int`. There "honest" is a
-            Bayesian credible interval, widened to let xi change by the fit's `drift` beyond the top
-            code. After "gpd" and "fixed-k" you may also choose "fixed-k-lr", the likelihood ratio
-            form of Müller and Wang's confidence interval.
+            After "auto" and "gpd", the choices are those of `conf_int`. For a quantile after these
+            fits, "honest" is a Bayesian credible interval, widened to let xi change by the fit's
+            `drift` beyond the top code. Under a top code, "auto" uses an informative prior for xi
+            and a tempered likelihood, unless you gave `shrink=False`. After "gpd" and "fixed-k" you
+            may also choose "fixed-k-lr", the likelihood ratio form of Müller and Wang's confidence
+            interval.
 
             After "hill", the choices are "honest" (Sasaki and Wang's confidence interval, which
             allows for a bounded bias), "snooping" and "wald".
 
             After "auto", "gpd" and "hill", "empirical" uses the sample alone, with no model of the
-            tail. An "auto" fit does so by itself for a quantile that is less extreme than its
-            threshold.
+            tail. After "auto", "empirical" is the default for a quantile that is less extreme than
+            the threshold.
 
         Returns
         -------

@@ -84,7 +84,7 @@ class TailRegressionResults:
 
     @property
     def model(self) -> SimpleNamespace:
-        """The names that statsmodels' `summary_col` asks for; the model itself is not kept."""
+        """Not the model itself, but only the names that statsmodels' `summary_col` needs."""
         fit = self._fit
         return SimpleNamespace(endog_names=fit.data.endog_names, exog_names=list(fit.names))
 
@@ -228,8 +228,9 @@ class TailRegressionResults:
         The column `method` says what kind of interval it is. "wald" is a Wald confidence interval.
         After "auto" with a top code, "honest" is a Bayesian credible interval from a normal
         approximation to the posterior, widened to let xi change beyond the top code. After any
-        other fit with `drift`, "honest" is a Wald confidence interval widened for that drift. It is
-        never Sasaki and Wang's interval.
+        other fit with `drift`, "honest" is a Wald confidence interval widened for that drift. In a
+        regression, "honest" never means Sasaki and Wang's interval, as it does after
+        `TailIndexModel.fit("hill")`.
 
         Parameters
         ----------
@@ -244,9 +245,10 @@ class TailRegressionResults:
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper`, `method` and `note` for each row. A quantile that is less
-            extreme than the threshold is interpolated from logits for exceeding several values in
-            that range. The result is NaN for a row in which a covariate is missing.
+            `estimate`, `lower`, `upper`, `method` and `note` for each row. If a quantile is less
+            extreme than the threshold, tailreg fits a logit for the probability of exceeding each
+            of several points short of the threshold, and interpolates between them. The result is
+            NaN for a row in which a covariate is missing.
 
         Examples
         --------
@@ -308,7 +310,8 @@ class TailRegressionResults:
             Ask for risk ratios: the mean probability of a value beyond x after the change, divided
             by the mean probability before it.
         q : float or list of float, optional
-            Ask instead for the mean change in the rows' quantile q, in the units of the response.
+            Ask instead for the change in each row's conditional quantile at level q, averaged over
+            the rows, in the units of the response.
         alpha : float, default 0.05
             The significance level.
         within_tail : bool, default False
@@ -318,8 +321,9 @@ class TailRegressionResults:
         Returns
         -------
         DataFrame
-            `estimate`, `lower`, `upper`, `method` and `note`, by covariate and change, and first
-            by `x` or `q` if that is a list.
+            `estimate`, `lower`, `upper`, `method` and `note`, with a row for each covariate and
+            each change in it. If `x` or `q` is a list, its values form the first level of the
+            index.
 
         Examples
         --------
@@ -380,7 +384,8 @@ class TailRegressionResults:
         within_tail : bool, default False
             As for `effects`.
         alpha, digits, labels, title, notes, details
-            As for `TailIndexResults.summary`. A label names a covariate in every panel.
+            As for `TailIndexResults.summary`. Here `labels` renames covariates, and each new name
+            is used in every panel.
 
         Returns
         -------

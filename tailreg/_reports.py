@@ -150,10 +150,11 @@ class Reports:
         columns : list of str, optional
             The columns to show. Choose from "nobs", "n_censored", "percent_censored", "k",
             "tail_share", "threshold", "estimate", "std_error", "interval", "method" and "shares".
-            "tail_share" is the tail sample's share of the total weight, including its censored
-            values, and "shares" are the shares of values rounded to each rounding unit. A dated
-            series also has "years", "n_events" and "extremal_index". By default, a printed table
-            that would be too wide leaves out the threshold, and then the number censored.
+            "tail_share" is the share of the total weight that is in the tail sample, counting
+            censored values. "shares" gives, for each rounding unit, the fraction of values rounded
+            to it. A dated series also has "years", "n_events" and "extremal_index". By default, a
+            printed table that would be too wide leaves out the threshold, and then the number
+            censored.
         digits : int, optional
             The number of decimal places. The default is 3 for xi, and for other results enough to
             tell them apart. A value that would be rounded to zero gets more.
@@ -164,17 +165,18 @@ class Reports:
         labels : dict, optional
             A name to print for each subsample's label, such as {"sex=F": "Women"}.
         panels : bool or dict, default False
-            A printed table groups its rows under a heading for each term of the formula. Give a
-            dict from terms to headings to change them. Terms with the same heading share a panel,
-            and rows under the heading "" keep their full labels, such as "sex=F". With True or a
-            dict, `as_frame` and `as_csv` also give the headings, in the column "Panel".
+            A printed table groups its rows under a heading for each term of the formula. Each such
+            group of rows is a panel. To change the headings, give a dict from terms to headings.
+            Terms with the same heading share a panel. If a term's heading is the empty string, its
+            rows keep their full labels, such as "sex=F". With True or a dict, `as_frame` and
+            `as_csv` also give the headings, in the column "Panel".
         title : str, optional
             The title, which is also the LaTeX caption.
         notes : str or list of str
             Notes to add below the table.
         sort : bool, default False
             Whether to sort the rows within each term, largest first. They are sorted by the first
-            result that follows the tail index in the table, or by xi if there is no other.
+            result in the table other than xi, or by xi if the table has no other result.
         top : int, optional
             Sort, and keep this many rows of each term. The intervals are not adjusted for this
             selection.
@@ -209,9 +211,10 @@ class Reports:
         """Plot the tail against the fitted distribution. Censored values are marked as such.
 
         The band shows the range in which each point would lie if the fitted distribution were true.
-        It allows for top codes, the sampling design and any modelled rounding. It is pointwise, and
-        neighbouring points tend to leave it together, so use `goodness_of_fit` to judge the fit as
-        a whole. If there are several implicates, the first is shown with its own fit.
+        It allows for top codes, the sampling design and any modelled rounding. The band is
+        pointwise, and if one point falls outside it then its neighbours tend to as well, so use
+        `goodness_of_fit` to judge the fit as a whole. If there are several implicates, the first is
+        shown with its own fit.
 
         Parameters
         ----------

@@ -60,9 +60,9 @@ def summary_table(
     quantiles, tail_means, probabilities, means_beyond, top_shares, lorenz : float, list or dict
         The levels for all fits, or a dict that gives them by the name of the fit. If the table
         mixes right and left tails, the levels of quantiles and tail means are mirrored as needed,
-        so that 0.99 becomes 0.01 for a left tail.
+        so that 0.99 becomes 0.01 for a left tail. Levels are not mirrored for regressions.
     return_levels, layers, per_year
-        Again for all fits, or as a dict by the name of the fit.
+        Give one value for all fits, or a dict that gives a value for the name of each fit.
 
     Returns
     -------

@@ -69,8 +69,8 @@ def cdf(
         The number of terms in powers of 1/sqrt(k), from 0 to 100: the paper's m. The series is
         asymptotic, so at small k many terms can be worse than few.
     third_order : array_like, default 0
-        The relative correction to `mu` from third-order regular variation: (1 - rho) B0 b(n/k) / c
-        in Theorem 4.1. Needs `rho`.
+        The relative correction to `mu` from third-order regular variation. In the notation of
+        Haeusler and Segers' Theorem 4.1, it is (1 - rho) B0 b(n/k) / c. Needs `rho`.
 
     Returns
     -------
@@ -158,7 +158,7 @@ def coverage(
 
 
 def corrected_alpha(method: str, k: ArrayLike, alpha: float = 0.05) -> Any:
-    """Give the nominal significance level at which a Hill interval's true one is near `alpha`.
+    """Give the nominal level that makes a Hill interval's true error rate near `alpha`.
 
     This is Remark 3.2 of Haeusler and Segers. It removes the coverage error of order 1/k, and
     assumes that bias is negligible. The "bartlett" interval needs no correction, and at small k
@@ -212,10 +212,11 @@ def predicted_coverage(
     fraction: float | None = None,
     threshold: float | None = None,
 ) -> pd.DataFrame:
-    """Predict the coverage of each Hill interval from a sample's own second-order parameters.
+    """Predict each Hill interval's coverage from a sample's second-order parameters.
 
-    Those parameters are estimated from nearly the whole sample and are imprecise, so take the
-    result as a guide to whether k is too large.
+    The second-order parameters, rho and beta, describe how the tail departs from a power law. They
+    are estimated from nearly the whole sample and are imprecise, so take the result only as a guide
+    to whether k is too large.
 
     Parameters
     ----------

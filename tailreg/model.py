@@ -41,8 +41,9 @@ class TailIndexModel:
         Which tail to study. Do not negate the data for a left tail: results are on the data's own
         scale, so you would ask for `quantile(0.01)`.
     origin : float, default 0
-        Methods that take logs use `y - origin`, or `origin - y` for a left tail. Values for which
-        that is not positive still count in the sample size n.
+        Methods that take logs of the response y take the log of `y - origin`, or of `origin - y`
+        for a left tail. Values for which this difference is not positive still count in the sample
+        size n.
     support : (float or None, float or None)
         The lowest and highest possible values. Quantiles and tail means, with their intervals, are
         clipped to this range.
@@ -55,18 +56,18 @@ class TailIndexModel:
     truncate_at : float or column, optional
         The truncation point: a row was recorded only if its value lay beyond this, as with an
         insurance deductible. The response must be the whole loss, before the deductible is
-        subtracted. Results describe the values beyond the least extreme truncation point in the
-        subsample.
+        subtracted. If rows have different truncation points, results describe the values beyond the
+        least extreme one in the subsample, such as the lowest deductible.
     n_unobserved : int or dict, default 0
         How many of the most extreme values are absent from the data, when the point at which they
         were cut off is unknown. They count in n. With several subsamples, give a dict by label.
     nobs : int or dict, optional
-        The full sample size, when the data hold only the top values, or when the `counts` of
-        brackets are percentages or estimates of a population.
+        The full sample size. Give it if the data hold only the top values. Also give it for a table
+        in brackets whose `counts` are percentages or estimated population totals.
     rounding : float, list of float or "auto", optional
         The unit or units to which some values were rounded, such as [1000, 5000]. "auto" looks for
-        the units in all rows together, and uses none if the heaps at round numbers are too small to
-        matter.
+        the units in all rows together. It uses no unit if the heaps (piles of identical values at
+        round numbers) are too small to matter.
     weights : column, optional
         Sampling weights. Their scale does not matter, and rows of weight zero are dropped.
     cluster : column, optional
@@ -74,9 +75,9 @@ class TailIndexModel:
     counts : column, optional
         The number of people that each row of a frequency table stands for. They all count in n.
     bracket_end : column, optional
-        For values that are known only to lie in a bracket: the bracket's upper edge. The response
-        is then its lower edge. An infinite or missing edge means that the bracket is open on that
-        side.
+        For values that are known only to lie in a bracket, such as "50,000 to 74,999": the upper
+        edge of the bracket. Give the lower edge as the response. An infinite or missing edge means
+        that the bracket is open on that side.
     known_mean : float or column, optional
         The mean of the subsample, if it is published with the brackets. The fitted distribution
         then has this mean.
@@ -109,8 +110,9 @@ class TailIndexModel:
         form one event, and only the peak of each event is fitted. Then k counts events, and every
         result describes their peaks. It needs `time`.
     missing : {"drop", "raise"}
-        Whether a missing value in any column that is used drops its row or raises an error. Columns
-        are matched by position. `summary(details=True)` counts the dropped rows.
+        Whether a row with a missing value in a column that is used is dropped, or raises an error.
+        A missing `truncate_at` is always an error. A column given as an array is matched to the
+        rows by position. `summary(details=True)` counts the dropped rows.
 
     Examples
     --------
@@ -261,12 +263,15 @@ class TailIndexModel:
         Parameters
         ----------
         method : str, default "gpd"
-            Start with "auto". It fits a generalized Pareto distribution, and chooses the threshold,
-            the rounding units, the prior and the drift for you. The others are "gpd", "fixed-k",
-            "hill", "hill-reduced-bias", "moment", "rank", "pickands", "wls" and "ols".
+            Start with "auto". It fits a generalized Pareto distribution, and chooses the threshold
+            and the rounding units for you. Its default intervals are Bayesian credible intervals.
+            Under a top code, it also chooses a prior for xi (see `shrink`), and how much xi may
+            change beyond the top code (see `drift`). The others are "gpd", "fixed-k", "hill",
+            "hill-reduced-bias", "moment", "rank", "pickands", "wls" and "ols".
         k : int or str, default "sqrt"
             The number of uncensored tail values in each subsample, or the rule that chooses it:
-            "sqrt", "guillou-hall", "amse", "double-bootstrap" or "ks".
+            "sqrt", "guillou-hall", "amse", "double-bootstrap" or "ks". By default, "auto" uses its
+            own rule instead of "sqrt".
         fraction : float, optional
             k as a share of n, rounded down. With weights, it is a share of the total weight. Give 1
             to fit every value, as for a list of the 100 largest cities.
@@ -277,8 +282,8 @@ class TailIndexModel:
         xi_bounds : (float, float), optional
             For "gpd" and "fixed-k": the range in which xi is assumed to lie. The estimate is never
             below -1. By default, fixed-k intervals assume the range (-0.5, 0.5), or (0, 1) if
-            censoring is declared. After "gpd", a bound that you do not give is widened if the data
-            call for it.
+            censoring is declared. After a "gpd" fit, fixed-k intervals widen these default bounds
+            if the data call for it. A bound that you give is always kept.
         cov_type : {"observed", "expected"}
             For "gpd": whether standard errors come from the observed or the expected information
             matrix.
@@ -302,26 +307,28 @@ class TailIndexModel:
             is s itself.
         shrink : bool, optional
             For "auto" and "gpd": whether to shrink xi towards 0.3, by a penalty on the likelihood
-            in the form of a Student t density. Under a top code, "auto" does something else
-            instead: it tempers the likelihood (raises it to a power below 1), and takes a prior for
-            xi from two rough estimates of it. `shrink=False` switches that off.
+            in the form of a Student t density. Under a top code, "auto" does not use this penalty.
+            By default it tempers the likelihood (raises it to a power below 1), and uses an
+            informative prior for xi that is based on two rough estimates of xi. `shrink=False`
+            switches off both the tempering and this prior.
         drift : float or "auto", optional
             For "auto" and "gpd": how much xi may change beyond the top code, or beyond the largest
             value if there is no top code. The data cannot reveal such a change, so its size is an
-            assumption. The "honest" intervals, which are Bayesian credible intervals, are widened
-            to allow for it, and become the default.
+            assumption. With drift, the default intervals are the "honest" ones, which are Bayesian
+            credible intervals. They are widened to allow for the change, except for the interval
+            for xi itself.
 
-            The default is 0 for a "gpd" fit, and "auto" for an "auto" fit. `drift="auto"` means 0
-            if there is no top code. Under a top code it lets xi fall by 0.2 or rise by 0.1. For a
-            "gpd" fit, or with `shrink=False`, it instead lets xi rise by 0.2, and fall by 0.2 or by
-            a third of xi, whichever is more.
+            The default is `drift=0` in `fit("gpd")`, and `drift="auto"` in `fit("auto")`. Without a
+            top code, `drift="auto"` means 0. Under a top code in `fit("auto")`, it lets xi fall by
+            0.2 or rise by 0.1. Under a top code in `fit("gpd")` or `fit("auto", shrink=False)`,
+            `drift="auto"` lets xi rise by 0.2, or fall by the larger of 0.2 and xi/3.
         pool : bool, default False
             For "auto": whether to use partial pooling. The subsamples of each term then borrow the
-            shape of their tails from each other, as far as the data show them to be alike, and each
-            keeps its own level. Estimates are then posterior medians, and intervals are Bayesian
-            credible intervals whose coverage is an average over the subsamples. `compare` and
-            `goodness_of_fit` still use each subsample's own data. Pooling cannot be combined with
-            `shrink=True`.
+            shape of their tails from each other, as far as the data show them to be alike. Each
+            subsample keeps its own location and scale. Estimates are then posterior medians, and
+            intervals are Bayesian credible intervals whose coverage is an average over the
+            subsamples. `compare` and `goodness_of_fit` still use each subsample's own data. Pooling
+            cannot be combined with `shrink=True`.
 
         Returns
         -------
@@ -359,9 +366,9 @@ class TailIndexModel:
         method : str, default "gpd"
             Any method of `fit` that takes a k.
         k : list of int, optional
-            The values to try. By default, every k at which the method works. Above k = 2,500 the
-            default grows in steps of 1%, except for "hill" without weights, which has a closed
-            form.
+            The values to try. By default, every k at which the method works is tried up to 2,500,
+            and beyond that k grows in steps of 1%. For "hill" without weights, every k is tried,
+            because the estimator has a closed form.
         xi_bounds : (float, float), optional
             As for `fit`.
 

@@ -139,15 +139,18 @@ class TailRegression:
         Parameters
         ----------
         method : {"hill", "gpd", "auto"}
-            "hill" is a power law whose log xi is linear in the formula's covariates. "gpd" is a
-            generalized Pareto distribution whose log scale is linear in them. Start with "auto",
-            which is "gpd" with any rounding found for you. Under a top code, its predictions and
-            effects also use the tempered likelihood, the prior and the drift of
-            `TailIndexModel.fit("auto")`.
+            "hill" fits a power law, in which log xi is linear in the formula's covariates. "gpd"
+            fits a generalized Pareto distribution, in which the log of the scale parameter is
+            linear in them. Start with "auto", which is "gpd" with any rounding found for you. Under
+            a top code, its quantiles, means, probabilities and effects also use the tempered
+            likelihood, the drift and a normal approximation to the prior of
+            `TailIndexModel.fit("auto")` (see `shrink` and `drift` there). The coefficients, their
+            tests and `predict` use no prior, unless the likelihood has no regular maximum, in which
+            case tailreg warns.
         k, fraction, threshold, seed : optional
             Where the tail starts, chosen from all rows together as for `TailIndexModel.fit`. For
-            "gpd" and "auto" the default tail sample is larger than it is there: about 2 n^(2/3)
-            values.
+            "gpd" and "auto", the default tail sample has about 2 n^(2/3) values, and is never
+            smaller than the default of `TailIndexModel.fit`.
         index : str, optional
             For "gpd" and "auto", the right side of a formula for xi. The default, "1", means that
             all rows have the same xi.
@@ -157,9 +160,10 @@ class TailRegression:
             probabilities, but does not list its coefficients.
         drift : float, optional
             How much xi may change beyond the top code, or beyond the largest value if there is no
-            top code, such as 0.2. The intervals for predictions and effects in that range are
-            widened to allow for the change, and are labelled "honest". See
-            `TailRegressionResults.quantile` for what kind of interval that is.
+            top code. For example, 0.2 allows a change of up to 0.2. The intervals for quantiles,
+            means, probabilities and effects beyond that point are widened to allow for the change,
+            and are labelled "honest". Under a top code, "auto" by default lets xi fall by 0.2 or
+            rise by 0.1. See `TailRegressionResults.quantile` for what kind of interval that is.
 
         Returns
         -------

@@ -32,14 +32,17 @@ class TailIndexResults(Predictions, Reports):
     Attributes
     ----------
     params : Series
-        The tail index xi. A larger xi means a heavier tail.
+        The tail index xi. A larger xi means a heavier tail. After "auto" under a top code, and with
+        `pool=True`, it is a posterior median.
     bse, tvalues, pvalues : Series
         Its standard error, and the statistic and p-value of the Wald test of xi = 0. Use `test` for
-        any other null hypothesis.
+        any other null hypothesis. Use it also after "auto" under a top code, where `params` depends
+        on the informative prior and `test` does not.
     scale : Series
         The scale of the excesses over the threshold.
     llf : Series
-        The log likelihood of the tail values, for "gpd", "fixed-k" and "hill".
+        The log likelihood of the tail values, for "auto", "gpd", "fixed-k" and "hill". It is NaN
+        with `pool=True`.
     k, threshold : Series
         The number of uncensored tail values used, and where the tail starts.
     nobs, n_censored : Series
@@ -87,7 +90,7 @@ class TailIndexResults(Predictions, Reports):
 
     @property
     def model(self) -> SimpleNamespace:
-        """The names that statsmodels' `summary_col` asks for; the model itself is not kept."""
+        """Not the model itself, but only the names that statsmodels' `summary_col` needs."""
         return SimpleNamespace(endog_names=self._fit.data.endog_names, exog_names=list(self))
 
     @property
@@ -167,10 +170,12 @@ class TailIndexResults(Predictions, Reports):
             likelihood) or "wald". After "gpd", choose "profile" (the default, unless you gave
             `drift`), "wald", "honest", "fixed-k" or "hybrid". After "hill", choose "honest" (the
             default), "snooping", "wald", "score", "lr" (likelihood ratio), "bartlett" or "exact".
-            The other fits have one method each. Under a top code, xi describes the values up to the
-            top code, and not those beyond it.
+            The other fits have one method each. Whatever the method, under a top code the interval
+            for xi describes only the tail values up to the top code, and not those beyond it.
 
-            After "auto" and "gpd", "honest" is a Bayesian credible interval. After "hill" it is
+            After "auto" and "gpd", "honest" is a Bayesian credible interval. Its prior for xi is
+            flat, unless you gave `shrink=True` or `pool=True`. It does not use the informative
+            prior that "auto" uses for its estimates under a top code. After "hill", "honest" is
             Sasaki and Wang's confidence interval, which allows for a bounded bias. All the other
             methods give confidence intervals.
         alternative : {"two-sided", "larger", "smaller"}
@@ -197,7 +202,7 @@ class TailIndexResults(Predictions, Reports):
     def impute(
         self, draws: int | None = None, *, by: str | None = None, seed: int = 0
     ) -> pd.Series | pd.DataFrame:
-        """Give the response on the data's own index, with the censored values filled in.
+        """Give the response with censored values filled in, keeping the row labels.
 
         Rows that were dropped, or are outside the subset, keep their values. If a subsample could
         not be fitted, or has an infinite mean, its values are imputed from the tail of the whole
@@ -241,9 +246,10 @@ class TailIndexResults(Predictions, Reports):
         Parameters
         ----------
         against : {"lognormal"}, optional
-            Instead, test a power law against a log-normal tail by their likelihood ratio, on the
-            tail sample of any fit. A small p-value rejects the power law. A large p-value says
-            little unless k is several hundred, because the test has low power.
+            Give "lognormal" to replace Neyman's test by a likelihood ratio test of a power law
+            against a log-normal tail. It uses this fit's tail sample, whichever method was fitted.
+            A small p-value rejects the power law. A large p-value says little unless k is several
+            hundred, because the test has low power.
 
         Returns
         -------
@@ -261,7 +267,7 @@ class TailIndexResults(Predictions, Reports):
         return pd.DataFrame(rows, self._index, ["statistic", "df", "pvalue", "note"])
 
     def exponent(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
-        """Give the Pareto exponent 1/xi, with the interval of `conf_int` inverted.
+        """Give the Pareto exponent 1/xi, with the reciprocals of the ends of `conf_int`.
 
         Returns
         -------
@@ -314,15 +320,18 @@ class TailIndexResults(Predictions, Reports):
     def compare(self, reference: Hashable | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Give differences in xi between subsamples, and test that xi is the same within each term.
 
-        Large tail samples are compared by Wald tests, and small or unevenly weighted ones by their
-        likelihoods. Both allow for any rows and clusters that subsamples share, but not for a bias
-        that differs between subsamples. The intervals are confidence intervals.
+        Large tail samples are compared by Wald tests, and small or unevenly weighted ones by tests
+        based on likelihood ratios. Both kinds of test allow for any rows and clusters that
+        subsamples share, but not for a bias that differs between subsamples. The intervals are
+        confidence intervals.
 
-        The default k takes a larger share of a smaller subsample, so tailreg warns if the estimate
-        of xi depends on that share. Subsamples in which different shares are censored are refitted
-        on the same range of ranks. Shrinkage is left out, because it could create a difference that
-        is not in the data. With two subsamples, the joint p-value can differ a little from the
-        p-value of the difference.
+        With the default k, the tail sample is a larger fraction of a small subsample than of a
+        large one, so tailreg warns if the estimate of xi depends on that fraction. If the censored
+        shares of the subsamples differ significantly, they are refitted with the same share
+        censored and, unless you gave a threshold, the same fraction in the tail sample. The
+        comparison uses no prior, pooling or shrinkage of xi, because these could create a
+        difference that is not in the data. With two subsamples, the joint p-value can differ a
+        little from the p-value of the difference.
 
         Parameters
         ----------

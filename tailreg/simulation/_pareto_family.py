@@ -195,7 +195,8 @@ def double_pareto_lognormal(xi: float, *, sigma: float = 0.5, left_xi: float = 1
     xi : float
         The tail index, positive.
     sigma, left_xi : float
-        The spread of the body and the tail index of 1/Y. The defaults are Wang and Xiao's.
+        `sigma` is the spread of the body. `left_xi` is the tail index of 1/Y, where Y has this
+        distribution. The defaults are Wang and Xiao's.
 
     Examples
     --------

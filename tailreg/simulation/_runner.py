@@ -82,9 +82,9 @@ def monte_carlo(
 
     Notes
     -----
-    Fixed-k intervals are calibrated once in each process for each number of censored values,
-    which varies between top-coded samples. The worker processes stay alive between calls, and keep
-    these calibrations.
+    The critical values of fixed-k intervals come from a simulation, called the calibration. Each
+    process runs it once for each number of censored values, and that number varies between
+    top-coded samples. The worker processes stay alive between calls, and keep these calibrations.
 
     Examples
     --------
