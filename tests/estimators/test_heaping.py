@@ -201,3 +201,11 @@ def test_an_unrounded_value_on_the_threshold_makes_no_spike():
     on, above = model.fit("auto", k=26), model.fit("auto", threshold=62_300)
     assert_allclose(ends(on.conf_int()), ends(above.conf_int()), atol=0.1)
     assert_allclose(ends(on.quantile(0.99)), ends(above.quantile(0.99)), rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.DataWarning")
+def test_unrounded_ties_on_the_threshold_stay_harmless_beside_a_coarse_unit():
+    tail = 44.4 + stats.genpareto.isf(np.arange(0.5, 40) / 40, 0.5, scale=8)
+    y = np.concatenate([tail, [50, 50], np.full(25, 44.4), np.full(300, 20.3)])
+    res = TailIndexModel(y, rounding=50).fit(k=50)
+    assert one(res.params) == pytest.approx(0.5, abs=0.1)

@@ -107,7 +107,7 @@ def _rests_on_threshold(estimate: cell_fit.CellEstimate) -> bool:
     return likelihood.fall_at_small_scale(max(mark, 1e-11), estimate.thetas[0]) < SMALL_FALL
 
 
-def _with_room_for_xi(first: cell_fit.CellEstimate, settings: Settings) -> cell_fit.CellEstimate:
+def _with_room_for_xi(first: cell_fit.CellEstimate, settings: Settings) -> LikelihoodEstimate:
     """Start the cells of little-used coarse units later, if they limit xi.
 
     A distribution that starts a distance d before a point has xi < scale / d, with the scale at
@@ -123,5 +123,5 @@ def _with_room_for_xi(first: cell_fit.CellEstimate, settings: Settings) -> cell_
         return first
     excess = float(usual - likelihood.threshold) * likelihood.length
     peaks = replace(first.peaks, lowest_rounded=first.peaks.threshold + excess)
-    later = replace(CellLikelihood.of(peaks, settings.rounding), penalty=likelihood.penalty)
-    return cell_fit.fit(peaks, later, settings)
+    later = attempt(_fit_cells, peaks, settings)
+    return first if isinstance(later, SubsampleError) else later
