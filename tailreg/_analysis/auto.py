@@ -36,6 +36,8 @@ _NARROWEST = 50
 # Coverage was measured with up to 15% top-coded.
 _MOST_HIDDEN = 0.16
 _FEWEST_FOR_XI = 10
+# In scales of the prior: the posterior of a clean sample seldom lies this far above the slope.
+_IN_CONFLICT = 3.0
 _DOUBLED = "k was doubled, since ties left too few distinct values"
 _REJECTED = (
     "the data reject the fit in this tail sample{}: "
@@ -150,6 +152,8 @@ def _under_top_code(
     if (prior := estimate.prior) and prior.anchor:
         for_xi = cast(StudentPrior, prior.log_density)
         estimate = _against_heavier_tail(estimate, for_xi, prior.anchor)
+        # The fit can explain one large heap by a huge xi, which the test of fit then accepts.
+        is_rejected |= estimate.gpd.xi > for_xi.suggested + _IN_CONFLICT * for_xi.spread
     if is_rejected:
         estimate = _warned(estimate, _REJECTED.format(""))
     return _with_low_cap(estimate, tail) if settings.drift is None else estimate

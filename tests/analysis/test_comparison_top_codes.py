@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tailreg import FitWarning, TailIndexModel
+from tests.helpers import uneven_heaps
 
 N = 4000
 NUMBERS = ["estimate", "std_error", "pvalue"]
@@ -123,3 +124,22 @@ def test_results_without_their_rows_warn():
     res = pickle.loads(pickle.dumps(model(frame((0.05, 0))).fit()))
     with pytest.warns(FitWarning, match="different censored shares"):
         res.compare()
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+@pytest.mark.parametrize("cap", [100_000, 100_001])
+def test_heaps_of_other_sizes_are_not_a_difference_in_xi(cap):
+    even = np.round(20_000 * np.random.default_rng(1).random(60_000) ** -0.4, -3)
+    y, groups = np.append(uneven_heaps(), even), np.repeat(["uneven", "even"], 60_000)
+    model = TailIndexModel(y, groups=groups, censor_at=cap)
+    assert (model.fit("auto").compare()[["pvalue", "joint_pvalue"]] > 0.05).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_a_heavily_censored_tail_on_its_bound_has_one_p_value():
+    rng = np.random.default_rng(0)
+    y = np.append(rng.random(3000) ** 0.7, rng.exponential(0.3, 3000))
+    model = TailIndexModel(y, groups=np.repeat([0, 1], 3000), censor_at=np.repeat([0.6, 0.2], 3000))
+    found = model.fit(threshold=0.0).compare().iloc[0]
+    assert np.isnan(found["std_error"])
+    assert np.log(found["pvalue"]) == pytest.approx(np.log(found["joint_pvalue"]), rel=0.1)

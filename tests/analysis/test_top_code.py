@@ -411,3 +411,10 @@ def test_a_usual_heap_at_the_maximum_of_one_group_is_not_taken_for_a_top_code():
     assert "pile up" not in str(res.summary())
     with pytest.warns(DataWarning, match="3 values sit at the maximum"):
         TailIndexModel(low, rounding=[1, 10]).fit()
+
+
+def test_one_large_heap_on_the_threshold_is_not_trusted():
+    y = np.repeat([5.0, 10, 15, 20, 25, 30, 35, 40, 50], [110, 300, 75, 63, 194, 10, 4, 2, 51])
+    with pytest.warns(FitWarning, match="reject the fit"):
+        res = TailIndexModel(y, censor_at=50, rounding=5).fit("auto")
+    assert estimate(res.quantile(0.99)) < 1000  # at full weight, the heap gives 4,000

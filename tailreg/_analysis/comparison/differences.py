@@ -25,6 +25,7 @@ from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.rubin import pooled_test, pooled_variance
 from tailreg._estimators.design_freedom import shared_df
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
+from tailreg._intervals.honest.method import widening_for_heaps
 from tailreg._intervals.interval import Interval, joined
 
 # No likelihood describes these in small tails, where their joint tests reject too often.
@@ -195,12 +196,15 @@ class _Term:
             rows.append(Difference(*names, *self._pair(pair, r, alpha), *test, note))
         return rows
 
+    def _error(self, estimate: Estimate) -> float:
+        return estimate.se * widening_for_heaps(estimate, self._fit.settings)
+
     def _joint(self) -> joint.Joint:
         members = self._fitted
         if len(members) < 2:
             return joint.Joint()
         own = [self._estimates[i] for i in members]
-        xi, se, df, k = np.array([(e.xi, e.se, e.df, e.k) for e in own]).T
+        xi, se, df, k = np.array([(e.xi, self._error(e), e.df, e.k) for e in own]).T
         if self._fit.method in _NEED_LARGE_TAILS and not joint.wald_suffices(k, tolerance=0.04):
             warn(
                 f"The tail samples are too small for the joint test after a {self._fit.method!r} "
@@ -225,15 +229,16 @@ class _Term:
             return np.nan, np.nan, np.nan, np.nan, np.nan
         pair = one, base = [self._estimates[key] for key in keys]
         gap = one.xi - base.xi
-        variance = one.se**2 + base.se**2 - 2 * correlation * one.se * base.se
-        if variance <= 1e-10 * one.se**2 or correlation > 1 - 1e-10:  # the same rows twice
+        se = np.array([self._error(e) for e in pair])
+        variance = float(se @ se - 2 * correlation * se.prod())
+        if variance <= 1e-10 * se[0] ** 2 or correlation > 1 - 1e-10:  # the same rows twice
             return gap, np.nan, np.nan, np.nan, np.nan
         error = math.sqrt(variance)
         is_regular = error > 0 and min(e.effective_k for e in pair) >= joint.FEWEST_FOR_WALD
         if self._has_likelihood and not is_regular:
             both = [self._evidence[key] for key in keys]
             return gap, error, *_by_likelihood(both, correlation, alpha, shared_df(pair))
-        df = _welch(np.array([one.se, base.se]) ** 2, np.array([one.df, base.df]))
+        df = _welch(se**2, np.array([one.df, base.df]))
         df = min(df, shared_df(pair))
         margin = t_critical(alpha, df) * error
         return gap, error, gap - margin, gap + margin, t_pvalue(gap / error, df)

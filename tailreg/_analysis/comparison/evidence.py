@@ -21,6 +21,7 @@ from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.maxima import quick_maxima
 from tailreg._estimators.sandwich import Influence, sum_by_unit
+from tailreg._intervals.honest.method import widening_for_heaps
 from tailreg._intervals.profile.method import array_size, least_drops
 
 # Standard errors from the estimate at which the score is tabulated: out to 13, closest at 0.
@@ -35,13 +36,14 @@ class Evidence:
     """A subsample's normal `scores` on a grid of `xi`. They fall as xi rises.
 
     At the true xi the score has this `variance`, an estimate with squared coefficient of variation
-    `cv2`.
+    `cv2`. xi cannot leave its `bounds`.
     """
 
     xi: Floats
     scores: Floats
     variance: float = 1.0
     cv2: float = 0.0
+    bounds: tuple[float, float] = (0.0, math.inf)
 
     def score_at(self, xi: Floats) -> Floats:
         """Interpolated, and extrapolated linearly beyond the grid."""
@@ -50,7 +52,11 @@ class Evidence:
         return np.asarray(np.interp(edges, self.xi, self.scores) + slope * (xi - edges))
 
     def xi_at(self, scores: Floats) -> Floats:
-        return np.asarray(np.interp(-scores, -self.scores, self.xi))
+        """The inverse of that. With many censored values, the grid spans few standard errors."""
+        edges = np.clip(scores, self.scores[-1], self.scores[0])
+        slope = (self.xi[-1] - self.xi[0]) / min(self.scores[-1] - self.scores[0], -1e-9)
+        found = np.interp(-edges, -self.scores, self.xi) + slope * (scores - edges)
+        return np.asarray(np.clip(found, *self.bounds))
 
 
 def pooled_xi(evidence: Sequence[Evidence]) -> tuple[float, float]:
@@ -81,6 +87,7 @@ def evidence_of(estimates: Sequence[Estimate], settings: Settings) -> list[Evide
         # Standardized by a few draws, a root would have Student's variance and not 1.
         variance = roots.var(ddof=3) * (1 + 1 / draws)
         spread = math.sqrt(1 + size_ratio * (variance - 1))
+        spread *= widening_for_heaps(estimate, settings)
         own = replace(own, scores=(own.scores - math.sqrt(size_ratio) * roots.mean()) / spread)
         if estimate.peaks.is_survey:
             own = _with_design_effect(own, estimate, influences, weights[..., 1], size_ratio)
@@ -102,6 +109,7 @@ def _gpd_roots(estimates: Sequence[Estimate], settings: Settings) -> list[Eviden
     grids = []
     for one in estimates:
         error = (1 + max(one.xi, 0)) * math.sqrt(one.peaks.kish / one.k)
+        error *= widening_for_heaps(one, settings)
         grids.append(np.unique(np.clip(one.xi + error * _STEPS, low, min(high, one.xi + 40))))
     pairs = [(e, xi) for e, grid in zip(estimates, grids, strict=True) for xi in grid]
 
@@ -115,7 +123,7 @@ def _gpd_roots(estimates: Sequence[Estimate], settings: Settings) -> list[Eviden
         roots, xi = (np.sign(one.xi - xi) * sizes)[~np.isnan(sizes)], xi[~np.isnan(sizes)]
         # The values between a second local maximum and the estimate count as no less likely.
         below, above = np.minimum.accumulate(roots), np.maximum.accumulate(roots[::-1])[::-1]
-        found.append(Evidence(xi, np.where(xi < one.xi, below, above)))
+        found.append(Evidence(xi, np.where(xi < one.xi, below, above), bounds=(low, high)))
     return found
 
 

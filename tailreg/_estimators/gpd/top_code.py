@@ -5,7 +5,7 @@ changes. More data shrink the standard error and leave that error as it is. So t
 tempered. The constants were chosen together with those of `prior_for_xi`.
 """
 
-import numpy as np
+from tailreg._core.peaks import Peaks
 
 # No tail sample counts for more than this many values. A coarse rounding unit has so few heaps in
 # it that their sizes pass for curvature, and a heap on the top code cannot be seen at all.
@@ -18,13 +18,21 @@ SCALE_JUMP = 0.3
 DRIFTS = (-0.2, 0.1)
 
 
-def tempering_power(k: float, unit: float = 0.0, width: float = np.inf) -> float:
-    """a / (a + k) for k uncensored values: the coarsened posterior of Miller and Dunson (2019).
+def tempering_power(k: float, *, is_coarse: bool = False) -> float:
+    """a / (a + k) for k uncensored values: the coarsened posterior of Miller and Dunson (2019)."""
+    most = MOST_COARSE_VALUES if is_coarse else MOST_VALUES
+    return most / (most + k)
+
+
+def power_for(peaks: Peaks, unit: float, width: float) -> float:
+    """That power for a tail sample, which is coarse if its heaps are few or one holds most values.
 
     `unit` is the coarsest rounding unit, and `width` runs from the threshold to the top code.
     """
-    most = MOST_COARSE_VALUES if _FEWEST_HEAPS * unit > width else MOST_VALUES
-    return most / (most + k)
+    is_coarse = _FEWEST_HEAPS * unit > width
+    if unit and not is_coarse:
+        is_coarse = 2 * peaks.top[~peaks.top.censored].tally()[1].max() > peaks.k
+    return tempering_power(peaks.k, is_coarse=is_coarse)
 
 
 def error_of_heaps(k: float, n_units: int) -> float:

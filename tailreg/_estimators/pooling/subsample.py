@@ -13,7 +13,7 @@ from tailreg._core.math import Floats, normal_critical, t_critical
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.prior_for_xi import StudentPrior
-from tailreg._estimators.gpd.top_code import error_of_heaps, tempering_power
+from tailreg._estimators.gpd.top_code import error_of_heaps, power_for
 from tailreg._estimators.sandwich import sandwich, sum_by_unit
 
 # A subsample's own design effect or slope weighs as much as the term's at this many units.
@@ -51,7 +51,7 @@ class Subsample:
         if not peaks.m and peaks.top.ends is None:
             return 0.0
         unit = float(self.heaps[0].units.max()) if self.heaps else 0.0
-        return 1 / tempering_power(peaks.k, unit, peaks.top.values[0] - peaks.threshold) - 1
+        return 1 / power_for(peaks, unit, peaks.top.values[0] - peaks.threshold) - 1
 
     @property
     def error_in_xi(self) -> float:

@@ -14,7 +14,7 @@ from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.prior_for_xi import SCALES_IN_95, prior_from_counts
-from tailreg._estimators.gpd.top_code import tempering_power
+from tailreg._estimators.gpd.top_code import power_for
 from tailreg._estimators.regression.links import GeneralizedPareto, Penalty
 from tailreg._estimators.regression.variance import PartEstimate, Solved
 
@@ -25,7 +25,7 @@ _AS_NORMAL = SCALES_IN_95 / 1.96
 def penalty(tail: Tail, peaks: Peaks, units: tuple[float, ...], design_effect: float) -> Penalty:
     """From the prior that all rows together would get as one sample."""
     prior = prior_from_counts(tail, peaks)
-    power = tempering_power(peaks.k, max(units, default=0.0), peaks.mean_cap - peaks.threshold)
+    power = power_for(peaks, max(units, default=0.0), peaks.mean_cap - peaks.threshold)
     return Penalty(prior.centre, _AS_NORMAL * prior.spread, design_effect / power)
 
 

@@ -5,6 +5,7 @@ equal-tailed credible interval without drift and of the one-sided credible bound
 drifts.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
@@ -14,7 +15,7 @@ from scipy.special import ndtr
 
 from tailreg._core.batch import attempt, succeeded, unless_failed
 from tailreg._core.errors import SubsampleError
-from tailreg._core.estimate import USUAL_DRIFT, Settings
+from tailreg._core.estimate import USUAL_DRIFT, Estimate, Settings
 from tailreg._core.math import normal_critical, t_critical, t_pvalue
 from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
@@ -59,8 +60,19 @@ def inflated(estimate: LikelihoodEstimate, effect: float | None = None) -> float
 
 def effect_on_xi(estimate: LikelihoodEstimate, settings: Settings) -> float:
     """What divides the log likelihood in the interval and the test for xi."""
+    return inflated(estimate) + _error_in_xi(estimate, settings)
+
+
+def widening_for_heaps(estimate: Estimate, settings: Settings) -> float:
+    """The factor by which that tempering multiplies the standard error of the maximum."""
+    if not (error := _error_in_xi(estimate, settings)):
+        return 1.0
+    return math.sqrt(1 + error / cast(LikelihoodEstimate, estimate).design_effect())
+
+
+def _error_in_xi(estimate: Estimate, settings: Settings) -> float:
     is_tempered = settings.chooses and settings.shrink is not False and estimate.peaks.m > 0
-    return inflated(estimate) + is_tempered * error_of_heaps(estimate.k, len(settings.rounding))
+    return is_tempered * error_of_heaps(estimate.k, len(settings.rounding))
 
 
 def posteriors(

@@ -72,7 +72,7 @@ def _updated(
     peaks, effect = maximum.peaks, inflated(maximum)
     anchor = Anchor(peaks.threshold + excess, *_hazard(maximum, excess), *profile)
     for_xi = prior_for_xi(tail, peaks.threshold, anchor.point, anchor.hazard)
-    power = top_code.tempering_power(peaks.k, max(settings.rounding, default=0.0), excess)
+    power = top_code.power_for(peaks, max(settings.rounding, default=0.0), excess)
     prior = Prior(for_xi, power, anchor, drifts=top_code.DRIFTS)
     below, median, above = quantiles_of_xi(prior, anchor, effect, _ONE_DEVIATION).tolist()
     (xi, se), note = _reported(maximum, table, median), ""
