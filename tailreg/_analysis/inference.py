@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import cycle, repeat
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from tailreg._analysis.questions import Question, Subject
 from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_alpha, check_choice, check_number
-from tailreg._core.errors import SubsampleError
+from tailreg._core.description import Description
+from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.honest.method import HONEST
@@ -29,6 +30,10 @@ _SIDES = {"two-sided": 0, "larger": 1, "smaller": -1}
 BEYOND_CAP = (
     "this assumes that the fitted distribution continues unchanged beyond the censoring "
     "point, which the data cannot confirm: the default intervals of fit('auto') allow for a change"
+)
+_NEGATIVE = (
+    "the estimate is negative, although every recorded value is positive: if that is impossible, "
+    "give the model support=(0, None), or fit the logs"
 )
 _ESTIMATE_OUTSIDE = "the estimate lies outside the interval"
 
@@ -111,10 +116,21 @@ def answers(
     pools = [pooled_interval if question.is_length else pooled_share for question in questions]
     found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
     shown = [
-        one if isinstance(one, SubsampleError) else question.for_user(one, fit.data)
-        for one, question in zip(found, cycle(questions))
+        one if isinstance(one, SubsampleError) else _for_user(one, question, estimate, fit.data)
+        for one, (estimate, question) in zip(found, product(fit.estimates, questions), strict=True)
     ]
     return _by_subsample(fit, name, shown, len(questions), in_table=in_table)
+
+
+def _for_user(
+    found: Interval, question: Question, estimate: Estimate, data: Description
+) -> Interval:
+    """Below a bottom code, nothing tells the fit that weights, say, end at zero."""
+    found = question.for_user(found, data)
+    is_positive = data.axis.sign < 0 and estimate.peaks.top.values[0] < 0
+    if is_positive and estimate.prior and found.estimate < 0:
+        return replace(found, note=joined(found.note, _NEGATIVE), warning=ExtrapolationWarning)
+    return found
 
 
 def _oriented(

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+# A warning that waits for the end of a `with` block comes by way of contextlib.
+_INTERNAL = ("tailreg", "contextlib")
 _is_quiet = ContextVar("tailreg_is_quiet", default=False)
 
 
@@ -82,7 +84,7 @@ def warn(message: str, kind: WarningKind) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "tailreg":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INTERNAL:
         frame = frame.f_back
         level += 1
     warnings.warn(message, kind, stacklevel=level)

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tailreg import DataWarning, FitWarning, TailIndexModel
+from tailreg import DataWarning, ExtrapolationWarning, FitWarning, TailIndexModel
 from tests.helpers import HEAVY_TIES, as_groups, covers, ends, gpd, one, pareto, uneven_heaps
 
 rng = np.random.default_rng
@@ -418,3 +418,13 @@ def test_one_large_heap_on_the_threshold_is_not_trusted():
     with pytest.warns(FitWarning, match="reject the fit"):
         res = TailIndexModel(y, censor_at=50, rounding=5).fit("auto")
     assert estimate(res.quantile(0.99)) < 1000  # at full weight, the heap gives 4,000
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_negative_estimate_below_a_bottom_code_gives_a_warning(pool):
+    y = 8 + rng(0).standard_t(3, (2, 20_000))
+    model = TailIndexModel(**as_groups(np.maximum(y, 4)), tail="left", censor_at=4)
+    res = model.fit("auto", pool=pool)
+    assert (res.quantile(0.005)["estimate"] > 0).all()
+    with pytest.warns(ExtrapolationWarning, match=r"is negative.*support=\(0, None\)"):
+        res.quantile(1e-5)

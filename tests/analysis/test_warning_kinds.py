@@ -22,3 +22,4 @@ def test_each_kind_can_be_filtered_alone(kind, call):
     with pytest.warns(tailreg.TailregWarning) as caught:
         call()
     assert {warning.category for warning in caught} == {kind}
+    assert {warning.filename for warning in caught} == {__file__}

@@ -139,7 +139,7 @@ def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> At
     note = ""
     if is_telling and (is_far or abs(xi - updated.xi) > 2 * prior.spread):
         note = (
-            f"results beyond the top code use a prior that draws xi towards {prior.centre:.1f}"
+            f"results beyond the top code use a prior that draws xi towards {prior.centre:z.1f}"
             ": compare with shrink=False"
         )
     return replace(
