@@ -421,6 +421,7 @@ def test_one_large_heap_on_the_threshold_is_not_trusted():
 
 
 @pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.filterwarnings("ignore:.*use a prior that draws xi")
 def test_a_negative_estimate_below_a_bottom_code_gives_a_warning(pool):
     y = 8 + rng(0).standard_t(3, (2, 20_000))
     model = TailIndexModel(**as_groups(np.maximum(y, 4)), tail="left", censor_at=4)
