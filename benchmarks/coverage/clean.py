@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from tailreg import TailIndexModel, TailregWarning
@@ -71,20 +70,16 @@ def _warns(y, cap):
 
 
 def false_alarms(draws=100):
-    """The share of `fit("auto")` that warn, over the distributions above and Pareto(1).
-
-    In parentheses, the same without the Burr distribution whose xi is above 1 at a low top code.
-    """
+    """The share of `fit("auto")` that warn, over the distributions above and Pareto(1)."""
     for share in (0, 0.02, 0.1, 0.15):
         row = {"Top-coded": f"{share:.0%}"}
         for n in (100, 500, 5000):
-            warned = pd.Series(dtype=float)
-            for number, (name, law) in enumerate((LAWS | {"Pareto(1)": sim.pareto(1)}).items()):
+            warned = []
+            for number, law in enumerate([*LAWS.values(), sim.pareto(1)]):
                 samples = law.isf(np.random.default_rng([n, number]).random((draws, n)))
                 cap = float(law.isf(share)) if share else None
-                warned[name] = np.mean([_warns(y, cap) for y in samples])
-            others = warned.drop("Burr(0.5, -0.25)")
-            row[f"n = {n:,}"] = f"{warned.mean():.3f} ({others.mean():.3f})"
+                warned += [_warns(y, cap) for y in samples]
+            row[f"n = {n:,}"] = float(np.mean(warned))
         yield row
 
 
