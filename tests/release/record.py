@@ -1,6 +1,6 @@
 """Run the programs written against each release, and record their numbers and signatures.
 
-`python -m tests.release.record 0.2.0` pins a release, which must be on the path.
+`python -m tests.release.record 0.3.0` pins a release, which must be on the path.
 `python -m tests.release.record WORDS PATTERN` pins corrected results: the paths that match the
 pattern and no longer have their released values, under the words of CHANGELOG.md that name them.
 """
@@ -20,12 +20,12 @@ import pytest
 import tailreg
 from tailreg import TailIndexModel, edgeworth
 from tailreg import simulation as sim
-from tests.release import program_0_1, program_0_2
+from tests.release import program_0_1, program_0_2, program_0_3
 
 HERE = Path(__file__).parent
 # The released searches found the ends of profile intervals to about this share.
 TOLERANCE = 1e-4
-STEPS = program_0_1.STEPS | program_0_2.STEPS
+STEPS = program_0_1.STEPS | program_0_2.STEPS | program_0_3.STEPS
 
 
 def flat(value, path=""):

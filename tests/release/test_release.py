@@ -4,7 +4,7 @@ import pytest
 
 from tests.release import record
 
-RELEASES = {version: record.read(f"{version}.json") for version in ("0.1.0", "0.2.0")}
+RELEASES = {version: record.read(f"{version}.json") for version in ("0.1.0", "0.2.0", "0.3.0")}
 # The right values of what a release had wrong, under the words of CHANGELOG.md that say so.
 CORRECTED = record.read("corrected.json")
 RIGHT = {path: values for paths in CORRECTED.values() for path, values in paths.items()}
@@ -16,7 +16,7 @@ SIGNATURES = [
 @pytest.mark.parametrize("step", record.STEPS)
 def test_numbers_and_labels(step):
     found = record.run(step)
-    assert any(path in RELEASES["0.2.0"] for path in found)
+    assert any(path in RELEASES["0.3.0"] for path in found)
     for pinned in RELEASES.values():
         released = {p: RIGHT.get(p, v) for p, v in pinned.items() if p.split("/")[0] == step}
         assert [path for path in found if path in released] == list(released)
