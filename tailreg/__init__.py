@@ -14,7 +14,7 @@ from tailreg.model import TailIndexModel
 from tailreg.regression import TailRegression
 from tailreg.results import TailIndexResults
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "DataWarning",
     "ExtrapolationWarning",

@@ -1,6 +1,7 @@
 """The results of a tail regression."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy as shallow_copy
 from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
@@ -68,8 +69,8 @@ class TailRegressionResults:
     0.87
     """
 
-    def __init__(self, fitting: Fitting, call: str) -> None:
-        self._call = call
+    def __init__(self, fitting: Fitting, call: str, regression: Any) -> None:
+        self._call, self._regression = call, regression
         self._fit = fit = fitting.summarize()
         self._fitting: Fitting | None = fitting
         self.nobs, self.n_censored, self.k = fit.nobs, fit.n_censored, fit.k
@@ -77,16 +78,20 @@ class TailRegressionResults:
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: getattr(self, name) for name in ("_model", "_rejections")}
-        return {**vars(self), **kept, "_fitting": None}
+        return {**vars(self), **kept, "_fitting": None, "_regression": None}
 
     def __repr__(self) -> str:
         return f"<TailRegressionResults: {self._fit.data.formula}>"
 
     @property
-    def model(self) -> SimpleNamespace:
-        """Not the model itself, but only the names that statsmodels' `summary_col` needs."""
-        fit = self._fit
-        return SimpleNamespace(endog_names=fit.data.endog_names, exog_names=list(fit.names))
+    def model(self) -> Any:
+        """A copy of the `TailRegression` that was fitted, with `endog_names` and `exog_names`.
+
+        The names of the coefficients depend on the fit. A pickle keeps only the names.
+        """
+        model = shallow_copy(self._regression) or SimpleNamespace()
+        model.endog_names, model.exog_names = self._fit.data.endog_names, list(self._fit.names)
+        return model
 
     @property
     def params(self) -> pd.Series:

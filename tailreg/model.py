@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -229,6 +230,16 @@ class TailIndexModel:
         model._samples = samples_of_frame(request, data)
         return model
 
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._samples[0].description.endog_names
+
+    @cached_property
+    def exog_names(self) -> list[Hashable]:
+        """The labels of the subsamples, which stand where a regression has its covariates."""
+        return list(dict.fromkeys(label for sample in self._samples for label in sample.labels))
+
     def __repr__(self) -> str:
         data, count = self._samples[0].description, len(self._samples[0].labels)
         where = f" in {count} subsamples" if count > 1 else ""
@@ -350,7 +361,7 @@ class TailIndexModel:
         where = Where(k, fraction, threshold, seed)
         options = from_arguments(MethodOptions, locals())
         fit = fit_samples(self._samples, method, where, options)
-        return TailIndexResults(replace(fit, call=as_call(TailIndexModel.fit, locals())))
+        return TailIndexResults(replace(fit, call=as_call(TailIndexModel.fit, locals())), self)
 
     def path(
         self,

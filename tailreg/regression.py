@@ -203,7 +203,7 @@ class TailRegression:
             inputs = Inputs.read(request, self._frame)
         where = Where(k, fraction, threshold, seed)
         fitting = Fitting(inputs, method, terms, where, None if drift is None else float(drift))
-        return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()))
+        return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()), self)
 
 
 def _check_options(method: str, options: DataOptions, index: Any, drift: Any) -> None:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterator, Sequence
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailreg._analysis import inference
 from tailreg._analysis.comparison.differences import differences
+from tailreg._analysis.covariance import covariance_of_xi
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.goodness import goodness_of_each
 from tailreg._analysis.imputation import imputed
 from tailreg._core.checks import check_alpha, check_count, listed
-from tailreg._core.math import t_pvalue
+from tailreg._core.math import normal_critical, t_pvalue
 from tailreg._predictions import Predictions
 from tailreg._reports import Reports
 from tailreg._tables import frames
@@ -34,10 +37,12 @@ class TailIndexResults(Predictions, Reports):
     params : Series
         The tail index xi. A larger xi means a heavier tail. After "auto" under a top code, and with
         `pool=True`, it is a posterior median.
-    bse, tvalues, pvalues : Series
-        Its standard error, and the statistic and p-value of the Wald test of xi = 0. Use `test` for
-        any other null hypothesis. Use it also after "auto" under a top code, where `params` depends
-        on the informative prior and `test` does not.
+    bse : Series
+        Its standard error. Where `params` is a posterior median, it is that posterior's spread.
+    tvalues, pvalues : Series
+        The statistic and the p-value of the test of xi = 0. After "auto" under a top code,
+        `pvalues` is `test(0)`, which does without the informative prior, and `tvalues` is the
+        normal score with that p-value. Otherwise they are Wald's, from `params` and `bse`.
     scale : Series
         The scale of the excesses over the threshold.
     llf : Series
@@ -56,8 +61,10 @@ class TailIndexResults(Predictions, Reports):
     ({'all': 109}, {'all': 0.136})
     """
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+    _model: Any = None
+
+    def __init__(self, fit: Fit, model: Any = None) -> None:
+        self._fit, self._model = fit, model
 
     def _series(self, values: Sequence[float], name: str) -> pd.Series:
         return pd.Series(np.array(values), index=self._index, name=name, copy=False)
@@ -73,7 +80,8 @@ class TailIndexResults(Predictions, Reports):
         labels = dict.fromkeys(label) if isinstance(label, list) else [label]
         if not labels:
             raise KeyError("The list of labels is empty: give at least one.")
-        return TailIndexResults(self._fit.select([self._position(one) for one in labels]))
+        fit = self._fit.select([self._position(one) for one in labels])
+        return TailIndexResults(fit, self._model)
 
     def __getstate__(self) -> dict[str, Fit]:
         return {"_fit": self._fit.without_rows()}
@@ -89,9 +97,46 @@ class TailIndexResults(Predictions, Reports):
         return f"<TailIndexResults: {self._fit.method} fit of {self._fit.data.endog_names}{where}>"
 
     @property
-    def model(self) -> SimpleNamespace:
-        """Not the model itself, but only the names that statsmodels' `summary_col` needs."""
-        return SimpleNamespace(endog_names=self._fit.data.endog_names, exog_names=list(self))
+    def model(self) -> Any:
+        """The `TailIndexModel` that was fitted.
+
+        Its `exog_names` are the labels of these results. A pickle keeps only those names and
+        `endog_names`.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> model = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"])
+        >>> model.fit().model is model, model.endog_names, model.exog_names
+        (True, 'loss', ['all'])
+        """
+        if self._model is None:
+            return SimpleNamespace(endog_names=self._fit.data.endog_names, exog_names=list(self))
+        if self._model.exog_names == list(self):
+            return self._model
+        named = copy.copy(self._model)
+        named.exog_names = list(self)
+        return named
+
+    @property
+    def prior(self) -> pd.DataFrame:
+        """A DataFrame with each subsample's prior for xi beyond the top code.
+
+        The prior is Student's t with 8 degrees of freedom, this `centre` and this `scale`. The
+        likelihood of that xi is raised to the `power`. A subsample with no such prior has a missing
+        centre and scale, and a power of 1. With `shrink=True` the frame shows the prior that
+        this applies to the whole tail.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish")["loss"]
+        >>> tailreg.TailIndexModel(losses, censor_at=15).fit("auto").prior.round(2)
+                   centre  scale  power
+        subsample
+        all           0.6   0.13    0.5
+        """
+        return frames.prior_frame(self._fit, self._index)
 
     @property
     def subsamples(self) -> pd.DataFrame:
@@ -124,10 +169,15 @@ class TailIndexResults(Predictions, Reports):
 
     @property
     def tvalues(self) -> pd.Series:
-        return (self.params / self.bse).rename("z")
+        if not self._fit.is_spliced:
+            return (self.params / self.bse).rename("z")
+        larger = self.test(0, alternative="larger")
+        return self._series([normal_critical(2 * pvalue) for pvalue in larger], "z")
 
     @property
     def pvalues(self) -> pd.Series:
+        if self._fit.is_spliced:
+            return self.test(0)
         return self._series(
             list(map(t_pvalue, self.tvalues, frames.estimates(self._fit, "df"))), "pvalue"
         )
@@ -155,6 +205,28 @@ class TailIndexResults(Predictions, Reports):
     @property
     def n_censored(self) -> pd.Series:
         return self._series([outcome.n_censored for outcome in self._fit.outcomes], "n_censored")
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance matrix of `params`, whose diagonal is the square of `bse`.
+
+        Subsamples are correlated through the rows, clusters and replicates that they share. A prior
+        that they share, as with `pool=True`, is not counted. A fit that cannot allow for shared
+        rows has NaN there.
+
+        Returns
+        -------
+        DataFrame
+            With a row and a column for each subsample.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish").assign(half=lambda d: d.index // 1084)
+        >>> res = tailreg.TailIndexModel.from_formula("loss ~ half", losses).fit("hill")
+        >>> (res.cov_params() > 0).astype(int).to_numpy().tolist()
+        [[1, 1, 1], [1, 1, 0], [1, 0, 1]]
+        """
+        return pd.DataFrame(covariance_of_xi(self._fit), self._index, self._index)
 
     def conf_int(
         self, alpha: float = 0.05, *, method: str | None = None, alternative: str = "two-sided"
@@ -303,8 +375,7 @@ class TailIndexResults(Predictions, Reports):
         Series
             The p-values. A p-value is below alpha exactly when the interval from `conf_int`, with
             the same arguments, excludes `value`. If that is a Bayesian credible interval, the
-            p-value is therefore based on posterior probability. With implicates, the p-value and
-            the interval are combined separately, and agree only approximately.
+            p-value is therefore based on posterior probability.
 
         Examples
         --------

@@ -16,10 +16,10 @@ from tailreg._core.events import EventTail
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
-from tailreg._estimators.gpd.prior_for_xi import depth_of_prior
 from tailreg._estimators.k_rules import rules
 from tailreg._input.rows import Reach
 from tailreg._input.sample import Sample
+from tailreg._posterior.prior import depth_of_prior
 
 AUTO = "auto"
 WHOLE_SAMPLE_RULES: dict[str, tuple[Callable[..., int], str]] = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from tailreg._analysis.cautions import Caution
@@ -9,12 +10,13 @@ from tailreg._analysis.methods import METHODS, interval_method
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.plans import Plan
 from tailreg._core.description import Description
+from tailreg._core.doubt import Doubt
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import Record
 from tailreg._core.tail import Tail
 from tailreg._estimators.brackets.table import Table
 from tailreg._input.sample import Sample
-from tailreg._intervals.honest.method import HONEST
+from tailreg._intervals.credible import HONEST
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,26 @@ class Fit:
         """The fit to each implicate, or this fit alone."""
         return self.copies or [self]
 
+    @property
+    def is_spliced(self) -> bool:
+        """Whether some estimate of xi uses a top code's prior, which its interval does not."""
+        return any(one.without_prior is not one for one in self.estimates)
+
+    def doubts(self, outcome: Outcome) -> list[Doubt]:
+        """Every finding about one subsample's fit and its data."""
+        if (estimate := outcome.estimate) is None:
+            return []
+        own = [Doubt(outcome.note, estimate.warning)] if estimate.warning else []
+        return [*own, *estimate.doubts, *self._of_data.get(outcome.label, ())]
+
+    @cached_property
+    def _of_data(self) -> dict[Hashable, list[Doubt]]:
+        found: dict[Hashable, list[Doubt]] = {}
+        for caution in self.cautions:
+            for label in caution.labels:
+                found.setdefault(label, []).append(Doubt(caution.remark))
+        return found
+
     def interval_method(self, name: str | None, kind: str) -> str:
         return interval_method(self.method, name, kind, self.data, self.settings)
 
@@ -84,9 +106,9 @@ class Fit:
         return replace(self, outcomes=[self.outcomes[i] for i in positions], copies=copies)
 
     def without_priors(self) -> "Fit":
-        """With each estimate at the maximum of its likelihood."""
+        """Without what is assumed beyond a top code."""
         outcomes = [
-            replace(o, estimate=o.estimate.maximum) if o.estimate and o.estimate.maximum else o
+            replace(o, estimate=e.without_prior) if (e := o.estimate) and e.has_prior else o
             for o in self.outcomes
         ]
         return replace(self, outcomes=outcomes, copies=[c.without_priors() for c in self.copies])

@@ -23,8 +23,8 @@ from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.fit import heap_shares
-from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._input.sample import Sample
+from tailreg._posterior.pooling.estimate import PooledEstimate
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
@@ -38,7 +38,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
         pooling.require_subsamples(samples[0])
     failures = [(o.label, o.note) for o in fit.outcomes if o.estimate is None]
     report_failures(failures, len(fit.outcomes), "could not be fitted")
-    report_notes([(o.label, o.note, o.estimate.warning) for o in fit.outcomes if o.estimate])
+    report_notes([(o.label, d.text, d.at_fit) for o in fit.outcomes for d in fit.doubts(o)])
     by_rows = where.is_default and not (METHODS[name].chooses and where.k is None)
     fitted = [
         Fitted(
@@ -46,7 +46,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             tail,
             e.peaks,
             by_rows,
-            _heap_shares(e, fit.settings),
+            _heap_shares(e.without_prior, fit.settings),
             e,
             name,
             where.threshold is not None,
@@ -60,7 +60,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
 def _heap_shares(estimate: Estimate, settings: Settings) -> dict[float, float] | None:
     if isinstance(estimate, PooledEstimate):
         return estimate.heap_shares
-    return heap_shares(estimate.without_prior, settings) if settings.rounding else None
+    return heap_shares(estimate, settings) if settings.rounding else None
 
 
 def described(samples: Sequence[Sample], name: str) -> Description:

@@ -3,17 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from tailreg._analysis.failures import wording
 from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import t_critical, t_pvalue
 from tailreg._core.rubin import pooled_variance
 from tailreg._estimators.design_freedom import design_df
+from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.interval import Answers, Interval, joined
+from tailreg._posterior.splice import SplicedEstimate
+
+# An end stays on the linear scale while it is at least this share of that from the log scale.
+_NEARLY = 0.75
 
 
 class Freedom(NamedTuple):
@@ -59,9 +65,9 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
         return replace(pooled, estimate=None, note=some + failed[0].note)
     xi, se, scale, llf = np.array([(e.xi, e.se, e.scale, e.llf) for e in estimates]).T
     variance, freedom = pooled_variance(xi, np.mean(se**2), *Freedom.of(estimates))
-    note = joined(*(part for e in estimates for part in e.note.split("; ")))
+    note = joined(*(e.note for e in estimates))
     estimate = replace(
-        estimates[0],
+        next((e for e in estimates if e.without_prior is not e), estimates[0]),
         xi=float(xi.mean()),
         se=math.sqrt(variance),
         df=float(freedom),
@@ -69,12 +75,13 @@ def _pooled_outcome(outcomes: Sequence[Outcome]) -> Outcome:
         llf=float(llf.mean()),
         note=note,
         warning=next((e.warning for e in estimates if e.warning), None),
+        doubts=tuple({wording(d.text): d for e in estimates for d in e.doubts}.values()),
     )
-    if any(e.maximum for e in estimates):
+    if isinstance(estimate, SplicedEstimate):
         own = [
             replace(o, estimate=e.without_prior) for o, e in zip(outcomes, estimates, strict=True)
         ]
-        estimate = replace(estimate, maximum=_pooled_outcome(own).estimate)
+        estimate = replace(estimate, near=cast(LikelihoodEstimate, _pooled_outcome(own).estimate))
     return replace(pooled, estimate=estimate, note=note)
 
 
@@ -121,11 +128,30 @@ def pooled_interval(
     return replace(_with_all_notes(found), estimate=centre, lower=ends[0], upper=ends[1])
 
 
+def pooled_amount(
+    found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
+) -> Interval:
+    """For a result that has one sign in every implicate's interval, and so must keep it.
+
+    If the intervals are very skewed, the end nearer to zero is combined on the log scale instead.
+    """
+    pooled = pooled_interval(found, xi, df, alpha)
+    ends = np.array([(one.estimate, one.lower, one.upper) for one in found])
+    if not ((ends > 0).all() or (ends < 0).all()) or np.isinf(ends[:, 0]).any():
+        return pooled
+    logs = np.log(np.abs(ends[:, [0, 1, 2] if ends[0, 0] > 0 else [0, 2, 1]]))
+    in_logs = pooled_interval([Interval(*own) for own in logs.tolist()], xi, df, alpha)
+    least = _NEARLY * math.exp(in_logs.lower)
+    if ends[0, 0] > 0:
+        return replace(pooled, lower=max(pooled.lower, least))
+    return replace(pooled, upper=min(pooled.upper, -least))
+
+
 def pooled_share(
     found: Sequence[Interval], xi: Sequence[float], df: Freedom, alpha: float
 ) -> Interval:
     """For a probability or a share. It exceeds 1 only if an implicate's does, as with debts."""
-    pooled, most = pooled_interval(found, xi, df, alpha), max(1.0, *(one.upper for one in found))
+    pooled, most = pooled_amount(found, xi, df, alpha), max(1.0, *(one.upper for one in found))
     return replace(pooled, lower=max(pooled.lower, 0.0), upper=min(pooled.upper, most))
 
 
@@ -145,7 +171,7 @@ def pooled_pvalue(
 
 
 def _with_all_notes(found: Sequence[Interval]) -> Interval:
-    note = joined(*(part for one in found for part in one.note.split("; ")))
+    note = joined(*(one.note for one in found))
     return replace(
         found[0], note=note, warning=next((one.warning for one in found if one.warning), None)
     )

@@ -88,7 +88,7 @@ def _term(fit: Fit, by: str | None) -> str:
 def _warn_of_doubts(fit: Fit, term: str) -> None:
     """Imputed values carry no notes, so the warnings of the fits behind them are repeated."""
     used = [o for o in fit.outcomes if o.term == term and o.n_censored]
-    report_notes([(o.label, o.note, o.estimate.warning) for o in used if o.estimate])
+    report_notes([(o.label, d.text, d.at_fit or d.at_result) for o in used for d in fit.doubts(o)])
 
 
 def _warn_if_past_zero(fit: Fit, rows: Rows, table: Floats) -> None:

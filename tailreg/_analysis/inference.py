@@ -11,7 +11,14 @@ from tailreg._analysis.bodies import bodies
 from tailreg._analysis.brackets.answers import from_tables
 from tailreg._analysis.failures import report_failures, report_notes
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.implicates import over_copies, pooled_interval, pooled_pvalue, pooled_share
+from tailreg._analysis.implicates import (
+    over_copies,
+    pooled_amount,
+    pooled_interval,
+    pooled_pvalue,
+    pooled_share,
+)
+from tailreg._analysis.inversion import inverted
 from tailreg._analysis.lorenz import curves_of_rows
 from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import Question, Subject
@@ -19,12 +26,14 @@ from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_alpha, check_choice, check_number
 from tailreg._core.description import Description
-from tailreg._core.errors import ExtrapolationWarning, SubsampleError
+from tailreg._core.doubt import Doubt
+from tailreg._core.errors import ExtrapolationWarning, SubsampleError, WarningKind
 from tailreg._core.estimate import Estimate
 from tailreg._intervals import one_sided
-from tailreg._intervals.honest.method import HONEST
+from tailreg._intervals.credible import HONEST
 from tailreg._intervals.interval import Answers, Interval, IntervalMethod, joined
 from tailreg._intervals.targets.target import Target
+from tailreg._posterior.of_estimates import drifts_of
 
 _SIDES = {"two-sided": 0, "larger": 1, "smaller": -1}
 BEYOND_CAP = (
@@ -43,23 +52,23 @@ def index_intervals(
 ) -> list[Interval]:
     alpha, side = check_alpha(alpha), _side(alternative)
     name, interval = _resolve(fit, method, "index")
+    fit = fit.as_seen_by(name)
+    found = _index_intervals(fit, interval, alpha, side)
+    return [row[0] for row in _by_subsample(fit, name, found, 1, repeats_warnings=False)]
 
+
+def _index_intervals(fit: Fit, method: IntervalMethod, alpha: float, side: int) -> Answers:
     def compute(one: Fit) -> Answers:
-        return one_sided.intervals(interval, one.estimates, alpha, side, fit.settings)
+        return one_sided.intervals(method, one.estimates, alpha, side, fit.settings)
 
     level = min(alpha * (1 + abs(side)), 1 - 1e-9)
-    found = over_copies(fit.without_priors(), compute, [pooled_interval], level)
-    if interval is HONEST:
-        found = list(map(_around, found, fit.estimates))
-    return [row[0] for row in _by_subsample(fit, name, found, 1)]
-
-
-def _around(found: Interval | SubsampleError, estimate: Estimate) -> Interval | SubsampleError:
-    """The estimate of xi uses the prior and its interval does not, so extend that to hold it."""
-    if isinstance(found, SubsampleError) or not estimate.prior:
-        return found
-    xi = estimate.xi
-    return replace(found, estimate=xi, lower=min(found.lower, xi), upper=max(found.upper, xi))
+    found = over_copies(fit, compute, [pooled_interval], level)
+    return [
+        replace(one, estimate=estimate.xi, uses_prior=True)
+        if isinstance(one, Interval) and estimate.has_prior
+        else one
+        for one, estimate in zip(found, fit.estimates, strict=True)
+    ]
 
 
 def exponent_intervals(fit: Fit, alpha: float, method: str | None) -> list[Interval]:
@@ -83,14 +92,29 @@ def pvalues(
 ) -> list[float]:
     value, side = check_number("value", value), _side(alternative)
     name, interval = _resolve(fit, method, "pvalue")
-    fit = fit.without_priors()
+    fit = fit.as_seen_by(name)
 
     def compute(one: Fit) -> Answers:
         return one_sided.pvalues(
             interval, one.estimates, value, 0 if fit.copies else side, fit.settings
         )
 
+    def by_intervals(position: int, rough: Interval) -> Interval:
+        """Rubin's rules combine p-values and intervals in ways that agree only roughly."""
+
+        def interval_at(alpha: float) -> Interval:
+            (one,) = _index_intervals(fit.select([position]), interval, alpha, 0)
+            return one if isinstance(one, Interval) else Interval()
+
+        return replace(rough, estimate=inverted(interval_at, value, rough.estimate))
+
     found = over_copies(fit, compute, [pooled_pvalue], value)
+    if fit.copies:
+        fitted = [i for i, outcome in enumerate(fit.outcomes) if outcome.estimate]
+        found = [
+            by_intervals(i, one) if isinstance(one, Interval) else one
+            for i, one in zip(fitted, found, strict=True)
+        ]
     if fit.copies and side:
         found = one_sided.all_halved(found, fit.estimates, value, side)
     return [row[0].estimate for row in _by_subsample(fit, name, found, 1)]
@@ -113,7 +137,7 @@ def answers(
     fit = fit.as_seen_by(name)
     for question in questions:
         question.check(fit.data)
-    pools = [pooled_interval if question.is_length else pooled_share for question in questions]
+    pools = [pooled_amount if question.is_length else pooled_share for question in questions]
     found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
     shown = [
         one if isinstance(one, SubsampleError) else _for_user(one, question, estimate, fit.data)
@@ -128,7 +152,7 @@ def _for_user(
     """Below a bottom code, nothing tells the fit that weights, say, end at zero."""
     found = question.for_user(found, data)
     is_positive = data.axis.sign < 0 and estimate.peaks.top.values[0] < 0
-    if is_positive and estimate.prior and found.estimate < 0:
+    if is_positive and estimate.has_prior and found.estimate < 0:
         return replace(found, note=joined(found.note, _NEGATIVE), warning=ExtrapolationWarning)
     return found
 
@@ -182,7 +206,7 @@ def _with_extrapolation(
     if isinstance(found, SubsampleError) or not (peaks.m and peaks.top.censored[0]):
         return found
     if (
-        method is HONEST and fit.settings.drifts(target.estimate)
+        method is HONEST and drifts_of(target.estimate, fit.settings)
     ) or target.reaches <= peaks.top.values[0]:
         return found
     return replace(found, note=joined(found.note, BEYOND_CAP))
@@ -198,23 +222,40 @@ def _resolve(fit: Fit, method: str | None, kind: str) -> tuple[str, IntervalMeth
 
 
 def _by_subsample(
-    fit: Fit, name: str, found: Answers, each: int, *, in_table: bool = False
+    fit: Fit,
+    name: str,
+    found: Answers,
+    each: int,
+    *,
+    in_table: bool = False,
+    repeats_warnings: bool = True,
 ) -> list[list[Interval]]:
-    """Arrange `each` answers per fitted subsample in a row per subsample, and report failures."""
+    """Arrange `each` answers per fitted subsample in a row per subsample, and report failures.
+
+    Here each answer gets the doubts about its fit that bear on it.
+    """
     failures: list[list[tuple[Any, str]]] = [[] for _ in range(each)]
     remaining = iter(found)
 
-    def cell(label: Any, failed: list[tuple[Any, str]]) -> Interval:
+    warned: list[tuple[Hashable, str, WarningKind | None]] = []
+
+    def cell(label: Any, doubts: Sequence[Doubt], failed: list[tuple[Any, str]]) -> Interval:
         one = next(remaining)
         if isinstance(one, SubsampleError):
             failed.append((label, reason(one)))
             return Interval(note=reason(one), method=name)
         is_outside = one.estimate < one.lower or one.estimate > one.upper
         note = joined(one.note, _ESTIMATE_OUTSIDE) if is_outside else one.note
-        return Interval(one.estimate, one.lower, one.upper, note, one.warning, one.method or name)
+        method = one.method or name
+        warned.append((label, note, one.warning))
+        for doubt in doubts if method != "empirical" else ():
+            if one.uses_prior or not doubt.is_of_prior:
+                note = joined(note, doubt.text)
+                warned.append((label, doubt.text, doubt.at_result if repeats_warnings else None))
+        return Interval(one.estimate, one.lower, one.upper, note, one.warning, method)
 
     rows = [
-        [cell(outcome.label, failed) for failed in failures]
+        [cell(outcome.label, fit.doubts(outcome), failed) for failed in failures]
         if outcome.estimate
         else [Interval(note=outcome.note, method=name)] * each
         for outcome in fit.outcomes
@@ -223,6 +264,5 @@ def _by_subsample(
         report_failures(
             failed, len(found) // each, f"have no result by method={name!r}", raises=not in_table
         )
-    pairs = zip(fit.outcomes, rows, strict=True)
-    report_notes([(o.label, i.note, i.warning) for o, row in pairs for i in row])
+    report_notes(warned)
     return rows

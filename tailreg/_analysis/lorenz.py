@@ -34,7 +34,7 @@ class LorenzOrdinate(ShareOfWhole):
             return Interval(self.level, self.level, self.level)
         ends = 1 - interval.estimate, 1 - interval.upper, 1 - interval.lower
         note = interval.note.replace("interval extends to 1", "interval extends to 0")
-        return Interval(*ends, note, interval.warning, interval.method)
+        return Interval(*ends, note, interval.warning, interval.method, interval.uses_prior)
 
     @property
     def top(self) -> float:

@@ -21,8 +21,8 @@ from tailreg._estimators import (
 )
 from tailreg._estimators.gpd import fit as gpd
 from tailreg._intervals import assumed_range, hill_band, hill_family, hybrid, small_k, wald
+from tailreg._intervals.credible import HONEST
 from tailreg._intervals.empirical import EMPIRICAL
-from tailreg._intervals.honest.method import HONEST
 from tailreg._intervals.interval import IntervalMethod
 from tailreg._intervals.profile.method import PROFILE
 

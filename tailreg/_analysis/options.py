@@ -80,6 +80,7 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
         rounding=data.rounding,
         found_rounding=data.finds_rounding,
         is_censored=data.is_censored,
+        has_clusters="cluster" in data.features,
         chooses=METHODS[name].chooses,
     )
 

@@ -17,7 +17,7 @@ from tailreg._analysis.plans import Plan, estimate_all, positive_logs
 from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_count, several
 from tailreg._core.errors import SubsampleError
-from tailreg._core.estimate import Settings
+from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import EventTail
 from tailreg._core.math import Floats, Ints
 from tailreg._core.peaks import Peaks
@@ -25,9 +25,12 @@ from tailreg._core.progress import progress
 from tailreg._core.rubin import pooled_variance
 from tailreg._core.tail import Tail
 from tailreg._estimators import fixed_k
+from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.pareto import hill_path
 from tailreg._estimators.second_order import second_order
 from tailreg._input.sample import Sample
+from tailreg._posterior.lone import spliced
+from tailreg._posterior.splice import SplicedEstimate
 
 _EVERY_K_UP_TO = 2500  # the work grows with its square
 _AT_ONCE = 50  # each estimate holds its tail
@@ -35,12 +38,18 @@ _AT_ONCE = 50  # each estimate holds its tail
 
 @dataclass(frozen=True)
 class Path:
-    """One subsample's estimates. `k` is the value asked for, even where ties changed it."""
+    """One subsample's estimates. `k` is the value asked for, even where ties changed it.
+
+    A band around them has this `centre` and `spread`. They are the estimate and its standard error,
+    unless the estimate uses a prior, which intervals for xi do not.
+    """
 
     k: Ints | range
     threshold: Floats
     estimate: Floats
     std_error: Floats
+    centre: Floats
+    spread: Floats
 
 
 def checked_ks(k: Any) -> Ints | None:
@@ -70,7 +79,7 @@ def paths(
             found.append(_pooled([_path(tail, name, own, settings) for tail in copies]))
         except SubsampleError as error:
             failures.append((label, reason(error)))
-            found.append(Path(range(0), np.empty(0), np.empty(0), np.empty(0)))
+            found.append(Path(range(0), *np.empty((5, 0))))
     report_failures(failures, len(found), "have no path")
     return found
 
@@ -80,10 +89,13 @@ def _pooled(copies: Sequence[Path]) -> Path:
     if len(copies) == 1:
         return copies[0]
     k = reduce(np.intersect1d, (np.asarray(path.k) for path in copies))
-    columns = [np.array([p.threshold, p.estimate, p.std_error])[:, np.isin(p.k, k)] for p in copies]
-    thresholds, xi, errors = np.transpose(columns, (1, 0, 2))
-    variance = pooled_variance(xi, np.mean(errors**2, axis=0), np.inf)[0]
-    return Path(k, thresholds.mean(axis=0), xi.mean(axis=0), np.sqrt(variance))
+    columns = [np.array([*vars(p).values()])[1:, np.isin(p.k, k)] for p in copies]
+    thresholds, *rest = np.transpose(columns, (1, 0, 2))
+    found = [thresholds.mean(axis=0)]
+    for xi, errors in (rest[:2], rest[2:]):
+        variance = pooled_variance(xi, np.mean(errors**2, axis=0), np.inf)[0]
+        found += [xi.mean(axis=0), np.sqrt(variance)]
+    return Path(k, *found)
 
 
 def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
@@ -101,7 +113,7 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
         first = tied - tail.n_censored
         if first <= len(xi):
             own = slice(first - 1, None)
-            return Path(range(first, len(xi) + 1), thresholds[own], xi[own], errors[own])
+            return Path(range(first, len(xi) + 1), thresholds[own], *(xi[own], errors[own]) * 2)
 
     tail, second = tail.without_noise(), None
     if method.needs_second_order:
@@ -113,15 +125,37 @@ def _path(tail: Tail, name: str, ks: Ints | None, settings: Settings) -> Path:
         some = alike[start : start + _AT_ONCE]
         plans = [Plan(Choice(k=run[0]), second) for run in some]
         found = estimate_all(plans, [tail] * len(some), method, settings)
+        found = _as_reported(found, tail, settings)
         for run, one in zip(some, found, strict=True):
             if isinstance(one, SubsampleError):
                 failure = one
             else:
-                rows += [(k, one.peaks.threshold, one.xi, one.se) for k in run]
+                rows += [(k, one.peaks.threshold, one.xi, one.se, *_band(one)) for k in run]
     if not rows:
         raise failure
-    fitted_k, thresholds, xi, errors = np.array(rows).T
-    return Path(fitted_k.astype(int), thresholds, xi, errors)
+    fitted_k, *columns = np.array(rows).T
+    return Path(fitted_k.astype(int), *columns)
+
+
+def _band(estimate: Estimate) -> tuple[float, float]:
+    if isinstance(estimate, SplicedEstimate):
+        return estimate.near_centre, estimate.near_spread
+    return estimate.xi, estimate.se
+
+
+def _as_reported(
+    found: Sequence[Estimate | SubsampleError], tail: Tail, settings: Settings
+) -> list[Estimate | SubsampleError]:
+    """Under a top code, "auto" reports a xi that uses its assumptions."""
+    capped = {
+        i: one
+        for i, one in enumerate(found)
+        if isinstance(one, LikelihoodEstimate) and settings.uses_prior(one.peaks)
+    }
+    updated = dict(
+        zip(capped, spliced([*capped.values()], [tail] * len(capped), settings), strict=True)
+    )
+    return [updated.get(i, one) for i, one in enumerate(found)]
 
 
 def _tail_key(tail: Tail, k: int, settings: Settings) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -23,12 +24,14 @@ from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._estimators.gpd.cells import CellLikelihood
 from tailreg._estimators.gpd.estimate import FEWEST_VALUES, LikelihoodEstimate, irregularity
 from tailreg._estimators.gpd.fit import cells_of, heap_shares
-from tailreg._estimators.gpd.prior_for_xi import prior_from_counts
-from tailreg._estimators.pooling.estimate import PooledEstimate, Spread
-from tailreg._estimators.pooling.fit import pooled
-from tailreg._estimators.pooling.subsample import Subsample
 from tailreg._input.sample import Sample
 from tailreg._intervals.interval import joined
+from tailreg._posterior.assumptions import assumptions_for
+from tailreg._posterior.doubts import doubts_of
+from tailreg._posterior.pooling.estimate import PooledEstimate, Spread
+from tailreg._posterior.pooling.stages import pooled
+from tailreg._posterior.pooling.subsample import Subsample
+from tailreg._posterior.splice import SplicedEstimate
 
 # A subsample borrows the shape of its tail, but its level needs a threshold and two values beyond
 # it.
@@ -91,9 +94,9 @@ def spreads(fit: Fit) -> dict[str, Spread]:
     found: dict[str, list[Spread]] = {}
     for copy in fit.each:
         own = {
-            o.term: o.estimate.spread
+            o.term: near.spread
             for o in copy.outcomes
-            if isinstance(o.estimate, PooledEstimate)
+            if o.estimate and isinstance(near := o.estimate.without_prior, PooledEstimate)
         }
         for term, spread in own.items():
             found.setdefault(term, []).append(spread)
@@ -130,23 +133,43 @@ def _of_term(planned: Sequence[Planned], medians: Floats, settings: Settings) ->
             replace(one, note=joined(one.note, _LONE)) if isinstance(one, Estimate) else one
             for one in lone
         ]
-    estimates = iter(pooled(sound, tempers=settings.shrink is not False))
+    estimates = iter(pooled(sound, settings))
     return [
-        _with_notes(next(estimates), own, settings) if isinstance(one, Subsample) else one
-        for one, own in zip(found, alone, strict=True)
+        _with_doubts(next(estimates), own, tail, settings) if isinstance(one, Subsample) else one
+        for one, own, (_, tail) in zip(found, alone, planned, strict=True)
     ]
 
 
-def _with_notes(
-    estimate: PooledEstimate | SubsampleError, alone: Attempt | None, settings: Settings
+def _with_doubts(
+    estimate: PooledEstimate | SplicedEstimate | SubsampleError,
+    alone: Attempt | None,
+    tail: Tail,
+    settings: Settings,
 ) -> Attempt:
+    if not isinstance(estimate, SplicedEstimate):
+        return (
+            estimate
+            if isinstance(estimate, SubsampleError)
+            else _with_notes(estimate, alone, settings)
+        )
+    near = _with_notes(cast(PooledEstimate, estimate.near), alone, settings)
+    # One table's few brackets often stray from the prior by accident.
+    doubts = doubts_of(estimate, tail, settings) if tail.top.ends is None else ()
+    return replace(
+        estimate, near=near, peaks=near.peaks, note=near.note, warning=near.warning, doubts=doubts
+    )
+
+
+def _with_notes(
+    estimate: PooledEstimate, alone: Attempt | None, settings: Settings
+) -> PooledEstimate:
     """Keep the separate fit's notes on the tail sample, but not those on its likelihood."""
-    if isinstance(estimate, SubsampleError) or (alone is None and estimate.k >= FEWEST_VALUES):
+    if alone is None and estimate.k >= FEWEST_VALUES:
         return estimate
     if not isinstance(alone, LikelihoodEstimate):
         return replace(auto.on_grid(estimate, settings), note=joined(_BORROWED, estimate.note))
     if settings.rounding and isinstance(alone, CellEstimate):
-        estimate = replace(estimate, heap_shares=heap_shares(alone.without_prior, settings))
+        estimate = replace(estimate, heap_shares=heap_shares(alone, settings))
     if not alone.note:
         return estimate
     needless = irregularity(alone.xi, settings, has_cov=alone.cov is not None)
@@ -165,8 +188,8 @@ def _subsample(
         heaps = cells_of(alone, settings) if isinstance(alone, Estimate) else _even(peaks, settings)
     is_exact = not (settings.rounding or peaks.top.ends is not None)
     starts_at_value = is_exact and plan.choice.threshold is None and peaks.reach > peaks.rate
-    prior = prior_from_counts(tail, peaks) if peaks.m else None
-    return Subsample(peaks, median, heaps, starts_at_value, prior)
+    assumptions = assumptions_for(tail, peaks, settings) if settings.uses_prior(peaks) else None
+    return Subsample(peaks, median, heaps, starts_at_value, assumptions)
 
 
 def _even(peaks: Peaks, settings: Settings) -> tuple[CellLikelihood, Floats]:

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailreg._core.doubt import Doubt
 from tailreg._core.errors import SubsampleError, WarningKind
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
-from tailreg._core.prior import Prior
-
-USUAL_DRIFT = 0.2
 
 
 @dataclass(frozen=True)
@@ -35,23 +33,20 @@ class Settings:
     rounding: tuple[float, ...] = ()
     found_rounding: bool = False
     is_censored: bool = False
+    has_clusters: bool = False
     chooses: bool = False
     pool: bool = False
 
-    def tempers(self, peaks: Peaks) -> bool:
-        return self.chooses and self.shrink is not False and peaks.m > 0 and not self.pool
+    def uses_prior(self, peaks: Peaks) -> bool:
+        """Whether the assumptions of "auto" beyond a top code apply to this tail sample."""
+        return self.chooses and self.shrink is not False and peaks.m > 0
 
     def shrinks(self, peaks: Peaks) -> bool:
-        return bool(self.shrink) and not self.tempers(peaks)
+        return bool(self.shrink) and not self.uses_prior(peaks)
 
-    def drifts(self, estimate: "Estimate") -> tuple[float, ...]:
-        """The least and the greatest change in xi beyond the data, if any is allowed for."""
-        if self.drift is not None:
-            return (-self.drift, self.drift) if self.drift else ()
-        if estimate.prior and estimate.prior.drifts:
-            return estimate.prior.drifts
-        # The heaviest tails, such as wealth's, thin out the most: their totals are finite.
-        return (-max(USUAL_DRIFT, estimate.xi / 3), USUAL_DRIFT) if estimate.peaks.m else ()
+    @property
+    def given_drifts(self) -> tuple[float, ...]:
+        return (-self.drift, self.drift) if self.drift else ()
 
     @property
     def likelihood_bounds(self) -> tuple[float, float]:
@@ -80,8 +75,7 @@ class Estimate:
     errors of the fitted ones, xi first, from which estimates on overlapping rows get their
     covariance. `df` is the degrees of freedom for critical values.
 
-    With a `prior`, xi and the scale summarize the posterior, and `maximum` is the fit without it.
-    `median` is the posterior's own xi and scale, where those that are reported may differ.
+    A `note` with a `warning` is a doubt about the whole fit. `doubts` holds any others.
     """
 
     peaks: Peaks
@@ -94,18 +88,22 @@ class Estimate:
     df: float = np.inf
     note: str = ""
     warning: WarningKind | None = None
-    prior: Prior | None = None
-    maximum: "Estimate | None" = None
-    median: GPD | None = None
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def gpd(self) -> GPD:
         """The distribution of the excesses that results rest on, in units of `scale`."""
-        return self.median or GPD(self.xi)
+        return GPD(self.xi)
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether it summarizes a posterior, so that results are posterior medians."""
+        return False
 
     @property
     def without_prior(self) -> "Estimate":
-        return self.maximum or self
+        """The fit without what is assumed beyond a top code."""
+        return self
 
     @property
     def k(self) -> int:

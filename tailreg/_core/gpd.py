@@ -20,6 +20,11 @@ class GPD:
     scale: Any = 1.0
     shift: Any = 0.0
 
+    def take(self, points: Any) -> "GPD":
+        """Some of the distributions, by their positions."""
+        parts = np.broadcast_arrays(self.xi, self.scale, self.shift)
+        return GPD(*(part[points] for part in parts))
+
     def excess_at(self, hazard: Any) -> Any:
         return self.scale * box_cox(hazard, self.xi)
 

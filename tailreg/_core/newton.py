@@ -9,6 +9,7 @@ import scipy
 from tailreg._core.math import Floats
 
 _MOST_STEPS = 100
+_VERY_SHORT = 0.05  # as a share of Newton's step
 
 
 class Local(NamedTuple):
@@ -37,17 +38,19 @@ def maximize(
     is_last: Callable[[Floats, Floats, float], bool],
     low: Any = -np.inf,
     high: Any = np.inf,
+    patience: int = _MOST_STEPS,
 ) -> Maximum:
     """The local maximum nearest to `theta`.
 
     No step is longer than `longest(theta)` in any parameter, and each is shortened until it gains
     a part of what it promised (Armijo's rule). A step for which `is_last(theta, step, gain)` is
-    true is taken without that check, and ends the search.
+    true is taken without that check, and ends the search. After `patience` steps in a row that
+    had to be cut very short, as on a kink, the search gives up.
     """
     theta, step = np.clip(theta, low, high), np.zeros(len(theta))
-    here = evaluate(theta)
+    here, jammed = evaluate(theta), 0
     for _ in range(_MOST_STEPS if here.llf > -np.inf else 0):
-        if not np.isfinite(here.hessian).all():
+        if jammed == patience or not np.isfinite(here.hessian).all():
             break
         reach = longest(theta)
         step = _step(here, np.maximum(low - theta, -reach), np.minimum(high - theta, reach))
@@ -58,7 +61,7 @@ def maximize(
         for share in 0.4 ** np.arange(20 if gain > 1e-6 else 2):
             moved = _inside(theta + share * step, low, high)
             if (there := evaluate(moved)).llf > here.llf + 1e-4 * share * gain:
-                theta, here = moved, there
+                theta, here, jammed = moved, there, (jammed + 1) * (share < _VERY_SHORT)
                 break
         else:  # on a kink, or so near the top that rounding hides the gain
             return Maximum(theta, *here, step, gain < 1e-5)

@@ -12,11 +12,10 @@ from tailreg._core.math import Floats, Ints
 from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._intervals.hill_family import effective_k
-from tailreg._intervals.honest.method import posterior_of
-from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.grid import first_censored, nearest
 from tailreg._intervals.targets.mean_beyond import mean_beyond
 from tailreg._intervals.targets.mixture import body_of
+from tailreg._posterior.of_estimates import drifts_of, posterior_of, with_drift
 
 # The mean is nearly straight in the top code, so between this many of them it is interpolated.
 _MOST_CAPS = 200
@@ -38,7 +37,7 @@ class Completion:
         means: Floats = u + estimate.scale * self._mean_beyond(points, limit)
         if np.isinf(means).any():
             raise SubsampleError(
-                f"the mean beyond the top code is infinite at xi = {estimate.gpd.xi:.2f}: give "
+                "the mean beyond the top code is infinite at xi = 1 or more: give "
                 "draws to impute random values, or give the model a support with a finite end"
             )
         if self.body is None:
@@ -77,7 +76,7 @@ class Completion:
     def _mean_beyond(self, points: Floats, limit: float) -> Any:
         """With a prior it is the posterior median, as for `mean_beyond`."""
         estimate, step = self.estimate, self.estimate.peaks.grid / self.estimate.scale
-        if not (estimate.prior and isinstance(estimate, LikelihoodEstimate)):
+        if not (estimate.has_prior and isinstance(estimate, LikelihoodEstimate)):
             return mean_beyond(GPD(estimate.xi), points, limit, step)
         posterior, nodes = posterior_of(estimate, self.settings), np.unique(points)
         if len(nodes) > _MOST_CAPS:
@@ -94,12 +93,9 @@ class Completion:
             return GPD(estimate.xi * ratio, ratio)
         posterior = posterior_of(estimate, self.settings, estimate.design_effect())
         picks = rng.choice(len(posterior.weights), count, p=posterior.weights)
-        least, greatest = self.settings.drifts(estimate) or (0, 0)
+        least, greatest = drifts_of(estimate, self.settings) or (0, 0)
         drifts = rng.uniform(least, greatest, count)
-        every = DriftingGPD.of(posterior.gpds, estimate, 0.0)
-        parts = np.broadcast_arrays(every.xi, every.scale, every.jump)
-        xi, scale, jump = (part[picks] for part in parts)
-        return DriftingGPD(xi, scale, 0.0, every.edge, drifts, jump)
+        return with_drift(posterior.gpds.take(picks), estimate, drifts)
 
     @staticmethod
     def _rows_above(caps: Floats, body: Body) -> Ints:

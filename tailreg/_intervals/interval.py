@@ -18,7 +18,7 @@ class Interval:
     """An estimate with its ends, on the oriented scale.
 
     With a `warning`, the `note` is given as one of that kind. `method` is set by a method that
-    hands the work to another.
+    hands the work to another. It `uses_prior` if it rests on what is assumed beyond a top code.
     """
 
     estimate: float = np.nan
@@ -27,6 +27,7 @@ class Interval:
     note: str = ""
     warning: WarningKind | None = None
     method: str | None = None
+    uses_prior: bool = False
 
 
 Answers = Sequence[Interval | SubsampleError]
@@ -66,4 +67,4 @@ class IntervalMethod:
 
 def joined(*notes: str) -> str:
     """Several notes as one, without blanks or repeats."""
-    return "; ".join(dict.fromkeys(note for note in notes if note))
+    return "; ".join(dict.fromkeys(part for note in notes if note for part in note.split("; ")))

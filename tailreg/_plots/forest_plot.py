@@ -15,6 +15,7 @@ from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._core.math import Floats, Ints
 from tailreg._plots import panels as style
+from tailreg._plots.doubts import Marks
 from tailreg._tables.naming import check_keys
 from tailreg._tables.notes import in_a_plot, percent
 from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter, ranked
@@ -102,7 +103,9 @@ def plot_intervals(fit: Fit, options: TableOptions, ax: Any) -> Figure:
     gaps = np.cumsum([0, *(a.term != b.term for a, b in pairwise(outcomes))])
     unfitted = {i for i, outcome in enumerate(outcomes) if not outcome.estimate}
     panels = [_panel(fit, same, options) for same in zip(*by_method, strict=True)]
-    return forest(panels, Rows(names, np.arange(len(names)) + gaps / 2, unfitted), ax)
+    marks = Marks(fit, zip(*(p.intervals for found in by_method for p in found), strict=True))
+    rows = Rows(marks.names(names), np.arange(len(names)) + gaps / 2, unfitted)
+    return marks.explain(forest(panels, rows, ax))
 
 
 def _results(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:

@@ -10,6 +10,7 @@ from tailreg._analysis import inference
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._core.description import WHOLE_SAMPLE
+from tailreg._plots.doubts import Marks
 from tailreg._plots.panels import COLOURS, GREY, PLAIN, given_axes, new_figure, wrapped
 from tailreg._tables.naming import Naming
 from tailreg._tables.notes import percent
@@ -31,8 +32,8 @@ def plot_lorenz(fit: Fit, alpha: float, method: str | None, naming: Naming, ax: 
     names, given = naming.names(labels), None if ax is None else given_axes(ax, 1)
     curves = inference.answers(fit, LorenzOrdinate.each(_LEVELS), alpha, method)
     figure, (axes,) = given or new_figure(1, 1, (4.8, 4.6))
-    handles, texts = [], []
-    for i, (name, curve) in enumerate(zip(names, curves, strict=True)):
+    handles, texts, marks = [], [], Marks(fit, curves)
+    for i, (name, curve) in enumerate(zip(marks.names(names), curves, strict=True)):
         centre, lower, upper = np.array([(one.estimate, one.lower, one.upper) for one in curve]).T
         style, colour = _STYLES[i // len(COLOURS)], COLOURS[i % len(COLOURS)]
         band = axes.fill_between(_LEVELS, lower, upper, color=colour, alpha=0.18, linewidth=0)
@@ -59,4 +60,4 @@ def plot_lorenz(fit: Fit, alpha: float, method: str | None, naming: Naming, ax: 
     axes.set_ylabel(one_line(f"Share of {total}"), **PLAIN)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return figure
+    return marks.explain(figure, has_signs=labels != [WHOLE_SAMPLE])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from tailreg._core.estimate import Estimate
-from tailreg._core.math import Bools, Floats, box_cox
+from tailreg._core.math import Bools, Floats
 from tailreg._core.peaks import Peaks
 from tailreg._core.product_limit import ProductLimit
 from tailreg._estimators.gpd.cell_fit import CellEstimate
@@ -52,7 +52,7 @@ def fitted_values(estimate: Estimate, probabilities: Floats) -> Floats:
     if isinstance(estimate, ParetoEstimate):
         growth = np.array([estimate.log_growth(one) for one in log_d])
         return estimate.peaks.axis.origin + estimate.base * np.exp(growth)
-    return np.asarray(estimate.peaks.threshold + estimate.scale * box_cox(log_d, estimate.xi))
+    return np.asarray(estimate.peaks.threshold + estimate.scale * estimate.gpd.excess_at(log_d))
 
 
 def band(estimate: Estimate, seen: Observed, alpha: float) -> tuple[Floats, Floats, Floats]:

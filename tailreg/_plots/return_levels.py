@@ -14,7 +14,9 @@ from tailreg._core.batch import attempt, reason
 from tailreg._core.checks import check_number
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
+from tailreg._intervals.interval import Interval
 from tailreg._plots import panels as style
+from tailreg._plots.doubts import Marks
 from tailreg._plots.observed import Observed
 from tailreg._tables.naming import Naming
 from tailreg._tables.notes import in_a_plot, percent
@@ -51,7 +53,8 @@ def plot_return_levels(
         if o.estimate and isinstance(one, SubsampleError)
     ]
     report_failures(failures, len(fit.estimates), "have no return levels")
-    panels = style.Panels.of(names, ax)
+    marks = Marks(fit, [() if isinstance(one, SubsampleError) else one[2] for one in found])
+    panels = style.Panels.of(names if len(names) == 1 else marks.names(names), ax)
     for i, (one, curve) in enumerate(zip(panels.axes, found, strict=True)):
         if isinstance(curve, SubsampleError):
             style.say_empty(one, "no result" if fit.outcomes[i].estimate else "not fitted")
@@ -64,13 +67,13 @@ def plot_return_levels(
                 f"{percent(alpha)} {in_a_plot(fit, name)} intervals",
             )
     panels.label(("Return period in years", naming.in_units(fit.data.endog_names)))
-    return panels.finish()
+    return marks.explain(panels.finish(), has_signs=len(names) > 1)
 
 
 def _curve(
     fit: Fit, last: float | None, per_year: float | None, alpha: float, method: str
-) -> tuple[float, Floats, Floats]:
-    """The rows in a year, some periods, and at each the estimate and the ends of its interval."""
+) -> tuple[float, Floats, list[Interval]]:
+    """The rows in a year, some periods, and the level at each."""
     (outcome,) = fit.outcomes
     if outcome.estimate is None:
         raise SubsampleError(outcome.note)
@@ -85,15 +88,21 @@ def _curve(
     periods = np.geomspace(first, last, _PERIODS)
     levels = ReturnLevel.each(periods, per_year)
     (row,) = inference.answers(fit, levels, alpha, method, in_table=True)
-    return outcome.nobs / observed, periods, np.array([(i.estimate, i.lower, i.upper) for i in row])
+    return outcome.nobs / observed, periods, row
 
 
 def _draw(
-    ax: Axes, fit: Fit, per_year: float, periods: Floats, levels: Floats, unit: float, band: str
+    ax: Axes,
+    fit: Fit,
+    per_year: float,
+    periods: Floats,
+    levels: list[Interval],
+    unit: float,
+    band: str,
 ) -> None:
     sign, seen = fit.data.axis.sign, Observed.of(fit.each[0].estimates[0].peaks)
     x, y = 1 / (per_year * seen.probabilities), sign * seen.values / unit
-    estimate, lower, upper = levels.T / unit
+    estimate, lower, upper = np.array([(i.estimate, i.lower, i.upper) for i in levels]).T / unit
     # The far end of the band would squeeze the points, so it may run out of view.
     near, far = sign * y[-1], np.nanmax(sign * np.append(y[x <= periods[-1]], estimate))
     style.log_axis(ax, "x", (min(periods[0], x.min()) / 1.1, periods[-1]))

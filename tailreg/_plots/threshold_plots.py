@@ -53,8 +53,8 @@ def plot_stability(
     count_panels(names, ax)
     k_max = None if k_max is None else check_count("k_max", k_max, _LOWEST_K + 1)
     data = described(samples, method)
-    fits = [fit_quietly(one, data, method, where, MethodOptions())[0] for one in samples]
-    chosen = [outcome.estimate for outcome in fits[0].outcomes]
+    fit = fit_quietly(sample, data, method, where, MethodOptions())[0]
+    chosen = [outcome.estimate for outcome in fit.outcomes]
     grids, points = [], _POINTS_IF_HEAPED if data.rounding else _POINTS
     for counts, estimate in zip(sample.counts, chosen, strict=True):
         available = (counts.rows - counts.censored) // METHODS[method].span
@@ -62,25 +62,32 @@ def plot_stability(
         last = min(last, available, fixed_k.MOST_VALUES if method == "fixed-k" else available)
         # With far fewer values than are censored, the estimates say nothing.
         first = max(_LOWEST_K, estimate.peaks.m // 2) if estimate else _LOWEST_K
-        grids.append(
-            _grid(min(first, estimate.k if estimate else first, last // 2 + 1), last, points)
+        grid = _grid(min(first, estimate.k if estimate else first, last // 2 + 1), last, points)
+        # With heaps, the k that gives the chosen threshold is the last one within its heap.
+        near = (
+            [k for k in (estimate.k - 1, estimate.k) if grid[0] - 1 <= k <= last]
+            if estimate
+            else []
         )
+        grids.append(np.union1d(grid, near).astype(int))
     found = paths(samples, method, grids, MethodOptions())
     if METHODS[method].takes_logs and k_max is None:
         found = list(map(_clear_of_origin, found, grids, chosen))
 
     panels = Panels.of(names, ax)
-    for i, (one, path, estimate) in enumerate(zip(panels.axes, found, chosen, strict=True)):
+    for one, path, estimate in zip(panels.axes, found, chosen, strict=True):
         if len(path.k) < 2:
             say_empty(one, "too few values")
             continue
-        _draw_path(one, path, z, f"{percent(alpha)} pointwise Wald band")
+        kind = "band, without the prior" if estimate and estimate.has_prior else "Wald band"
+        _draw_path(one, path, z, f"{percent(alpha)} pointwise {kind}")
         if estimate is not None and path.k[0] <= estimate.k <= path.k[-1]:
-            copies = [fit.outcomes[i].estimate for fit in fits]
-            xi = float(np.mean([copy.xi for copy in copies if copy]))
+            gaps = np.abs(path.threshold - estimate.peaks.threshold) * (len(samples) == 1)
+            at = np.lexsort((np.abs(np.asarray(path.k) - estimate.k), gaps))[0]
+            k, xi = path.k[at], path.estimate[at]
             one.set_ylim(min(one.get_ylim()[0], xi), max(one.get_ylim()[1], xi))
-            one.axvline(estimate.k, color=ACCENT, linewidth=0.8, linestyle="--")
-            one.plot(estimate.k, xi, "o", color=ACCENT, markersize=4, label="Chosen k")
+            one.axvline(k, color=ACCENT, linewidth=0.8, linestyle="--")
+            one.plot(k, xi, "o", color=ACCENT, markersize=4, label="Chosen k")
     panels.label(("k, the number of tail values", f"{INDEX_LABEL} ({method})"))
     return panels.finish()
 
@@ -98,7 +105,7 @@ def _clear_of_origin(path: Path, grid: Ints, chosen: Estimate | None) -> Path:
 
 
 def _draw_path(ax: Axes, path: Path, z: float, band: str) -> None:
-    lower, upper = path.estimate - z * path.std_error, path.estimate + z * path.std_error
+    lower, upper = path.centre - z * path.spread, path.centre + z * path.spread
     ax.plot(path.k, path.estimate, color=DATA, linewidth=1.1, label="Estimate")
     if np.isfinite(lower).any():
         ax.fill_between(path.k, lower, upper, color=DATA, alpha=0.18, linewidth=0, label=band)

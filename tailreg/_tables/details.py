@@ -8,7 +8,8 @@ from tailreg._analysis.methods import METHODS
 from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._core.top import SIMPLE, SurveyDesign
-from tailreg._estimators.pooling.estimate import PooledEstimate
+from tailreg._posterior.of_estimates import drifts_of
+from tailreg._posterior.pooling.estimate import PooledEstimate
 from tailreg._tables.notes import cap_name, percent
 from tailreg._tables.parameters import Asked, Parameter
 from tailreg._tables.recipe import literal, recipe
@@ -89,9 +90,9 @@ def _on_pooling(fit: Fit) -> list[str]:
 
 def _on_intervals(fit: Fit, methods: Sequence[str], alpha: float) -> list[str]:
     intervals, settings = METHODS[fit.method].intervals, fit.settings
-    if not any(map(settings.drifts, fit.estimates)):
+    if not any(drifts_of(estimate, settings) for estimate in fit.estimates):
         settings = replace(settings, drift=0.0)
-    is_pooled = [isinstance(estimate, PooledEstimate) for estimate in fit.estimates]
+    is_pooled = [isinstance(e.without_prior, PooledEstimate) for e in fit.estimates]
     start = "The other rows are fitted alone. Their" if any(is_pooled) else "The"
     lines = [
         f'{start} {percent(alpha)} "{name}" intervals {intervals[name].assumption(settings)}.'

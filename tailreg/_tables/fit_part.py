@@ -75,6 +75,14 @@ class FitPart:
         chosen = filter(usual.get, usual) if options.columns is None else options.columns
         self._shown = several(chosen)
 
+    @property
+    def prints_errors(self) -> bool:
+        """A standard error under a prior would not match the interval beside it, which has none."""
+        return (
+            self._options.columns is not None
+            or not self.fit.as_seen_by(self._methods[0]).is_spliced
+        )
+
     def columns(self, labels: Sequence[Hashable]) -> tuple[list[Column], list[Column]]:
         """The sizes and the results, in the rows of `labels`, some of which this fit may lack."""
         options, rows = self._options, [self._position.get(label) for label in labels]
@@ -118,7 +126,9 @@ class FitPart:
         for unit in (*units, 0.0) if units and "shares" in self._shown else ():
             shares = [
                 [e.shares.get(unit, 0.0) if isinstance(e, CellEstimate) else np.nan for e in own]
-                for own in ([o.estimate for o in one.outcomes] for one in self.fit.each)
+                for own in (
+                    [o.estimate for o in one.outcomes] for one in self.fit.without_priors().each
+                )
             ]
             header, means = f"{unit:,.10g}" if unit else "none", np.mean(shares, axis=0).tolist()
             column = number_column("Share rounded to", header, means, ".2f")
@@ -141,7 +151,10 @@ class FitPart:
                     places.setdefault(note, []).append((parameter.mention, name))
         lines = [Note(note) for note in outcome.note.split("; ") if note]
         lines += [Note(remark) for remark, labels in self._cautions if label in labels]
+        of_row = {part for line in lines for part in line.text.split("; ")}
         for note, where in places.items():
+            if note in of_row:
+                continue
             titles, names = (tuple(dict.fromkeys(part)) for part in zip(*where, strict=True))
             scope = titles if len(titles) < len(self.found[0]) else ()
             if len(names) < len(self._methods):

@@ -10,8 +10,11 @@ import pandas as pd
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.path import Path
 from tailreg._core.description import WHOLE_SAMPLE
+from tailreg._core.estimate import Estimate
 from tailreg._core.math import code_type
+from tailreg._estimators.gpd import shrinkage
 from tailreg._intervals.interval import Interval, joined
+from tailreg._posterior.splice import SplicedEstimate
 from tailreg._tables.events import event_columns
 from tailreg._tables.parameters import Parameter
 
@@ -39,6 +42,21 @@ def estimates(fit: Fit, name: str) -> list[float]:
     if name == "share":
         return [o.estimate.peaks.share if o.estimate else np.nan for o in fit.outcomes]
     return [getattr(o.estimate, name) if o.estimate else np.nan for o in fit.outcomes]
+
+
+def prior_frame(fit: Fit, index: pd.Index) -> pd.DataFrame:
+    """With implicates, the means over those in which the subsample has a prior."""
+
+    def of(estimate: Estimate | None) -> tuple[float, float, float]:
+        if isinstance(estimate, SplicedEstimate):
+            assumed = estimate.assumptions
+            return assumed.prior.centre, assumed.prior.spread, assumed.power
+        if estimate and fit.settings.shrinks(estimate.peaks):
+            return shrinkage.CENTRE, shrinkage.SCALE, 1.0
+        return np.nan, np.nan, 1.0 if estimate else np.nan
+
+    rows = np.ma.masked_invalid([[of(o.estimate) for o in copy.outcomes] for copy in fit.each])
+    return pd.DataFrame(rows.mean(axis=0).filled(np.nan), index, ["centre", "scale", "power"])
 
 
 def subsample_frame(fit: Fit, index: pd.Index) -> pd.DataFrame:
@@ -106,7 +124,6 @@ def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
     """One row for each subsample and parameter."""
     k, threshold = estimates(fit, "k"), estimates(fit, "threshold")
     of_events = event_columns(fit)
-    unspoken = {label: c.remark for c in fit.cautions if not c.warning for label in c.labels}
     rows = [
         {
             "term": outcome.term,
@@ -123,9 +140,7 @@ def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
             "upper": parameter.intervals[i].upper,
             "pvalue": parameter.pvalues[i] if parameter.pvalues else np.nan,
             "method": parameter.intervals[i].method,
-            "note": joined(
-                outcome.note, parameter.intervals[i].note, unspoken.get(outcome.label, "")
-            ),
+            "note": joined(outcome.note, parameter.intervals[i].note),
         }
         for i, outcome in enumerate(fit.outcomes)
         for parameter in found

@@ -14,8 +14,9 @@ def glance(fit: Fit) -> str:
     columns = [
         *size_columns(fit, ["nobs", "k", "threshold", "n_censored" * data.is_censored]),
         number_column("", f"Tail index {XI}", frames.estimates(fit, "xi"), ".3f"),
-        number_column("", "Std. err.", frames.estimates(fit, "se"), ".3f"),
     ]
+    if not fit.is_spliced:
+        columns.append(number_column("", "Std. err.", frames.estimates(fit, "se"), ".3f"))
     notes = [f"The first {_MOST_ROWS} of {count:,} subsamples."] * (count > _MOST_ROWS)
     notes.append("summary() adds intervals and notes.")
     title = one_line(f'{data.tail.title()} tail of {data.endog_names}, by fit("{fit.method}")')

@@ -15,7 +15,8 @@ from tailreg._analysis.pooling import spreads
 from tailreg._core.description import Description
 from tailreg._estimators.gpd.shrinkage import CENTRE
 from tailreg._intervals.assumed_range import open_sides
-from tailreg._intervals.honest.method import HONEST
+from tailreg._intervals.credible import HONEST
+from tailreg._posterior.of_estimates import drifts_of
 from tailreg._tables.parameters import Asked, Parameter
 from tailreg._tables.registry import RESULTS
 from tailreg._tables.table import own_words
@@ -83,12 +84,12 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     if deviations := sorted(spread.deviation for spread in spreads(fit).values()):
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
         spread = ("xi's between-group SD: " if is_brief else "between-group SD of xi: ") + size
-        has_prior = fit.settings.shrink is not False and any(one.peaks.m for one in fit.estimates)
+        has_prior = any(fit.settings.uses_prior(one.peaks) for one in fit.estimates)
         prior = f", with {'a' if is_brief else 'an informative'} prior" * has_prior
         return own_words(f"Generalized Pareto tails are partially pooled ({spread}){prior}.")
     how = "by maximum likelihood"
-    priors = [estimate.prior for estimate in fit.estimates]
-    if any(used := [prior is not None for prior in priors]):
+    priors = [estimate.has_prior for estimate in fit.estimates]
+    if any(used := priors):
         how = "with a prior"
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
@@ -169,7 +170,11 @@ def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:
     if is_bayesian := METHODS[fit.method].intervals[name] is HONEST:
         kind = "Bayesian credible intervals"
     in_brackets = "bracket_end" in fit.data.features and not is_index
-    if is_bayesian and not is_index and any(drifts := list(map(settings.drifts, fit.estimates))):
+    if (
+        is_bayesian
+        and not is_index
+        and any(drifts := [drifts_of(e, settings) for e in fit.estimates])
+    ):
         falls, rises = zip(*filter(None, drifts), strict=True)  # what holds in every row is told
         is_capped = any(estimate.peaks.m for estimate in fit.estimates)
         kind += widened((max(falls), min(rises)), fit.data, is_capped=is_capped)

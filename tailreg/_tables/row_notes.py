@@ -59,7 +59,7 @@ def written(by_row: Sequence[Sequence[Note]], *, in_full: bool) -> list[list[str
     for notes in alike.values():
         scopes = dict.fromkeys(note.scope for note in notes)
         scope = tuple(dict.fromkeys(x for own in scopes for x in own)) if all(scopes) else ()
-        one = Note(_with_ranges([note.text for note in notes]), scope, notes[0].fits)
+        one = Note(with_ranges([note.text for note in notes]), scope, notes[0].fits)
         texts |= dict.fromkeys(notes, one.written("and" if len(scopes) == 1 else "or"))
     return [list(dict.fromkeys(texts[note] for note in notes)) for notes in rows]
 
@@ -76,7 +76,7 @@ def _for_readers(note: Note) -> Note | None:
     return note._replace(text=note.text.partition(": ")[0])
 
 
-def _with_ranges(texts: Sequence[str]) -> str:
+def with_ranges(texts: Sequence[str]) -> str:
     """Texts of one wording as one, with a range wherever their numbers differ."""
 
     def value(number: str) -> float:

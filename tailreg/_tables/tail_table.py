@@ -42,7 +42,10 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     subject = "; ".join(subjects)
     title = one_line(options.title or subject[0].upper() + subject[1:])
     table = Table(title, "subsample", rows, columns, _notes(parts, columns, options))
-    return Summary(table, options.digits, _for_print(table, outcomes, said, options))
+    hidden = {part.name for part in parts if not part.prints_errors}
+    printed = [c for c in columns if not (c.role == "error" and c.fit in hidden)]
+    in_print = _for_print(replace(table, columns=printed), outcomes, said, options)
+    return Summary(table, options.digits, in_print)
 
 
 def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOptions) -> list[str]:

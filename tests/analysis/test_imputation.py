@@ -69,7 +69,7 @@ def test_a_cap_short_of_the_threshold_draws_on_the_body():
     assert stats.kstest(drawn / 1.3, stats.pareto(1 / 0.3).cdf).statistic < 0.03
 
 
-@pytest.mark.filterwarnings("ignore:.*reject the fit")
+@pytest.mark.filterwarnings("ignore:.*(reject the fit|too thin)")
 def test_rubins_rules_cover_the_mean_log_wage():
     covered = []
     for seed in range(100):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailreg import FitWarning, TailIndexModel
+from tailreg import ExtrapolationWarning, FitWarning, TailIndexModel
 from tests.helpers import covers, gpd
 
 LEVEL = 0.995
@@ -175,8 +175,9 @@ def test_copies_within_a_cluster_add_no_precision():
 
 def test_under_a_top_code_the_interval_for_xi_does_without_the_prior():
     frame = sample([2000] * 12, 1.3).eval("y = 1 + 1.3 * y")  # Pareto, with 2% beyond 160
-    with pytest.warns(FitWarning, match="compare with shrink=False"):
-        res = fit(frame, censor_at=160)
+    res = fit(frame, censor_at=160)
+    with pytest.warns(ExtrapolationWarning, match="compare with shrink=False"):
+        res.quantile(0.999)
     free = TailIndexModel(frame["y"], groups=frame["g"], censor_at=160).fit(
         "auto", pool=True, shrink=False
     )

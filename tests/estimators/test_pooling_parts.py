@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from tailreg import TailIndexModel
-from tailreg._estimators.pooling.likelihood import Likelihoods
-from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
-from tailreg._estimators.pooling.shape import Levels
-from tailreg._estimators.pooling.subsample import Subsample
+from tailreg._posterior.pooling.likelihood import Likelihoods
+from tailreg._posterior.pooling.sampling import Proposal, normalized, sample
+from tailreg._posterior.pooling.shape import Levels
+from tailreg._posterior.pooling.subsample import Subsample
 from tests.helpers import gpd
 
 Y = gpd(2000, 0.3)

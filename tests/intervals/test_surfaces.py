@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tailreg import TailIndexModel
-from tailreg._intervals.honest import surfaces
+from tailreg._posterior import surfaces
 from tests.helpers import gpd, numbers
 
 

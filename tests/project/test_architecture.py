@@ -9,12 +9,13 @@ import pytest
 import tailreg
 
 PACKAGE = Path(tailreg.__file__).parent
-NUMERICAL = ["_core", "_estimators", "_intervals"]
+NUMERICAL = ["_core", "_estimators", "_posterior", "_intervals"]
 MAY_IMPORT = {
     "_core": set(),
     "_input": {"_core"},
     "_estimators": {"_core"},
-    "_intervals": {"_core", "_estimators"},
+    "_posterior": {"_core", "_estimators"},
+    "_intervals": {"_core", "_estimators", "_posterior"},
     "_analysis": {*NUMERICAL, "_input"},
     "_tables": {*NUMERICAL, "_analysis"},
     "_plots": {*NUMERICAL, "_input", "_analysis", "_tables"},

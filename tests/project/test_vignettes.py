@@ -56,6 +56,7 @@ def test_builds_a_page(name, run, folder):
     assert "```text" in page
     assert str(HERE.parent) not in page
     warns = name in ("top_coded_earnings", "birth_weight", "hurricanes", "floods", "many_groups")
+    warns |= name == "top_shares"
     assert ("**TailregWarning:**" in page) == warns
     assert all((HERE / link).exists() for link in re.findall(r"[\w./-]+\.md\b", page))
 

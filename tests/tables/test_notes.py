@@ -76,7 +76,7 @@ def test_a_pooled_table_says_how_much_subsamples_differ():
     model = TailIndexModel.from_formula("y ~ g", data, censor_at=8050, weights="w")
     res = model.fit("auto", pool=True)
     table = res.summary(quantiles=0.999, means_beyond="cap")
-    deviation = f"{res._fit.estimates[1].spread.deviation:.2f}"
+    deviation = f"{res._fit.estimates[1].near.spread.deviation:.2f}"
     for phrase in (
         "partially pooled",
         f"between-group SD of xi: {deviation}",

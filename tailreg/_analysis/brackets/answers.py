@@ -214,6 +214,5 @@ def _noted(
     note = of_top.note
     if upper == np.inf or (is_share and upper == 1):
         note = joined(note, _AT_LIMIT if is_share else MEAN_MAY_BE_INFINITE)
-    return Interval(
-        estimate, lower, upper, note, ExtrapolationWarning if is_infinite else of_top.warning
-    )
+    warning = ExtrapolationWarning if is_infinite else of_top.warning
+    return Interval(estimate, lower, upper, note, warning, uses_prior=of_top.uses_prior)

@@ -15,13 +15,13 @@ from tailreg._core.errors import DataWarning, SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.tail import Tail
 from tailreg._estimators.brackets.distribution import Distribution
-from tailreg._estimators.brackets.pooled_tops import pooled_tops
 from tailreg._estimators.brackets.stack import Stack
 from tailreg._estimators.brackets.table import Table
 from tailreg._intervals.brackets.errors import variants
 from tailreg._intervals.brackets.top import Tops, excess_targets, pooled_excesses
-from tailreg._intervals.honest.method import HONEST
+from tailreg._intervals.credible import HONEST
 from tailreg._intervals.interval import Answers, Interval, joined
+from tailreg._posterior.pooling.top_brackets import pooled_tops
 
 # With 17 knots each, this many brackets make arrays that fit the cache.
 _BRACKETS_AT_ONCE = 4096

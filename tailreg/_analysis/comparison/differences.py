@@ -25,8 +25,8 @@ from tailreg._core.math import Floats, t_critical, t_pvalue
 from tailreg._core.rubin import pooled_test, pooled_variance
 from tailreg._estimators.design_freedom import shared_df
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._intervals.honest.method import widening_for_heaps
 from tailreg._intervals.interval import Interval, joined
+from tailreg._posterior.effects import widening_for_heaps
 
 # No likelihood describes these in small tails, where their joint tests reject too often.
 _NEED_LARGE_TAILS = {"moment", "hill-reduced-bias", "wls", "ols"}

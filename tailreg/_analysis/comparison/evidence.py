@@ -21,8 +21,8 @@ from tailreg._estimators.gpd.closed_form import ClosedForm
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.gpd.maxima import quick_maxima
 from tailreg._estimators.sandwich import Influence, sum_by_unit
-from tailreg._intervals.honest.method import widening_for_heaps
 from tailreg._intervals.profile.method import array_size, least_drops
+from tailreg._posterior.effects import widening_for_heaps
 
 # Standard errors from the estimate at which the score is tabulated: out to 13, closest at 0.
 _STEPS = np.sinh(np.linspace(-3.3, 3.3, 23))

@@ -31,6 +31,12 @@ class Overlap:
         self._signs = scipy.sparse.diags_array(Influence(distinct, np.empty(0)).signs)
         self._influences = scipy.sparse.csr_array(entries, shape=(len(estimates), len(distinct)))
 
+    def matrix(self) -> Floats:
+        """The correlations of all the subsamples."""
+        return np.asarray(
+            (self._influences @ self._signs @ self._influences.T).toarray().clip(-1, 1)
+        )
+
     def correlations(self, first: list[int], second: list[int]) -> "scipy.sparse.coo_array":
         """Between different subsamples; that of a subsample with itself is left out."""
         product = (self._influences[first, :] @ self._signs @ self._influences[second, :].T).tocoo()

@@ -10,12 +10,12 @@ from tailreg._analysis.regression.body import Shape, WithBody
 from tailreg._core.description import Description
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
+from tailreg._core.spliced import SplicedGPD
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.problem import slices_of
 from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix, factors_of
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
-from tailreg._intervals.targets.drift import DriftingGPD
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,8 @@ class Conditional:
             hazard = GPD(xi, scale).cumulative_hazard
             shift = shift - np.log(sum(share * np.exp(-hazard(e)) for share, e in self.entries))
         if drift or len(of["jump"]):
-            return DriftingGPD(xi, scale, shift, self.edge, drift, np.exp(of["jump"].sum(axis=0)))
+            jump = np.exp(of["jump"].sum(axis=0))
+            return SplicedGPD.of(GPD(xi, scale, shift), self.edge, drift, jump)
         return GPD(xi, scale, shift)
 
     def distribution(self, local: Floats, drift: float = 0.0) -> GPD | WithBody:

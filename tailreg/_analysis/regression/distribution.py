@@ -12,7 +12,6 @@ from tailreg._analysis.regression.conditional import Conditional, Part
 from tailreg._analysis.regression.fitting import Fitting
 from tailreg._core.math import Floats
 from tailreg._core.tail import Tail
-from tailreg._estimators.gpd import top_code
 from tailreg._estimators.regression.links import GeneralizedPareto
 from tailreg._estimators.regression.variance import PartEstimate, Solved, median_shift, stacked
 
@@ -93,7 +92,7 @@ def _conditional(
 ) -> Conditional:
     if fitting.tempers:
         solved, tails = zip(*fitting.posteriors, strict=True)
-        estimate = fitting.joined(tails, rates).with_independent(top_code.SCALE_JUMP**2)
+        estimate = fitting.joined(tails, rates).with_independent(fitting.assumptions[0].jump ** 2)
         parts, centre = [*parts, Part("jump", [()], ["Intercept"])], estimate.coefficients
     else:
         solved, estimate = tuple(fitting.solved), fitting.joined(fitting.of_tail, rates)

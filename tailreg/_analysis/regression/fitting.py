@@ -23,8 +23,7 @@ from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import Top
-from tailreg._estimators.gpd import top_code
-from tailreg._estimators.regression import parts, posterior
+from tailreg._estimators.regression import parts
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
 from tailreg._estimators.regression.links import Penalty
@@ -34,6 +33,8 @@ from tailreg._input.covariates.design_matrix import factors_of
 from tailreg._input.covariates.inputs import Copy, Inputs
 from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
+from tailreg._posterior import regression as posterior
+from tailreg._posterior.assumptions import assumptions_for, error_of_heaps
 
 _USUAL_K = {
     "gpd": (
@@ -84,9 +85,13 @@ class Fitting:
         self._rows = [_rows_of(*pair) for pair in zip(copies, self.peaks, strict=True)]
         self.parts: dict[str, Part] = {}
         self.design = copies[0].rows.survey.design
-        self.tempers = method == "auto" and all(peaks.m for peaks in self.peaks)
-        usual = top_code.DRIFTS if self.tempers and drift is None else ()
-        self.drifts = (-drift, drift) if drift else usual
+        settings = Settings(
+            shrink=None, drift=drift, rounding=self.data.rounding, chooses=method == "auto"
+        )
+        self.tempers = all(map(settings.uses_prior, self.peaks))
+        self.assumptions = [assumptions_for(*pair, settings) for pair in found if self.tempers]
+        self.drifts = self.assumptions[0].drifts if self.tempers else settings.given_drifts
+        self._settings = settings
         self.of_tail: Sequence[PartEstimate] = []
         try:
             self.solved: Sequence[Solved] = [self.solve(i, terms) for i in range(len(copies))]
@@ -99,7 +104,7 @@ class Fitting:
             self._thin = Caution([WHOLE_SAMPLE], _ON_PRIOR, f"{_ON_PRIOR}: use a larger k.")
 
     def _without_prior(self, solved: Solved, peaks: Peaks) -> PartEstimate:
-        error = self.tempers * top_code.error_of_heaps(peaks.k, len(self.data.rounding))
+        error = self.tempers * error_of_heaps(peaks, self._settings)
         return posterior.with_error_of_heaps(solved, estimate_of(solved, self.design), error)
 
     def summarize(self) -> RegressionFit:
@@ -158,11 +163,11 @@ class Fitting:
         return found
 
     def penalty(self, i: int, design_effect: float) -> Penalty:
-        return posterior.penalty(self._tails[i], self.peaks[i], self.data.rounding, design_effect)
+        return posterior.penalty(self.assumptions[i], design_effect)
 
     @property
     def prior_is_too_light(self) -> bool:
-        return self.tempers and posterior.prior_is_too_light(self._tails[0], self.peaks[0])
+        return self.tempers and posterior.prior_is_too_light(self.assumptions[0], self.peaks[0])
 
     def solve(
         self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None

@@ -23,6 +23,12 @@ _LARGE, _REGULAR_XI = 100, -0.3
 # checks both rules against brute force.
 _MODERATE = 50
 _KINKED_XI = -0.7
+# Passing a kink gains less log likelihood than this, so a point further below the best is left.
+_MOST_GAIN = 6.0
+# The EM algorithm's masses leave the log likelihood less than this short of its best.
+_EM_SHORTFALL = 0.5
+_PATIENCE = 3
+_OFF_KINK = 1e-9
 _PROFILE_POINTS = (-0.97, -0.9, -0.75, -0.5, -0.2, 0.1, 0.4, 0.8, 1.5, 3.0, 6.0, 12.0, 25.0)
 
 
@@ -40,7 +46,7 @@ def cell_maxima(likelihood: CellLikelihood, bounds: tuple[float, float]) -> list
     is_smooth = likelihood.censored[0] and (rough.count[0] >= _MODERATE or is_steadied)
     is_smooth = is_smooth and all(rival.xi in bounds for rival in rivals)
     if not (found[0].converged and (is_smooth or is_plain)) or ended in bounds:
-        found += _along_profile(likelihood, found[0].theta, bounds)
+        found += _along_profile(likelihood, found[0], bounds)
     elif likelihood.penalty.strength and abs(ended - CENTRE) > 2 * SCALE:
         # The penalty may have a maximum of its own.
         near = best_at(likelihood, min(max(CENTRE, bounds[0]), bounds[1]), found[0].theta)
@@ -57,14 +63,15 @@ def cell_maxima(likelihood: CellLikelihood, bounds: tuple[float, float]) -> list
 
 
 def _along_profile(
-    likelihood: CellLikelihood, theta: Floats, bounds: tuple[float, float]
+    likelihood: CellLikelihood, first: Maximum, bounds: tuple[float, float]
 ) -> list[Maximum]:
     """The bounds of xi, and a maximum wherever the profile likelihood turns between fixed xi."""
     points = [xi for xi in _PROFILE_POINTS if bounds[0] < xi < bounds[1]]
     profile: list[Maximum] = []
+    theta, highest = first.theta, -math.inf
     for xi in (bounds[0], *points, bounds[1]):
-        profile.append(_best_past_kinks(likelihood, xi, theta))
-        highest = max(one.llf for one in profile)
+        profile.append(_best_past_kinks(likelihood, xi, theta, max(highest, first.llf)))
+        highest = max(highest, profile[-1].llf)
         if xi > theta[0] and profile[-1].llf < highest - NEGLIGIBLE_DROP / 4:
             break
     found = [one for one in profile if one.theta[0] in bounds]
@@ -77,17 +84,20 @@ def _along_profile(
     return found
 
 
-def _best_past_kinks(likelihood: CellLikelihood, xi: float, near: Floats) -> Maximum:
+def _best_past_kinks(
+    likelihood: CellLikelihood, xi: float, near: Floats, highest: float
+) -> Maximum:
     """Near xi = -1, the scale has a maximum wherever the endpoint rests on the edge of a cell."""
     best, edges = best_at(likelihood, xi, near), likelihood.values.observations.upper
     if xi > _KINKED_XI or likelihood.censored[0] or not best.converged:
         return best
-    masses = np.maximum(best.theta[2:], 0.02)
-    for edge in np.unique(np.append(edges[(edges > 1) & (edges < np.inf)], 1 + 1e-6))[:6]:
-        log_scale = math.log(-xi * edge)
-        on_edge = maximize(
-            likelihood, np.array([xi, log_scale, *masses]), (xi, xi), (log_scale,) * 2
-        )
+    if best.llf < highest - _MOST_GAIN:
+        return best
+    near_edges = np.unique(np.append(edges[(edges > 1) & (edges < np.inf)], 1 + 1e-6))[:6]
+    starts = [with_masses(likelihood, xi, math.log(-xi * edge)) for edge in near_edges]
+    heights = np.array([likelihood.local(start).llf for start in starts])
+    for i in np.flatnonzero(heights >= max(heights.max(), best.llf) - _EM_SHORTFALL):
+        on_edge = maximize(likelihood, starts[i], (xi, xi), (starts[i][1],) * 2)
         freed = maximize(likelihood, on_edge.theta, (xi, xi))
         best = max(best, on_edge, freed, key=lambda one: (one.converged, one.llf))
     return best
@@ -95,11 +105,15 @@ def _best_past_kinks(likelihood: CellLikelihood, xi: float, near: Floats) -> Max
 
 def _between(likelihood: CellLikelihood, left: Maximum, right: Maximum) -> Maximum:
     ends = left.theta[0], right.theta[0]
-    start = max(left, right, key=lambda one: one.llf).theta
+    higher = max(left, right, key=lambda one: one.llf)
+    start = higher.theta
     found = maximize(likelihood, start, ends)
     if found.converged:
         return found
     # Newton's steps jam where the endpoint nears the largest value; at a fixed xi they do not.
+    # There the slope misleads, so first see if the likelihood rises at all from the higher end.
+    if best_at(likelihood, 0.98 * start[0] + 0.01 * sum(ends), start).llf < higher.llf:
+        return higher
     best = scipy.optimize.minimize_scalar(
         lambda xi: -best_at(likelihood, xi, start).llf, bounds=ends, options={"xatol": 1e-8}
     )
@@ -115,7 +129,18 @@ def best_at(likelihood: CellLikelihood, xi: float, near: Floats) -> Maximum:
     if found.converged or not xi < 0 or not np.isfinite(found.theta[1]):
         return found
 
-    # Near xi = -1 there is a kink wherever the endpoint passes the edge of a cell.
+    # Near xi = -1 there is a kink wherever the endpoint passes the edge of a cell. Newton's method
+    # works on either side of the nearest one.
+    cells = likelihood.values.observations
+    edges = np.append(cells.lower, cells.upper)
+    kinks = np.log(-xi * np.append(edges[(edges > 1) & (edges < np.inf)], 1.0))
+    kink = float(kinks[np.abs(kinks - found.theta[1]).argmin()])
+    sides = [(kink + _OFF_KINK, kink + 1)]
+    sides += [(kink - 1, kink - _OFF_KINK)] if kink > kinks[-1] else []
+    tried = [maximize(likelihood, found.theta, (xi, xi), side) for side in sides]
+    if all(one.converged for one in tried):
+        return max(tried, key=lambda one: one.llf)
+
     def at_scale(log_scale: float) -> Maximum:
         return maximize(likelihood, found.theta, (xi, xi), (log_scale, log_scale))
 
@@ -155,6 +180,7 @@ def maximize(
         lambda theta, step, gain: gain < 1e-8 and theta[0] > _REGULAR_XI,
         np.array([xi_bounds[0], least, *[0.0] * size]),
         np.array([xi_bounds[1], log_scales[1], *[_LARGEST_MASS] * size]),
+        _PATIENCE,
     )
 
 

@@ -1,7 +1,8 @@
 """What every generalized Pareto fit returns, whatever its likelihood."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from tailreg._estimators.gpd.maxima import LocalMaximum
 from tailreg._estimators.sandwich import sum_by_unit
 
 FEWEST_VALUES = 5
+# Weights that alone inflate a variance by this share get their full sandwich.
+_CLEARLY_UNEVEN = 0.05
 _XI_ALONE = np.array([1.0, 0.0, 0.0])
 
 
@@ -40,8 +43,27 @@ class LikelihoodEstimate(Estimate):
             )
         # Without standard errors, use Kish's design effect as if each cluster's rows were
         # identical.
-        totals = sum_by_unit(peaks.top.sampling_units, peaks.weights)[1]
-        return float(totals @ totals) / peaks.size
+        return self._unevenness
+
+    def nearer_to_model(self) -> "LikelihoodEstimate":
+        """Rows that are independent and nearly equal in weight need no sandwich, which is noisy.
+
+        So the covariance moves from the model's to the sandwich as the weights become uneven.
+        """
+        peaks, cov, model_cov = self.peaks, self.cov, self.model_cov
+        if not peaks.is_survey or peaks.counts.design.is_published or cov is None:
+            return self
+        whole = peaks.counts.squared_unit_weight * peaks.counts.rows / peaks.counts.weight**2
+        trust = max(self._unevenness - 1, whole - 1, 0) / _CLEARLY_UNEVEN
+        if trust >= 1 or model_cov is None:
+            return self
+        cov, df = trust * cov + (1 - trust) * peaks.kish * model_cov, self.df / (trust**2 + 1e-12)
+        return replace(self, cov=cov, se=math.sqrt(cov[0, 0]), df=df if df < 1e9 else np.inf)
+
+    @property
+    def _unevenness(self) -> float:
+        totals = sum_by_unit(np.asarray(self.peaks.top.sampling_units), self.peaks.weights)[1]
+        return float(totals @ totals) / self.peaks.size
 
 
 def irregularity(xi: float, settings: Settings, *, has_cov: bool) -> str:

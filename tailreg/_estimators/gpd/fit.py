@@ -34,7 +34,10 @@ def fit(
     plain_fits = iter(plain.fit(list(compress(tails, is_plain)), settings))
     others = [peaks for peaks, is_so in zip(tails, is_plain, strict=True) if not is_so]
     other_fits = iter(one_by_one(_fit_cells)(others, settings))
-    return [next(plain_fits if is_so else other_fits) for is_so in is_plain]
+    found = [next(plain_fits if is_so else other_fits) for is_so in is_plain]
+    if settings.has_clusters:
+        return found
+    return [one if isinstance(one, SubsampleError) else one.nearer_to_model() for one in found]
 
 
 def is_exact(peaks: Peaks, settings: Settings) -> bool:

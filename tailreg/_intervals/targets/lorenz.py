@@ -7,6 +7,7 @@ tail enters through the mean alone, so one interval for that serves all such sha
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from tailreg._core.math import Floats, Ints
 from tailreg._estimators.body import Body
 from tailreg._estimators.many_means import variances_by_design, variances_of_means
 from tailreg._estimators.sandwich import Influence
-from tailreg._intervals.interval import Answers, Interval
+from tailreg._intervals.interval import Answers
 from tailreg._intervals.targets.inequality import TopShare
 from tailreg._intervals.targets.mixture import body_of
 
@@ -84,7 +85,7 @@ class TopShares:
         upper = np.minimum(centre + np.hypot(high - centre, margin), self._most)
         upper[high == 1] = 1  # the limit as the mean becomes infinite
         numbers = np.column_stack([centre, np.minimum(lower, centre), upper]).tolist()
-        return [*in_tail, *(Interval(a, b, c, first.note, first.warning) for a, b, c in numbers)]
+        return [*in_tail, *(replace(first, estimate=a, lower=b, upper=c) for a, b, c in numbers)]
 
     def _variances(
         self, estimate: Estimate, body: Body, scores: "_Scores", mean: float

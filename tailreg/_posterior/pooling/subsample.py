@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from tailreg._core.batch import attempt
 from tailreg._core.errors import SubsampleError
+from tailreg._core.estimate import Settings
 from tailreg._core.math import Floats, normal_critical, t_critical
 from tailreg._core.peaks import Peaks
 from tailreg._estimators.gpd.cells import CellLikelihood
-from tailreg._estimators.gpd.prior_for_xi import StudentPrior
-from tailreg._estimators.gpd.top_code import error_of_heaps, power_for
 from tailreg._estimators.sandwich import sandwich, sum_by_unit
+from tailreg._posterior.assumptions import Assumptions, drifts_for, power_for
+from tailreg._posterior.prior import StudentPrior
 
 # A subsample's own design effect or slope weighs as much as the term's at this many units.
 _UNITS_FOR_OWN = 30
@@ -33,31 +34,13 @@ FLAT = StudentPrior(0.0, math.inf)
 class Subsample:
     """`median` is NaN if it is unknown. `heaps` is the likelihood of heaped values, with parameters
     that give the share of each rounding unit. `starts_at_value` says that the threshold is itself
-    an exact value of the sample. Under a top code, `prior_for_xi` is that of a fit alone."""
+    an exact value of the sample. Under a top code, `assumptions` are those of a fit alone."""
 
     peaks: Peaks
     median: float
     heaps: tuple[CellLikelihood, Floats] | None = None
     starts_at_value: bool = False
-    prior_for_xi: StudentPrior | None = None
-
-    @cached_property
-    def model_error(self) -> float:
-        """What tempering under a top code adds to the design effect.
-
-        Brackets count as top-coded even if the open one is empty.
-        """
-        peaks = self.peaks
-        if not peaks.m and peaks.top.ends is None:
-            return 0.0
-        unit = float(self.heaps[0].units.max()) if self.heaps else 0.0
-        return 1 / power_for(peaks, unit, peaks.top.values[0] - peaks.threshold) - 1
-
-    @property
-    def error_in_xi(self) -> float:
-        """The same for the interval for xi."""
-        n_units = np.count_nonzero(self.heaps[0].units) if self.heaps and self.peaks.m else 0
-        return error_of_heaps(self.peaks.k, int(n_units))
+    assumptions: Assumptions | None = None
 
     @cached_property
     def widening(self) -> float:
@@ -82,25 +65,31 @@ class Subsample:
         return float(values[middle] - peaks.threshold) / math.log(2)
 
 
-def priors_beyond_top_code(subsamples: Sequence[Subsample]) -> list[StudentPrior]:
-    """The priors on xi of fits alone, each drawn towards their median if few values are censored.
+def assumptions_in_term(
+    subsamples: Sequence[Subsample], settings: Settings
+) -> list[Assumptions | None]:
+    """Those of fits alone, with each prior drawn towards their median if few values are censored.
 
     It is then wider too, since such a subsample shows most of its tail. One with no censored value
-    has no prior, unless it is in brackets.
+    has none, unless it is in brackets: those count as top-coded even if the open one is empty.
     """
-    priors = [one.prior_for_xi for one in subsamples]
-    if not (known := [(prior.centre, prior.spread) for prior in priors if prior]):
-        return [FLAT] * len(priors)
-    usual = np.median(known, axis=0)
+    own = [one.assumptions for one in subsamples]
+    known = [(a.prior.centre, a.prior.spread) for a in own if a]
+    usual = np.median(known, axis=0) if known else np.array([FLAT.centre, FLAT.spread])
 
-    def blended(prior: StudentPrior | None, peaks: Peaks) -> StudentPrior:
-        if prior is None:
-            return FLAT if peaks.top.ends is None else StudentPrior(*usual.tolist())
+    def blended(alone: Assumptions | None, peaks: Peaks) -> Assumptions | None:
+        if alone is None:
+            if peaks.top.ends is None or settings.shrink is False:
+                return None
+            power = power_for(peaks, settings, float(peaks.top.values[0]))
+            return Assumptions(StudentPrior(*usual.tolist()), power, 1.0, drifts_for(settings))
+        prior = alone.prior
         trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
         centre, spread = (usual + trust * ([prior.centre, prior.spread] - usual)).tolist()
-        return StudentPrior(centre, spread * math.sqrt(1 + _FEW_CENSORED / peaks.m))
+        spread *= math.sqrt(1 + _FEW_CENSORED / peaks.m)
+        return replace(alone, prior=replace(prior, centre=centre, spread=spread))
 
-    return [blended(prior, one.peaks) for prior, one in zip(priors, subsamples, strict=True)]
+    return [blended(alone, one.peaks) for alone, one in zip(own, subsamples, strict=True)]
 
 
 def design_effects(tails: Sequence[Peaks]) -> Floats:

@@ -2,27 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tailreg._core.errors import FitWarning, SubsampleError
+from tailreg._core.errors import SubsampleError
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats
-from tailreg._core.prior import Prior
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.prior_for_xi import StudentPrior
-from tailreg._estimators.gpd.top_code import DRIFTS
-from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
-from tailreg._estimators.pooling.sampling import Proposal, effective_share, normalized
-from tailreg._estimators.pooling.subsample import FLAT
+from tailreg._posterior.points import Posterior
+from tailreg._posterior.pooling.likelihood import Likelihoods, at_threshold
+from tailreg._posterior.pooling.sampling import Proposal, effective_share, normalized
 
 # With fewer, the ends of an interval are off by more than half a standard error.
 _FEWEST_EFFECTIVE_POINTS = 30
-# This is over three times the prior's spread, and more than the allowance for drift covers.
-_FAR_FROM_PRIOR = 0.5
-_NOTHING_ADDED = Prior(FLAT)
 
 
 class Spread(NamedTuple):
@@ -43,8 +37,7 @@ class PooledEstimate(LikelihoodEstimate):
     """xi is the posterior median, and the scale and the rate are posterior means in logs.
 
     The posterior is the points of `proposal` with their `weights`, and has the covariance `cov`.
-    It already allows for the design. `prior` is only what is added for results beyond a top code,
-    and `maximum` is then the pooled estimate without it. `likely_xi` is a 90% interval.
+    It already allows for the design. `likely_xi` is a 90% interval.
     """
 
     proposal: Proposal
@@ -60,10 +53,17 @@ class PooledEstimate(LikelihoodEstimate):
     def rate(self) -> float:
         return self.mean_rate
 
-    def points(self) -> Floats:
-        """Rows of xi, the log of the scale over `unit`, and the log rate, all at the threshold."""
-        points = self.proposal.points(len(self.weights))
-        return np.asarray(_bounded(at_threshold(points, np.array([self.pivot])))[0])
+    @property
+    def has_prior(self) -> bool:
+        return True
+
+    def posterior(self) -> Posterior:
+        points = at_threshold(self.proposal.points(len(self.weights)), np.array([self.pivot]))
+        kept = self.weights > 0
+        xi, log_scale, log_rate = _bounded(points)[0].compress(kept, axis=1)
+        gpds = GPD(xi, np.exp(log_scale) * self.unit / self.scale, log_rate - math.log(self.rate))
+        weights = self.weights[kept].astype(float)
+        return Posterior(gpds, weights / weights.sum())
 
     def design_effect(self, gradient: Floats | None = None) -> float:
         return 1.0
@@ -102,7 +102,6 @@ def summarized(
             scale=one.unit * math.exp(means[i, 1]),
             cov=covs[i],
             model_cov=covs[i],
-            prior=_NOTHING_ADDED,
             proposal=proposal[i : i + 1],
             weights=stored[i],
             unit=one.unit,
@@ -117,40 +116,3 @@ def _bounded(points: Floats) -> Floats:
     """Widening may carry xi below -1, or the rate above 1."""
     low, high = np.array([[-1, -np.inf, -np.inf], [np.inf, np.inf, 0]])[..., None]
     return np.asarray(np.clip(points, low, high))
-
-
-def beyond_top_code(plain: Attempt, updated: Attempt, prior: StudentPrior) -> Attempt:
-    """The estimate under a top code, from the posteriors without and with the prior for xi.
-
-    As in an unpooled fit, the interval, test and standard error of xi come from the `plain` fit. So
-    the estimate of xi is kept within that fit's 90% interval, and the scale moves along with it.
-    """
-    if isinstance(plain, SubsampleError) or isinstance(updated, SubsampleError):
-        return plain if isinstance(plain, SubsampleError) else updated
-    assert plain.cov is not None
-    low, high = plain.likely_xi
-    xi = min(max(updated.xi, low), high)
-    ratio = math.exp((xi - updated.xi) * plain.cov[0, 1] / plain.cov[0, 0])
-    is_clear = not low - prior.spread < prior.centre < high + prior.spread
-    is_far = is_clear and abs(plain.xi - prior.centre) > _FAR_FROM_PRIOR
-    # One table's few brackets often stray this far by accident, so the whole term must agree.
-    term_agrees = abs(plain.spread.centre - prior.centre) > 3 * prior.spread
-    is_telling = plain.peaks.top.ends is None or term_agrees
-    note = ""
-    if is_telling and (is_far or abs(xi - updated.xi) > 2 * prior.spread):
-        note = (
-            f"results beyond the top code use a prior that draws xi towards {prior.centre:z.1f}"
-            ": compare with shrink=False"
-        )
-    return replace(
-        updated,
-        note=note,
-        warning=FitWarning if note and is_far else None,
-        xi=xi,
-        se=plain.se,
-        scale=updated.scale * ratio,
-        median=GPD(updated.xi, 1 / ratio),
-        prior=Prior(prior, drifts=DRIFTS if plain.peaks.m else ()),
-        maximum=plain,
-        spread=plain.spread,
-    )

@@ -5,28 +5,20 @@ equal-tailed credible interval without drift and of the one-sided credible bound
 drifts.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
-from tailreg._core.batch import attempt, succeeded, unless_failed
+from tailreg._core.batch import attempt, unless_failed
 from tailreg._core.errors import SubsampleError
-from tailreg._core.estimate import USUAL_DRIFT, Estimate, Settings
+from tailreg._core.estimate import Settings
 from tailreg._core.math import normal_critical, t_critical, t_pvalue
-from tailreg._core.progress import progress
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
-from tailreg._estimators.gpd.top_code import DRIFTS, error_of_heaps
-from tailreg._estimators.pooling.estimate import PooledEstimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.design_effect import Allowance, allowance
-from tailreg._intervals.honest.flat import tables_of
-from tailreg._intervals.honest.posterior import Posterior
-from tailreg._intervals.honest.surfaces import on_surfaces
-from tailreg._intervals.honest.top_code_posterior import anchored_posterior
 from tailreg._intervals.interval import (
     ENDS_ON_BOUND,
     Answers,
@@ -35,86 +27,49 @@ from tailreg._intervals.interval import (
     Many,
     joined,
 )
-from tailreg._intervals.pooling import pooled_posterior
 from tailreg._intervals.profile.method import PROFILE
-from tailreg._intervals.targets.drift import DriftingGPD
 from tailreg._intervals.targets.target import Target
+from tailreg._posterior.assumptions import drifts_for
+from tailreg._posterior.effects import inflated, student_widening
+from tailreg._posterior.of_estimates import (
+    USUAL_DRIFT,
+    drifts_of,
+    posteriors,
+    posteriors_of_xi,
+    with_drift,
+)
+from tailreg._posterior.points import Posterior
+from tailreg._posterior.splice import SplicedEstimate
 
 _BY_PROFILE = "this is a profile likelihood interval, since the posterior could not be integrated"
 
 
-def _student(estimate: LikelihoodEstimate) -> float:
-    """About how much Student's t widens an interval. The lattice is spread by as much."""
-    return t_critical(0.05, estimate.df) / normal_critical(0.05)
-
-
 def _tail_share(estimate: LikelihoodEstimate, alpha: float) -> float:
     """The posterior probability beyond each end of the interval."""
-    return float(ndtr(-t_critical(alpha, estimate.df) / _student(estimate)))
+    return float(ndtr(-t_critical(alpha, estimate.df) / student_widening(estimate)))
 
 
-def inflated(estimate: LikelihoodEstimate, effect: float | None = None) -> float:
-    """A design effect, by default that of xi, enlarged for its own uncertainty."""
-    return (estimate.design_effect() if effect is None else effect) * _student(estimate) ** 2
+def _held(estimate: LikelihoodEstimate, posterior: Posterior, settings: Settings) -> list[float]:
+    """The values of xi that every interval is extended to hold, and that no test rejects.
 
-
-def effect_on_xi(estimate: LikelihoodEstimate, settings: Settings) -> float:
-    """What divides the log likelihood in the interval and the test for xi."""
-    return inflated(estimate) + _error_in_xi(estimate, settings)
-
-
-def widening_for_heaps(estimate: Estimate, settings: Settings) -> float:
-    """The factor by which that tempering multiplies the standard error of the maximum."""
-    if not (error := _error_in_xi(estimate, settings)):
-        return 1.0
-    return math.sqrt(1 + error / cast(LikelihoodEstimate, estimate).design_effect())
-
-
-def _error_in_xi(estimate: Estimate, settings: Settings) -> float:
-    is_tempered = settings.chooses and settings.shrink is not False and estimate.peaks.m > 0
-    return is_tempered * error_of_heaps(estimate.k, len(settings.rounding))
-
-
-def posteriors(
-    estimates: Sequence[LikelihoodEstimate], effects: Sequence[float], settings: Settings
-) -> Iterator[Posterior | SubsampleError]:
-    """One at a time, since each is large. An estimate that is repeated shares its posterior."""
-    keys = list(zip(map(id, estimates), effects, strict=True))
-    flat = {key: one for key, one in zip(keys, estimates, strict=True) if not one.prior}
-    own, bounds = np.array([effect for _, effect in flat]), settings.likelihood_bounds
-    found = on_surfaces(
-        lambda on, rows: tables_of(on, own[rows], bounds), [*flat.values()], settings
-    )
-    tables = dict(zip(flat, found, strict=True))
-
-    def posterior(estimate: LikelihoodEstimate, key: tuple[int, float]) -> Posterior:
-        if isinstance(estimate, PooledEstimate):
-            return pooled_posterior(estimate)
-        if estimate.prior and estimate.prior.anchor:
-            return anchored_posterior(estimate, estimate.prior, estimate.prior.anchor, key[1])
-        return tables[key].posterior(estimate)
-
-    for i, estimate in enumerate(progress(estimates, "Intervals")):
-        if not i or keys[i] != keys[i - 1]:
-            latest = attempt(posterior, estimate, keys[i])
-        yield latest
-
-
-def posterior_of(
-    estimate: LikelihoodEstimate, settings: Settings, effect: float | None = None
-) -> Posterior:
-    effect = inflated(estimate) if effect is None else effect
-    return succeeded(next(posteriors([estimate], [effect], settings)))
+    One is an estimate that rests on a prior, which the interval does not use. The other is a
+    maximum outside the central 95% of the posterior, as it may be with few clusters or on a bound.
+    """
+    xi = estimate.without_prior.xi
+    is_far = abs(posterior.share_below(xi) - 0.5) > 0.475 or xi in settings.likelihood_bounds
+    return [xi] * is_far + [estimate.xi] * isinstance(estimate, SplicedEstimate)
 
 
 def _indices(estimates: Sequence[LikelihoodEstimate], alpha: float, settings: Settings) -> Answers:
+    """Each is centred on the estimate without a top code's prior, which Rubin's rules need."""
+
     def interval(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
-        share = _tail_share(estimate, alpha)
-        lower, upper = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
-        # If the maximum is on a bound, the whole posterior lies to one side of it, as it may with
-        # few clusters.
-        note = ENDS_ON_BOUND if estimate.xi in settings.likelihood_bounds else ""
-        return Interval(estimate.xi, min(lower, estimate.xi), max(upper, estimate.xi), note)
+        share, xi = _tail_share(estimate, alpha), estimate.without_prior.xi
+        ends = posterior.quantiles(posterior.gpds.xi, [share, 1 - share])
+        ends += _held(estimate, posterior, settings)
+        return Interval(
+            xi, min(ends), max(ends), ENDS_ON_BOUND * (xi in settings.likelihood_bounds)
+        )
 
     return _on_each(interval, PROFILE.index, estimates, alpha, settings)
 
@@ -122,16 +77,12 @@ def _indices(estimates: Sequence[LikelihoodEstimate], alpha: float, settings: Se
 def _pvalues(
     estimates: Sequence[LikelihoodEstimate], value: float, side: int, settings: Settings
 ) -> Answers:
-    low, high = settings.likelihood_bounds
-
     def pvalue(estimate: LikelihoodEstimate, posterior: Posterior) -> Interval:
-        below, at_estimate = posterior.share_below(value), posterior.share_below(estimate.xi)
-        # The interval is extended to such an estimate, so the test accepts the values in between.
-        is_far = abs(at_estimate - 0.5) > 0.475 or estimate.xi in (low, high)
-        if is_far and low <= value <= high and (value - estimate.xi) * (below - 0.5) <= 0:
+        below = posterior.share_below(value)
+        if any((value - xi) * (below - 0.5) <= 0 for xi in _held(estimate, posterior, settings)):
             below = 0.5
         z = normal_critical(2 * min(below, 1 - below))
-        both = Interval(t_pvalue(z * _student(estimate), estimate.df))
+        both = Interval(t_pvalue(z * student_widening(estimate), estimate.df))
         return one_sided.halved(both, side * (0.5 - below)) if side else both
 
     def by_profile(own: Sequence[LikelihoodEstimate], value: float, settings: Settings) -> Answers:
@@ -147,7 +98,7 @@ def _on_each(
     level: float,
     settings: Settings,
 ) -> Answers:
-    """Apply `function` to each estimate and its posterior under the flat prior.
+    """Apply `function` to each estimate and its posterior short of any top code.
 
     If that cannot be integrated, "auto" under a top code uses the profile likelihood for xi. Its
     other results have an informative prior, and are not affected.
@@ -157,23 +108,22 @@ def _on_each(
         one: LikelihoodEstimate, found: Posterior | SubsampleError
     ) -> Interval | SubsampleError:
         if isinstance(found, Posterior):
-            return function(one, found)
-        if not (by_profile and settings.tempers(one.peaks)):
+            return attempt(function, one, found)
+        if not (by_profile and isinstance(one, SplicedEstimate)):
             return found
-        (other,) = by_profile([one], level, settings)
+        (other,) = by_profile([one.near], level, settings)
         if isinstance(other, SubsampleError):
             return other
         return replace(other, method="profile", note=joined(other.note, _BY_PROFILE))
 
-    found = posteriors(estimates, [effect_on_xi(one, settings) for one in estimates], settings)
-    return list(map(answer, estimates, found))
+    return list(map(answer, estimates, posteriors_of_xi(estimates, settings)))
 
 
 def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Answers:
     def allowed_for(target: Target) -> tuple[Target, Allowance]:
         target.require_in_tail()
         estimate = cast(LikelihoodEstimate, target.estimate)
-        if estimate.prior:  # one posterior gives all results, and has the design within it
+        if estimate.has_prior:  # one posterior gives all results, and has the design within it
             return target, Allowance(estimate.design_effect())
         return target, allowance(estimate, target)
 
@@ -198,16 +148,18 @@ def _interval(
     share = _tail_share(estimate, alpha)
     with np.errstate(over="ignore", invalid="ignore"):
         median, *ends = posterior.quantiles(target.value(posterior.gpds), [0.5, share, 1 - share])
-        for drift in settings.drifts(estimate):
+        for drift in drifts_of(estimate, settings):
             share = _tail_share(estimate, min(2 * alpha, 1))
-            values = target.value(DriftingGPD.of(posterior.gpds, estimate, drift))
+            values = target.value(with_drift(posterior.gpds, estimate, drift))
             ends += posterior.quantiles(values, [share, 1 - share])
-    centre = median if estimate.prior else target.fitted
+    centre = median if estimate.has_prior else target.fitted
     # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
     ends = [min(*ends, centre), max(*ends, centre)]
-    return target.interval(
+    found = target.interval(
         centre, *allowed.widened(centre, ends, t_critical(alpha, estimate.df)), alpha
     )
+    uses_prior = isinstance(estimate, SplicedEstimate) and target.reaches > estimate.point
+    return replace(found, uses_prior=True) if uses_prior else found
 
 
 def _assumption(settings: Settings) -> str:
@@ -216,13 +168,13 @@ def _assumption(settings: Settings) -> str:
     if not drift or not (settings.is_censored or settings.drift):
         return claim
     if settings.chooses and settings.shrink is not False and settings.is_censored:
-        low, high = DRIFTS if settings.drift is None else (-drift, drift)
+        low, high = drifts_for(settings)
         change = f"to let xi fall by up to {-low:g} or rise by up to {high:g}"
         return (
             f"{claim} up to the top code. They allow for a jump in the scale there, and are "
-            f"widened {change} beyond it. Estimates are posterior medians, from a tempered "
-            "likelihood and an informative prior for xi. "
-            "The interval and the test for xi itself use a flat prior"
+            f"widened {change} beyond it. Estimates are posterior medians. Beyond the top code, "
+            "xi has a tempered likelihood and an informative prior. Short of it, and in the "
+            "interval and the test for xi itself, the prior is flat"
         )
     edge = "the censoring point" if settings.is_censored else "the most extreme value"
     lower = " (or fall by a third, if that is more)" * (settings.drift is None)

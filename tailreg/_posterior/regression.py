@@ -12,28 +12,27 @@ import numpy as np
 
 from tailreg._core.math import Floats
 from tailreg._core.peaks import Peaks
-from tailreg._core.tail import Tail
-from tailreg._estimators.gpd.prior_for_xi import SCALES_IN_95, prior_from_counts
-from tailreg._estimators.gpd.top_code import power_for
 from tailreg._estimators.regression.links import GeneralizedPareto, Penalty
 from tailreg._estimators.regression.variance import PartEstimate, Solved
+from tailreg._posterior.assumptions import Assumptions
+from tailreg._posterior.prior import SCALES_IN_95
+from tailreg._posterior.splice import error_of_hazard
 
 # A normal prior this much wider than Student's has the same 95% interval.
 _AS_NORMAL = SCALES_IN_95 / 1.96
 
 
-def penalty(tail: Tail, peaks: Peaks, units: tuple[float, ...], design_effect: float) -> Penalty:
-    """From the prior that all rows together would get as one sample."""
-    prior = prior_from_counts(tail, peaks)
-    power = power_for(peaks, max(units, default=0.0), peaks.mean_cap - peaks.threshold)
-    return Penalty(prior.centre, _AS_NORMAL * prior.spread, design_effect / power)
+def penalty(assumptions: Assumptions, design_effect: float) -> Penalty:
+    """From the assumptions that all rows together would get as one sample."""
+    prior, weight = assumptions.prior, assumptions.weight
+    strength = design_effect * (1 + weight * assumptions.model_error)
+    return Penalty(prior.centre, _AS_NORMAL * prior.spread / math.sqrt(weight), strength)
 
 
-def prior_is_too_light(tail: Tail, peaks: Peaks) -> bool:
-    """The check that one sample gets, with the binomial error of the hazard at the top code."""
-    k, m = peaks.k, peaks.m
-    error = math.sqrt(peaks.kish * (1 / m - 1 / (k + m))) / math.log1p(k / m)
-    return prior_from_counts(tail, peaks).is_too_light(error)
+def prior_is_too_light(assumptions: Assumptions, peaks: Peaks) -> bool:
+    """The check that one sample gets, with the counted hazard at the top code."""
+    error = error_of_hazard(peaks, np.inf, math.log1p(peaks.k / peaks.m), peaks.kish)
+    return assumptions.prior.is_too_light(error)
 
 
 def with_error_of_heaps(solved: Solved, estimate: PartEstimate, error: float) -> PartEstimate:

@@ -21,8 +21,8 @@ from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, off_zero, quasi_random
 from tailreg._estimators.gpd.closed_form import HIGHEST_W, LOWEST_W
-from tailreg._intervals.honest.posterior import Posterior
-from tailreg._intervals.honest.surfaces import Surface
+from tailreg._posterior.points import Posterior
+from tailreg._posterior.surfaces import Surface
 
 _POINTS = 4096
 _W_NODES, _SCALE_NODES = chebpts2(25), chebpts2(9)
@@ -54,7 +54,8 @@ class Table:
     middle: float
     half: float
 
-    def posterior(self, estimate: Estimate) -> Posterior:
+    def posterior(self, estimate: Estimate, rate_variance: float | None = None) -> Posterior:
+        """By default the log rate has the design effect of the excesses."""
         lattice, (low, high), peaks = _lattice(), self.bounds, estimate.peaks
         table = self.values.T @ lattice.by_w
         # One exponential gives sinh and cosh, in a third of their time.
@@ -74,7 +75,8 @@ class Table:
                 "xi_bounds cuts off most of it: use method='profile'"
             )
         scale, factor = self.surface.at_threshold(self.row, xi, log_scale[kept])
-        noise = lattice.rate[kept] * math.sqrt(self.effect * peaks.rate_variance)
+        variance = self.effect * peaks.rate_variance if rate_variance is None else rate_variance
+        noise = lattice.rate[kept] * math.sqrt(variance)
         shift = np.minimum(np.log(factor * peaks.rate) + noise, 0) - math.log(estimate.rate)
         return Posterior(GPD(xi, scale / estimate.scale, shift), weights / total)
 

@@ -6,34 +6,41 @@ the tables. Then each subsample is fitted with the prior that all the others giv
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tailreg._core.errors import SubsampleError
+from tailreg._core.estimate import Settings
 from tailreg._core.math import Floats, Ints
 from tailreg._core.progress import progress
-from tailreg._estimators.gpd.prior_for_xi import StudentPrior
-from tailreg._estimators.pooling import population
-from tailreg._estimators.pooling.estimate import (
+from tailreg._posterior.assumptions import Assumptions, error_of_heaps
+from tailreg._posterior.pooling import population
+from tailreg._posterior.pooling.estimate import (
     Attempt,
-    PooledEstimate,
     Spread,
-    beyond_top_code,
     summarized,
 )
-from tailreg._estimators.pooling.likelihood import Likelihoods, at_threshold
-from tailreg._estimators.pooling.population import FIRST_GUESS, Guess, Population
-from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
-from tailreg._estimators.pooling.shape import NODES, Cells, Levels
-from tailreg._estimators.pooling.subsample import (
+from tailreg._posterior.pooling.likelihood import Likelihoods, at_threshold
+from tailreg._posterior.pooling.population import FIRST_GUESS, Guess, Population
+from tailreg._posterior.pooling.sampling import Proposal, normalized, sample
+from tailreg._posterior.pooling.shape import NODES, Cells, Levels
+from tailreg._posterior.pooling.subsample import (
     FLAT,
     Subsample,
+    assumptions_in_term,
     design_effects,
     own_shares,
-    priors_beyond_top_code,
+)
+from tailreg._posterior.prior import StudentPrior
+from tailreg._posterior.splice import (
+    MOST_HAZARD,
+    Splice,
+    SplicedEstimate,
+    error_of_hazard,
+    splice_excess,
 )
 
 _POINTS_FOR_TABLE, _POINTS_FOR_RESULTS = 256, 1024
@@ -96,26 +103,47 @@ class _Batch:
         ]
 
 
-def pooled(
-    subsamples: Sequence[Subsample], *, tempers: bool
-) -> list[PooledEstimate | SubsampleError]:
+def pooled(subsamples: Sequence[Subsample], settings: Settings) -> list[Attempt | SplicedEstimate]:
     """The estimates for two or more subsamples of one term.
 
-    If it `tempers`, results beyond a top code get the tempering and the prior of an unpooled fit.
+    Under a top code the term is fitted twice: as it is for the tails short of the top code, and
+    with the tempering and the priors of lone fits for xi beyond it.
     """
-    term, errors = _Term.of(subsamples), np.array([one.model_error for one in subsamples])
-    flat = [FLAT] * len(subsamples)
-    if not (tempers and errors.any()):
-        return term.fitted(0 * errors, flat)[0]
-    priors = priors_beyond_top_code(subsamples)
+    term, flat = _Term.of(subsamples), [FLAT] * len(subsamples)
+    assumed = assumptions_in_term(subsamples, settings)
+    if not any(assumed):
+        return list(term.fitted(np.zeros(len(flat)), flat)[0])
+    errors = np.array([one.model_error if one else 0.0 for one in assumed])
+    priors = [one.prior if one else FLAT for one in assumed]
     # Brackets often count a population and not a sample, so they stay tempered even for xi.
     has_brackets = subsamples[0].peaks.top.ends is not None
-    updated, plain = term.fitted(errors, priors, also_without=has_brackets)
-    plain = plain or term.fitted(np.array([one.error_in_xi for one in subsamples]), flat)[0]
-    return [
-        first if prior is FLAT and not error else beyond_top_code(first, second, prior)
-        for first, second, prior, error in zip(plain, updated, priors, errors, strict=True)
-    ]
+    far, near = term.fitted(errors, priors, also_without=has_brackets)
+    of_heaps = np.array([error_of_heaps(one.peaks, settings) for one in subsamples])
+    near = near or term.fitted(of_heaps, flat)[0]
+    return list(map(_spliced, near, far, assumed))
+
+
+def _spliced(
+    near: Attempt, far: Attempt, assumptions: Assumptions | None
+) -> Attempt | SplicedEstimate:
+    if assumptions is None or isinstance(near, SubsampleError):
+        return near
+    if isinstance(far, SubsampleError):
+        return far
+    peaks, of_far = near.peaks, far.posterior()
+    excess = splice_excess(peaks) or near.scale
+    # The hazard is that which lets as many values pass the top code as the far fit does.
+    passing = of_far.median(of_far.gpds.log_probability(excess / far.scale))
+    hazard = float(np.clip(math.log(near.rate / far.rate) - passing, 1e-3, MOST_HAZARD))
+    splice = Splice(excess, hazard, error_of_hazard(peaks, excess, hazard, peaks.kish))
+
+    def quantiles(shares: Floats) -> Floats:
+        below = np.cumsum(of_far.weights) - of_far.weights / 2  # the points come in order of xi
+        return np.asarray(np.interp(shares, below, of_far.gpds.xi))
+
+    return replace(
+        SplicedEstimate.of(near, assumptions, splice, quantiles, near.likely_xi), far=far
+    )
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from tailreg._core.math import Floats, Ints
-from tailreg._estimators.pooling.sampling import Proposal, normalized, sample
-from tailreg._estimators.pooling.shape import OFFSETS, WIDTHS, Shapes
+from tailreg._posterior.pooling.sampling import Proposal, normalized, sample
+from tailreg._posterior.pooling.shape import OFFSETS, WIDTHS, Shapes
 
 DEGREES = 4
 # No tail is exactly generalized Pareto, and the error is much the same in all subsamples, so

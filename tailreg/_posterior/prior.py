@@ -16,8 +16,6 @@ import numpy as np
 
 from tailreg._core.axis import Axis
 from tailreg._core.math import Floats
-from tailreg._core.peaks import Peaks
-from tailreg._core.product_limit import ProductLimit
 from tailreg._core.tail import Tail
 
 _DEGREES = 8
@@ -101,13 +99,6 @@ def prior_for_xi(tail: Tail, threshold: float, cap: float, hazard: float) -> Stu
     # A slope above Pickands' estimate is the mark of a tail that is still thinning out.
     least = float(pickands - np.fmax(slope - pickands, 0) - 2 * error)
     return StudentPrior(centre, math.hypot(prior.spread, pull), prior.slope, suggested, least)
-
-
-def prior_from_counts(tail: Tail, peaks: Peaks) -> StudentPrior:
-    """The same at the mean top code of a tail sample, for want of a fitted hazard."""
-    cap = peaks.mean_cap
-    passing = ProductLimit(peaks.top).survival[peaks.top.count_at_or_above(cap)]
-    return prior_for_xi(tail, peaks.threshold, cap, -math.log(min(max(passing, 1e-9), 0.999)))
 
 
 def depth_of_prior(censored_share: float, nobs: int) -> float:

@@ -18,7 +18,7 @@ from scipy.special import logit
 from tailreg._core.estimate import Estimate
 from tailreg._core.math import Floats
 from tailreg._estimators.brackets.table import Table
-from tailreg._estimators.gpd.top_code import SCALE_JUMP
+from tailreg._posterior.assumptions import SCALE_JUMP
 
 # Fewer tables cannot show how much they differ.
 _FEWEST_TABLES = 10

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailreg._core.math import Floats, Ints
-from tailreg._estimators.pooling.subsample import Subsample
+from tailreg._posterior.pooling.subsample import Subsample
 
 # A fitted tail is not trusted at a share over ten times larger or smaller than its own. Such a
 # subsample pools xi alone.

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailreg._core.math import Floats, Ints, off_zero
-from tailreg._estimators.pooling.sampling import Proposal
-from tailreg._estimators.pooling.subsample import Subsample
+from tailreg._posterior.pooling.sampling import Proposal
+from tailreg._posterior.pooling.subsample import Subsample
 
 # Neighbours whose ranks differ by less than this share are replaced by their mean. That moves xi
 # by about 0.001, and leaves 80 terms of 2,000.

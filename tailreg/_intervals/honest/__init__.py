@@ -1,1 +1,0 @@
-"""The method "honest" after "auto" and "gpd": credible intervals, widened for drift."""

@@ -1,0 +1,1 @@
+"""The Bayesian model: what it assumes, and the posteriors that follow."""

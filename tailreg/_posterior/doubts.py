@@ -1,0 +1,55 @@
+"""Signs that the assumptions beyond a top code do not suit a subsample."""
+
+import math
+
+from tailreg._core.doubt import Doubt
+from tailreg._core.errors import ExtrapolationWarning, FitWarning
+from tailreg._core.estimate import Settings
+from tailreg._core.tail import Tail
+from tailreg._posterior.prior import SCALES_IN_95
+from tailreg._posterior.splice import SplicedEstimate
+
+# Coverage was measured with up to 15% top-coded.
+_MOST_HIDDEN = 0.16
+_REMEDY = "compare with shrink=False"
+
+
+def doubts_of(estimate: SplicedEstimate, tail: Tail, settings: Settings) -> tuple[Doubt, ...]:
+    found = [_too_thin(estimate), _other_xi(estimate)]
+    found += [_low_top_code(estimate, tail)] if settings.drift is None else []
+    return tuple(filter(None, found))
+
+
+def _too_thin(estimate: SplicedEstimate) -> Doubt | None:
+    """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
+    prior, near = estimate.assumptions.prior, estimate.near
+    seen, highest = prior.suggested, prior.centre + SCALES_IN_95 * prior.spread
+    # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
+    if not highest < seen or seen >= near.xi + 2 * estimate.near_spread:
+        return None
+    said = f"the uncensored values suggest xi = {seen:.1f}, so the prior may make the tail too thin"
+    # Real tails that look only a little too heavy thin out, so their fit gives no warning.
+    at_fit = FitWarning if prior.is_too_light(estimate.splice.log_error) else None
+    return Doubt(f"{said}: {_REMEDY}", at_fit, ExtrapolationWarning, is_of_prior=True)
+
+
+def _other_xi(estimate: SplicedEstimate) -> Doubt | None:
+    median = estimate.median_far_xi
+    if abs(estimate.xi - median) <= 2 * estimate.assumptions.prior.spread or not estimate.peaks.m:
+        return None
+    said = f"results beyond the top code take xi to be {median:z.2f}, which the values short of it"
+    return Doubt(f"{said} reject: {_REMEDY}", is_of_prior=True)
+
+
+def _low_top_code(estimate: SplicedEstimate, tail: Tail) -> Doubt | None:
+    """The usual drift covers on real populations only while the top code lies in their tails."""
+    counted = tail.nonzero_share
+    hidden, size = tail.censored_share / counted, tail.nobs * counted / estimate.peaks.kish
+    error = math.sqrt(_MOST_HIDDEN * (1 - _MOST_HIDDEN) / size)
+    if hidden <= _MOST_HIDDEN + 2 * error:
+        return None
+    said = (
+        f"the top code hides {hidden:.0%} of the {'sample' if counted == 1 else 'nonzero values'}, "
+        "so intervals for results beyond the top code may be too short"
+    )
+    return Doubt(f"{said}: give drift=0.5", FitWarning, is_of_prior=True)
