@@ -10,6 +10,7 @@ import pandas as pd
 
 from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
+from tailreg._core.by_subsample import BySubsample
 from tailreg._tables import frames
 from tailreg._tables.glance import glance
 from tailreg._tables.naming import Naming
@@ -44,7 +45,7 @@ class Reports:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,
@@ -71,7 +72,7 @@ class Reports:
             The return periods, in years, at which to add the results of `return_level`.
         layers : pair or list of pairs
             The pairs (attachment, limit) for which to add the results of `layer`.
-        per_year : float, optional
+        per_year : float or dict, optional
             As for `return_level` and `layer`.
         top_shares, lorenz : float or list of float
             The fractions p at which to add the results of `top_share` and `lorenz`.
@@ -102,7 +103,7 @@ class Reports:
         """
         asked = Asked.of(locals())
         with one_warning():
-            return frames.tidy_frame(self._fit, parameters(self._fit, alpha, method, asked))
+            return frames.tidy_frame(self._fit, parameters(self._fit, alpha, method, asked), asked)
 
     def summary(
         self,
@@ -116,7 +117,7 @@ class Reports:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,
@@ -246,7 +247,7 @@ class Reports:
         self,
         years: float | None = None,
         *,
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         alpha: float = 0.05,
         method: str | None = None,
         labels: Mapping[Any, str] | None = None,
@@ -329,7 +330,7 @@ class Reports:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,

@@ -26,7 +26,7 @@ def summary_table(
     means_beyond: Levels | str | Sequence[float | str] | Mapping[str, Any] = (),
     return_levels: Levels = (),
     layers: Sequence[Any] | Mapping[str, Any] = (),
-    per_year: float | Mapping[str, float] | None = None,
+    per_year: float | Mapping[Any, Any] | None = None,
     top_shares: Levels = (),
     lorenz: Levels = (),
     gini: bool = False,
@@ -62,7 +62,8 @@ def summary_table(
         mixes right and left tails, the levels of quantiles and tail means are mirrored as needed,
         so that 0.99 becomes 0.01 for a left tail. Levels are not mirrored for regressions.
     return_levels, layers, per_year
-        Give one value for all fits, or a dict that gives a value for the name of each fit.
+        Give one value for all fits, or a dict that gives a value for the name of each fit. A
+        value of `per_year` may itself be a dict by subsample.
 
     Returns
     -------

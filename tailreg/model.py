@@ -12,6 +12,7 @@ import pandas as pd
 from tailreg._analysis.fitting import fit_samples
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.path import checked_ks, paths
+from tailreg._core.by_subsample import BySubsample
 from tailreg._core.checks import from_arguments
 from tailreg._input.options import DataOptions, PerSubsample
 from tailreg._input.request import Request, variables_of_caller
@@ -110,6 +111,9 @@ class TailIndexModel:
         A length of time, such as "7D" for seven days. Exceedances that are at most this far apart
         form one event, and only the peak of each event is fitted. Then k counts events, and every
         result describes their peaks. It needs `time`.
+    years : float or dict, optional
+        The time observed, in years, in place of what `time` suggests: one number for all
+        subsamples, or a dict by label. With it, `return_level` needs no dates.
     missing : {"drop", "raise"}
         Whether a row with a missing value in a column that is used is dropped, or raises an error.
         A missing `truncate_at` is always an error. A column given as an array is matched to the
@@ -151,6 +155,7 @@ class TailIndexModel:
         implicate: Any = None,
         time: Any = None,
         decluster: Any = None,
+        years: BySubsample | None = None,
         missing: str = "drop",
     ) -> None:
         options = from_arguments(DataOptions, locals())
@@ -186,6 +191,7 @@ class TailIndexModel:
         implicate: Any = None,
         time: Any = None,
         decluster: Any = None,
+        years: BySubsample | None = None,
         missing: str = "drop",
         eval_env: Any = None,
     ) -> Self:
@@ -251,7 +257,7 @@ class TailIndexModel:
         *,
         k: int | str | None = None,
         fraction: float | None = None,
-        threshold: float | None = None,
+        threshold: BySubsample | None = None,
         seed: int | None = None,
         xi_bounds: tuple[float | None, float | None] | None = None,
         cov_type: str | None = None,
@@ -286,8 +292,9 @@ class TailIndexModel:
         fraction : float, optional
             k as a share of n, rounded down. With weights, it is a share of the total weight. Give 1
             to fit every value, as for a list of the 100 largest cities.
-        threshold : float, optional
+        threshold : float or dict, optional
             The value at which the tail starts. The tail sample is the values strictly beyond it.
+            Give one number for all subsamples, or a dict by label.
         seed : int, default 0
             The random seed for `k="double-bootstrap"`.
         xi_bounds : (float, float), optional
@@ -407,7 +414,7 @@ class TailIndexModel:
         *,
         k: int | str | None = None,
         fraction: float | None = None,
-        threshold: float | None = None,
+        threshold: BySubsample | None = None,
         k_max: int | None = None,
         alpha: float = 0.05,
         labels: Mapping[Any, str] | None = None,

@@ -99,8 +99,8 @@ class TailRegression:
         """Build a regression from a formula whose right side holds covariates, as in statsmodels.
 
         The arguments are those of `TailIndexModel.from_formula`. A regression does not support
-        `subsamples`, `time`, `decluster`, `n_unobserved`, `known_mean` or `bracket_mean`, and
-        `rounding` needs `fit("auto")` or `fit("gpd")`.
+        `subsamples`, `time`, `decluster`, `years`, `n_unobserved`, `known_mean` or
+        `bracket_mean`, and `rounding` needs `fit("auto")` or `fit("gpd")`.
 
         Returns
         -------
@@ -201,7 +201,11 @@ class TailRegression:
                     f"{unread[0]!r}: build it again with from_formula."
                 )
             inputs = Inputs.read(request, self._frame)
-        where = Where(k, fraction, threshold, seed)
+        if (where := Where(k, fraction, threshold, seed)).is_by_subsample:
+            raise ValueError(
+                "threshold is given by subsample, but a regression has one threshold for all rows: "
+                "give one number, or fit the subsamples with TailIndexModel."
+            )
         fitting = Fitting(inputs, method, terms, where, None if drift is None else float(drift))
         return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()), self)
 

@@ -9,6 +9,7 @@ import numpy as np
 from tailreg._analysis import tail_sizes
 from tailreg._analysis.methods import METHODS, Method
 from tailreg._analysis.options import Where, given_in
+from tailreg._core.by_subsample import check_labels
 from tailreg._core.checks import check_choice, check_count, check_number, is_number
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -66,6 +67,14 @@ class Choice:
                 "threshold or k='sqrt'."
             )
         return Choice(rule=rule, seed=0 if seed is None else check_count("seed", seed))
+
+    @staticmethod
+    def each(where: Where, sample: Sample, data: Description, usual: str) -> list["Choice"]:
+        """One for each subsample."""
+        if not where.is_by_subsample:
+            return [Choice.of(where, data, usual)] * len(sample.labels)
+        check_labels("threshold", where.threshold, sample.labels)
+        return [Choice.of(where.of(label), data, usual) for label in sample.labels]
 
     @property
     def reads_whole_sample(self) -> bool:

@@ -75,11 +75,11 @@ def fit_quietly(
     """The fit without its warnings, and the tails that it was made from."""
     method = fit_method(name, data)
     settings = settings_for(name, data, options)
-    choice = Choice.of(where, data, AUTO if method.chooses else "sqrt")
+    choices = Choice.each(where, sample, data, AUTO if method.chooses else "sqrt")
     if method.has_window:
         choices, how_k = windows_of(sample, name, where, settings)
     else:
-        choices, how_k = [choice] * len(sample.labels), choice.describe(data)
+        how_k = choices[0].describe(data)
     plans = plans_of(sample, name, choices)
     tails = read_tails(sample, [plan.choice for plan in plans], method)
     if settings.pool:

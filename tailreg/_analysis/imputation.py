@@ -13,6 +13,7 @@ from tailreg._analysis.failures import report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.fitting import fit_quietly
 from tailreg._analysis.methods import require_offer
+from tailreg._analysis.options import Where
 from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import WHOLE_SAMPLE
@@ -159,9 +160,8 @@ def _whole(fit: Fit) -> Fit:
     if any(outcome.term == WHOLE_SAMPLE for outcome in fit.outcomes):
         return fit
     origin = fit.source("impute")
-    return fit_quietly(origin.sample.pooled(), fit.data, fit.method, origin.where, origin.options)[
-        0
-    ]
+    where = Where() if origin.where.is_by_subsample else origin.where
+    return fit_quietly(origin.sample.pooled(), fit.data, fit.method, where, origin.options)[0]
 
 
 def _complete(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tailreg._analysis.questions import Question, Subject
-from tailreg._analysis.return_levels import check_per_year
 from tailreg._core.checks import check_number, is_number, several
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -33,7 +32,8 @@ class Layer(Question):
                 f"layers={given!r}: give a pair (attachment, limit), or a list of such pairs."
             )
         levels = [(check_number("attachment", start), _checked(limit)) for start, limit in pairs]
-        return [Layer(level, check_per_year(per_year)) for level in dict.fromkeys(levels)]
+        per_year = None if per_year is None else check_number("per_year", per_year, low=0)
+        return [Layer(level, per_year) for level in dict.fromkeys(levels)]
 
     @staticmethod
     def paired(attachment: Any, limit: Any, per_year: Any) -> list["Layer"]:

@@ -1,12 +1,13 @@
 """The arguments of a fit as the user gave them, and their checks. None stands for "not given"."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tailreg._analysis.methods import METHODS
+from tailreg._core import by_subsample
 from tailreg._core.checks import (
     check_choice,
     check_count,
@@ -21,12 +22,24 @@ from tailreg._core.estimate import Settings
 
 @dataclass(frozen=True)
 class Where:
-    """Where the tail is to start."""
+    """Where the tail is to start. `threshold` is a number, or holds one for each subsample."""
 
     k: int | str | None = None
     fraction: float | None = None
-    threshold: float | None = None
+    threshold: Any = None
     seed: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None:
+            object.__setattr__(self, "threshold", by_subsample.checked("threshold", self.threshold))
+
+    @property
+    def is_by_subsample(self) -> bool:
+        return isinstance(self.threshold, Mapping)
+
+    def of(self, label: Hashable) -> "Where":
+        """As it applies to one subsample."""
+        return replace(self, threshold=self.threshold[label]) if self.is_by_subsample else self
 
     @property
     def is_default(self) -> bool:

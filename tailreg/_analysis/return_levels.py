@@ -1,20 +1,19 @@
 """The level that is exceeded once in so many years, on average."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tailreg._analysis.fit import Outcome
 from tailreg._analysis.questions import AtLevel, Question, Subject
-from tailreg._core.checks import check_number, check_numbers
+from tailreg._core.by_subsample import BySubsample, checked, for_label
+from tailreg._core.checks import check_numbers
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
+from tailreg._core.events import LEAST_COVERED
 from tailreg._estimators.body import Body
 from tailreg._intervals.interval import Interval
 from tailreg._intervals.targets.level import Level
 from tailreg._intervals.targets.target import Target
-
-# A series with no year this complete may be a selection of days, such as the wet ones.
-_LEAST_COVERED = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class ReturnLevel(Question):
 
     kind, name = "level", "return_level"
     level: float
-    per_year: float | None = None
+    per_year: BySubsample | None = field(default=None, hash=False)
 
     @staticmethod
     def each(given: Any, per_year: Any = None) -> list["ReturnLevel"]:
@@ -34,10 +33,10 @@ class ReturnLevel(Question):
         return [ReturnLevel(years, per_year) for years in check_numbers("years", given, low=0)]
 
     def check(self, data: Description) -> None:
-        if self.per_year is None and "time" not in data.features:
+        if self.per_year is None and not data.has_years:
             raise ValueError(
                 "A return level needs the number of rows in a year: give it as per_year, or give "
-                "the model a column of dates as time."
+                "the model the time observed as years, or a column of dates as time."
             )
 
     def needs_body(self, subject: Subject) -> bool:
@@ -66,12 +65,12 @@ class ReturnLevel(Question):
         return AtLevel("quantile", "h", years / self.level)
 
 
-def check_per_year(per_year: Any) -> float | None:
-    return None if per_year is None else check_number("per_year", per_year, low=0)
+def check_per_year(per_year: Any) -> BySubsample | None:
+    return None if per_year is None else checked("per_year", per_year, low=0)
 
 
-def years_observed(outcome: Outcome, per_year: float | None) -> float:
-    """From the number of rows in a year if that is given, and otherwise from the dates."""
+def years_observed(outcome: Outcome, per_year: BySubsample | None) -> float:
+    """From the number of rows in a year if that is given, and otherwise from the record."""
     nobs, record = outcome.nobs, outcome.record
     if per_year is not None:
         if not outcome.knows_nobs:
@@ -79,17 +78,17 @@ def years_observed(outcome: Outcome, per_year: float | None) -> float:
                 f"per_year needs the full sample size, but the fit took all {nobs} values as the "
                 "top of a larger sample: give the model nobs="
             )
-        return nobs / per_year
+        return nobs / for_label("per_year", per_year, outcome.label)
     assert record is not None
     if not record.years:
         raise SubsampleError(
-            "all rows have the same time: check the column given as time, or give per_year"
+            "all rows have the same time: check the column given as time, or give the model years"
         )
-    if record.fullest < _LEAST_COVERED:
+    if not record.is_given and record.fullest < LEAST_COVERED:
         raise SubsampleError(
             f"the rows cover at most {record.fullest:.0%} of any year, so the dates do not say "
-            f"how long the series was observed: give per_year={nobs / record.span:.4g} if the "
-            f"missing dates had no extreme values, or per_year={nobs / record.years:.4g} if they "
-            "were not observed"
+            f"how long the series was observed: give the model years={record.span:.4g} if the "
+            f"missing dates had no extreme values, or years={record.years:.4g} if they were not "
+            "observed"
         )
     return record.years

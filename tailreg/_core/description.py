@@ -44,6 +44,7 @@ class Description:
     dropped: Dropped
     gap: int | None = None  # that of `decluster`, in microseconds
     bottom: float | None = None  # where an open bottom bracket is taken to start
+    has_years: bool = False  # whether the time observed is known, from `time` or `years`
 
     @property
     def tail(self) -> str:

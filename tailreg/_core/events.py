@@ -7,6 +7,7 @@ one event, and only its peak is fitted. Times are in microseconds.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,16 @@ from tailreg._core.top import Top
 
 DAY = 86_400_000_000
 YEAR = 365.25 * DAY
+# A series with no year this complete may be a selection of days, such as the wet ones.
+LEAST_COVERED = 2 / 3
+
+
+class Doubt(NamedTuple):
+    """A `fact` about a record, and the `years` that it was observed `when` something else holds."""
+
+    fact: str
+    years: float
+    when: str
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,8 @@ class Record:
     `span` is the time in years from the first row to the last. `fullest` is the share of its best
     covered year that was observed. `shares_times` is True for several regular series with the same
     dates, such as those of several stations. `n_exceedances` counts the rows that the fitted events
-    are made of.
+    are made of. `lone` holds the times of rows that stand far apart from the rest of a series.
+    `is_given` is True if the user gave the years.
     """
 
     years: float
@@ -36,6 +48,9 @@ class Record:
     fullest: float = 1.0
     shares_times: bool = False
     n_exceedances: int | None = None
+    doubt: Doubt | None = None
+    lone: tuple[int, ...] = ()
+    is_given: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._core.by_subsample import as_mapping, check_labels, checked
 from tailreg._core.checks import (
     check_choice,
     check_count,
@@ -14,7 +15,6 @@ from tailreg._core.checks import (
     check_numbers,
     check_range,
     is_number,
-    listed,
     several,
 )
 from tailreg._core.description import DESIGN
@@ -60,7 +60,7 @@ _CLASHES = (
     (
         ["time"],
         _NOT_A_SERIES,
-        "leave time out, and give return_level the number of values in a year as per_year",
+        "leave time out, and give the time observed as years",
     ),
     (["decluster"], ["censored"], "give the value at which readings are cut off as censor_at"),
     (["bracket_mean"], ["known_mean"], "bracket_mean holds more information, so give only that"),
@@ -103,6 +103,7 @@ class DataOptions:
     replicate_factor: Any = None
     time: Any = field(default=None, metadata=_COLUMN)
     decluster: Any = field(default=None, metadata=_OTHER_FEATURE)
+    years: Any = None
 
     def __post_init__(self) -> None:
         check_choice("tail", self.tail, ("right", "left"))
@@ -110,6 +111,8 @@ class DataOptions:
         check_choice("lonely_psu", self.lonely_psu, ("fail", "adjust", "average", "certainty"))
         check_number("origin", self.origin)
         check_range("support", self.support)
+        if self.years is not None:
+            object.__setattr__(self, "years", checked("years", self.years, low=0))
         for name in _NUMBER_OR_COLUMN:
             if np.isscalar(value := getattr(self, name)) and not isinstance(value, str):
                 check_number(name, value)
@@ -230,16 +233,9 @@ def per_subsample(
     name: str, given: PerSubsample | None, labels: list[Hashable]
 ) -> dict[Hashable, int]:
     """`nobs` or `n_unobserved` by label. One number cannot describe several subsamples."""
-    if isinstance(given, Mapping):
-        known = set(labels)
-        unknown = [label for label in given if label not in known]
-        if unknown:
-            raise ValueError(
-                f"{name} names {unknown[0]!r}, which is not a subsample: use {listed(labels[:10])}."
-            )
-        if absent := [label for label in labels if label not in given]:
-            raise ValueError(f"{name} lacks the subsample {absent[0]!r}: give a number for each.")
-        return {label: check_count(name, count) for label, count in given.items()}
+    if (by_label := as_mapping(given)) is not None:
+        check_labels(name, by_label, labels)
+        return {label: check_count(name, count) for label, count in by_label.items()}
     if given is None or (check_count(name, given) == 0 and name == "n_unobserved"):
         return {}
     if len(labels) > 1:
@@ -247,4 +243,4 @@ def per_subsample(
             f"{name}={given!r} is one number, but there are {len(labels)} subsamples: "
             f"give a dict such as {{{labels[0]!r}: {given!r}, ...}}."
         )
-    return {labels[0]: int(given)}
+    return {labels[0]: check_count(name, given)}

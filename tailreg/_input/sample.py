@@ -11,6 +11,7 @@ import numpy as np
 from tailreg._core.axis import Axis
 from tailreg._core.checks import check_range
 from tailreg._core.description import WHOLE_SAMPLE, Description, Dropped
+from tailreg._core.errors import quietly
 from tailreg._core.events import EventTail
 from tailreg._core.math import Ints
 from tailreg._core.tail import Tail
@@ -19,7 +20,7 @@ from tailreg._input.brackets import scaled_to_sample
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
-from tailreg._input.times import record_of
+from tailreg._input.years import records_of, warn_of_records
 
 
 class Source(Protocol):
@@ -92,10 +93,11 @@ class Sample:
             dropped=source.dropped,
             bottom=source.bottom if isinstance(source, Rows) else None,
             gap=options.gap,
+            has_years=options.years is not None or "time" in features,
         )
-        self.records = (
-            [record_of(own) for _, own in self.times()] if "time" in options.features else []
-        )
+        dated = self.rows("time") if "time" in features else None
+        self.records = records_of(self.labels, dated, options.years)
+        warn_of_records(dict(zip(self.labels, self.records, strict=False)))
 
     @cached_property
     def nonzero_shares(self) -> list[float]:
@@ -149,8 +151,9 @@ class Sample:
         """All rows in use as one sample. It leaves out the values that the data lack."""
         if self.labels == [WHOLE_SAMPLE]:
             return self
-        options = replace(self._options, nobs=None, n_unobserved=0)
-        return Sample(self._source.pooled(), options, self.description.formula)
+        options = replace(self._options, nobs=None, n_unobserved=0, years=None)
+        with quietly():  # the subsamples have given their warnings
+            return Sample(self._source.pooled(), options, self.description.formula)
 
     @property
     def is_dated(self) -> bool:

@@ -11,6 +11,7 @@ from tailreg._analysis.failures import report_failures
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.return_levels import ReturnLevel, check_per_year, years_observed
 from tailreg._core.batch import attempt, reason
+from tailreg._core.by_subsample import BySubsample
 from tailreg._core.checks import check_number
 from tailreg._core.errors import SubsampleError
 from tailreg._core.math import Floats
@@ -71,7 +72,7 @@ def plot_return_levels(
 
 
 def _curve(
-    fit: Fit, last: float | None, per_year: float | None, alpha: float, method: str
+    fit: Fit, last: float | None, per_year: BySubsample | None, alpha: float, method: str
 ) -> tuple[float, Floats, list[Interval]]:
     """The rows in a year, some periods, and the level at each."""
     (outcome,) = fit.outcomes

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._analysis.fit import Fit
+from tailreg._analysis.fit import Fit, Outcome
+from tailreg._analysis.return_levels import check_per_year, years_observed
+from tailreg._core.by_subsample import BySubsample
 from tailreg._core.events import DAY
 from tailreg._tables.table import one_line
 
@@ -18,18 +20,35 @@ EVENT_COLUMNS = {
 }
 
 
-def event_columns(fit: Fit) -> dict[str, list[float]]:
-    """The extremal index is the runs estimate: events divided by exceedances."""
-    if "time" not in fit.data.features:
+def event_columns(fit: Fit, asked: Mapping[str, Any] | None = None) -> dict[str, list[float]]:
+    """The years are those behind any return levels that are `asked` for.
+
+    The extremal index is the runs estimate: events divided by exceedances.
+    """
+    per_year = _rows_in_a_year(asked or {})
+    if not fit.data.has_years and per_year is None:
         return {}
-    rows = [
-        (o.record.years, size := o.estimate.peaks.size, size / (o.record.n_exceedances or size))
-        if o.record and o.estimate
-        else (math.nan,) * 3
-        for o in fit.outcomes
-    ]
-    columns = dict(zip(EVENT_COLUMNS, map(list, zip(*rows, strict=True)), strict=True))
-    return columns if fit.data.gap else {"years": columns["years"]}
+
+    def years(o: Outcome) -> float:
+        if per_year is not None and o.knows_nobs:
+            return years_observed(o, per_year)
+        return o.record.years if o.record and per_year is None else math.nan
+
+    columns = {"years": [years(o) if o.estimate else math.nan for o in fit.outcomes]}
+    if not fit.data.gap:
+        return columns
+    events = [o.estimate.peaks.size if o.estimate else math.nan for o in fit.outcomes]
+    exceedances = [o.record.n_exceedances if o.record else None for o in fit.outcomes]
+    indices = [size / (rows or size) for size, rows in zip(events, exceedances, strict=True)]
+    return columns | {"n_events": events, "extremal_index": indices}
+
+
+def _rows_in_a_year(asked: Mapping[str, Any]) -> BySubsample | None:
+    return check_per_year(asked["per_year"]) if _has_return_levels(asked) else None
+
+
+def _has_return_levels(asked: Mapping[str, Any]) -> bool:
+    return asked.get("return_levels") is not None and bool(np.size(asked["return_levels"]))
 
 
 def on_events(fit: Fit, asked: Mapping[str, Any]) -> Iterator[str]:
@@ -39,9 +58,15 @@ def on_events(fit: Fit, asked: Mapping[str, Any]) -> Iterator[str]:
         unit = next((unit for unit, length in units.items() if not gap % length), "second")
         length = f"{gap / units[unit]:,.10g} {unit}{'s' * (gap != units[unit])}"
         yield f"Exceedances at most {length} apart are one event, and only its peak is fitted."
-    if asked.get("return_levels") is not None and np.size(asked["return_levels"]):
-        if asked["per_year"] is not None:
-            yield f"A year has {asked['per_year']:,.10g} rows."
+    if _has_return_levels(asked):
+        if isinstance(per_year := _rows_in_a_year(asked), Mapping):
+            yield "The years follow from the number of rows in a year given for each subsample."
+        elif per_year is not None:
+            yield f"A year has {per_year:,.10g} rows."
+        elif any(o.record.doubt for o in fit.outcomes if o.record):
+            yield "The dates leave the years observed in doubt."
+        if any(o.record.lone for o in fit.outcomes if o.record):
+            yield "Some extreme values stand alone in time, which exaggerates return levels."
         if any(o.record.shares_times for o in fit.outcomes if o.record):
             yield "Where rows share a date, a return level is the level that any of them exceeds."
 
@@ -52,7 +77,9 @@ def details_on_events(fit: Fit) -> Iterator[str]:
             "Events are taken as independent. The extremal index is the number of events divided "
             "by the number of exceedances."
         )
-    if is_regular := [o.record.step is not None for o in fit.outcomes if o.record]:
+    if any(o.record.is_given for o in fit.outcomes if o.record):
+        yield "The years observed were given."
+    elif is_regular := [o.record.step is not None for o in fit.outcomes if o.record]:
         column = fit.data.column_names.get("time")
         named = f" (column {one_line(column)})" if column else ""
         ways = ["leave out the gaps in a regular series"] * any(is_regular)

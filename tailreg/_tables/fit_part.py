@@ -1,6 +1,6 @@
 """The columns and notes that one fit brings to a table."""
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,11 @@ from tailreg._tables.table_options import TableOptions
 
 
 def size_columns(
-    fit: Fit, shown: Collection[str], unit: float = 1, spec: str = ""
+    fit: Fit,
+    shown: Collection[str],
+    unit: float = 1,
+    spec: str = "",
+    asked: Mapping[str, Any] | None = None,
 ) -> Iterator[Column]:
     """Those of n, k and the like that are `shown` and known. `spec` is the threshold's format."""
     nobs = [o.nobs if o.knows_nobs else None for o in fit.outcomes]
@@ -44,7 +48,7 @@ def size_columns(
     ):
         if key in shown and any(value is not None for value in values):
             yield replace(number_column("", header, values, own_spec), result=header)
-    for key, figures in event_columns(fit).items():
+    for key, figures in event_columns(fit, asked).items():
         header, own_spec = EVENT_COLUMNS[key]
         if key in shown:
             yield replace(number_column("", header, figures, own_spec), result=header)
@@ -86,7 +90,9 @@ class FitPart:
     def columns(self, labels: Sequence[Hashable]) -> tuple[list[Column], list[Column]]:
         """The sizes and the results, in the rows of `labels`, some of which this fit may lack."""
         options, rows = self._options, [self._position.get(label) for label in labels]
-        sizes = size_columns(self.fit, self._shown, options.unit, options.spec())
+        sizes = size_columns(
+            self.fit, self._shown, options.unit, options.spec(), options.asked.given
+        )
         results = [c for same in zip(*self.found, strict=True) for c in self._parameter(same)]
         results += [*self._methods_used(), *self._rounding_shares()]
         return [c.take(rows) for c in sizes], [

@@ -16,7 +16,7 @@ from tailreg._estimators.gpd import shrinkage
 from tailreg._intervals.interval import Interval, joined
 from tailreg._posterior.splice import SplicedEstimate
 from tailreg._tables.events import event_columns
-from tailreg._tables.parameters import Parameter
+from tailreg._tables.parameters import Asked, Parameter
 
 
 def subsample_index(labels: Sequence[Hashable]) -> pd.Index:
@@ -120,10 +120,10 @@ def path_frame(paths: Sequence[Path], labels: Sequence[Hashable], sign: int) -> 
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def tidy_frame(fit: Fit, found: Sequence[Parameter]) -> pd.DataFrame:
+def tidy_frame(fit: Fit, found: Sequence[Parameter], asked: Asked) -> pd.DataFrame:
     """One row for each subsample and parameter."""
     k, threshold = estimates(fit, "k"), estimates(fit, "threshold")
-    of_events = event_columns(fit)
+    of_events = event_columns(fit, asked.given) if fit.data.has_years else {}
     rows = [
         {
             "term": outcome.term,

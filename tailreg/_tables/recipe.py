@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._core.by_subsample import as_mapping
 from tailreg._tables.table import one_line
 
 
@@ -24,6 +25,8 @@ def literal(value: Any) -> str:
     """Numbers are in full, since a threshold or a unit that is slightly off gives another fit."""
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False)
+    if (by_label := as_mapping(value)) is not None:
+        return f"{{{', '.join(f'{literal(k)}: {literal(v)}' for k, v in by_label.items())}}}"
     if np.iterable(value):
         return f"[{', '.join(map(literal, value))}]"
     if callable(value):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._core.by_subsample import as_mapping
 from tailreg._core.checks import check_alpha, check_choice, check_count, from_arguments, several
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._tables.naming import Naming, check_keys, term_heading
@@ -57,8 +58,13 @@ class TableOptions(Naming):
         return several(self.method) or [None]
 
     def for_fit(self, name: str, names: Collection[str]) -> "TableOptions":
-        """The methods and levels may be given for each fit by its name, one of `names`."""
+        """The methods and levels may be given for each fit by its name, one of `names`.
+
+        A `per_year` that names no fit is by subsample, for all fits.
+        """
         given = {"method": self.method, **self.asked.given}
+        if (per_year := as_mapping(given.get("per_year"))) and per_year.keys().isdisjoint(names):
+            given["per_year"] = {name: per_year}
         for option, value in given.items():
             check_keys(option, value, list(names))
         own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in given.items()}

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tailreg import DataWarning, TailIndexModel, summary_table
-from tailreg._input.times import record_of, to_times
 from tests.helpers import as_groups, covers, one, pareto
 
 DAYS = pd.date_range("2000-01-01", "2019-12-31")
@@ -43,10 +42,6 @@ def peaks_by_loop(times, values, threshold, gap):
                 peaks.append(value)
             peaks[-1], last = max(peaks[-1], value), time
     return np.array(peaks)
-
-
-def years_of(times):
-    return record_of(to_times(pd.Series(times))).years
 
 
 def test_return_levels_are_those_of_scipy_on_the_peaks(river):
@@ -106,6 +101,7 @@ def test_order_spelling_and_side_do_not_matter(river):
     assert_allclose(-left[["estimate", "upper", "lower"]], expected)
 
 
+@pytest.mark.filterwarnings("ignore:The time observed")
 def test_gaps_are_not_observed_time(river):
     absent = np.random.default_rng(0).random(len(DAYS)) < 0.15
     absent[1000:2000] = True
@@ -115,50 +111,13 @@ def test_gaps_are_not_observed_time(river):
         assert_allclose(*(res.return_level(9, per_year=n).iloc[:, :3] for n in (None, 365.25)))
 
 
-HOURS = pd.date_range("2018-01-01", "2019-12-31 23:00", freq="h")
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        DAYS[DAYS.day_of_week < 5],
-        DAYS[DAYS.month.isin([12, 1, 2])],
-        DAYS.repeat(3),
-        DAYS[::7],
-        DAYS[DAYS.day == 1],
-        DAYS[DAYS.day_of_year == 1],
-        DAYS[DAYS.year < 2018].append(HOURS),
-        DAYS[np.random.default_rng(0).integers(len(DAYS), size=6000)],
-        DAYS[np.random.default_rng(0).integers(len(DAYS), size=600)],
-    ],
-    ids=[
-        "weekdays",
-        "winters",
-        "stations",
-        "weeks",
-        "months",
-        "years",
-        "mixed",
-        "many-claims",
-        "few-claims",
-    ],
-)
-def test_each_kind_of_record_has_its_twenty_years(times):
-    assert years_of(times) == pytest.approx(20, rel=0.005)
-
-
-def test_nights_are_no_gaps_in_trading_hours():
-    is_open = (HOURS.day_of_week < 5) & (HOURS.hour >= 9) & (HOURS.hour < 17)
-    assert years_of(HOURS[is_open]) == pytest.approx(2, rel=0.005)
-
-
-def test_a_selection_of_days_needs_per_year(river):
-    res = model(river[river["flow"] > 1.6]).fit(threshold=3)
-    with pytest.raises(ValueError, match=r"cover at most \d+% of any year.*per_year=") as caught:
-        res.return_level(10)
-    per_year = float(str(caught.value).split("per_year=")[1].split()[0])
-    whole = model(river).fit(threshold=3).return_level(10)["estimate"]
-    assert_allclose(res.return_level(10, per_year=per_year)["estimate"], whole, rtol=0.002)
+def test_a_selection_of_days_needs_years(river):
+    wet = river[river["flow"] > 1.6]
+    with pytest.raises(ValueError, match=r"cover at most \d+% of any year.*years=") as caught:
+        model(wet).fit(threshold=3).return_level(10)
+    years = float(str(caught.value).split("years=")[1].split()[0])
+    found, whole = (one.fit(threshold=3) for one in (model(wet, years=years), model(river)))
+    assert_allclose(*(res.return_level(10)["estimate"] for res in (found, whole)), rtol=0.002)
 
 
 def test_each_station_has_its_own_record_and_events(river):

@@ -55,7 +55,7 @@ class _Events(NamedTuple):
 
 
 def clustered_exceedances(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
-    if not sample.records or "decluster" in sample.description.features:
+    if sample.description.features & {"time", "decluster"} != {"time"}:
         return None
     in_tail = {one.label: one.peaks.top.times for one in fitted}
     each = zip(sample.labels, sample.records, sample.times(), strict=True)
