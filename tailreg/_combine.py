@@ -10,6 +10,7 @@ import pandas as pd
 from tailreg._core.checks import check_alpha, listed
 from tailreg._core.errors import DataWarning, warn
 from tailreg._core.math import Floats, t_critical, t_pvalue
+from tailreg._input.coefficients import Coefficients, coefficients_of, is_frame
 
 # The smallest share of the variance that is attributed to imputation, as in R's mice. It keeps the
 # degrees of freedom finite for a coefficient that the imputed values do not move.
@@ -22,9 +23,11 @@ def combine(results: Iterable[Any], *, alpha: float = 0.05) -> pd.DataFrame:
 
     Parameters
     ----------
-    results : list of statsmodels results
-        The same regression, fitted once to each column that `impute(draws=...)` returns. If the
-        fits have robust or clustered standard errors, those are the ones combined.
+    results : list
+        The same regression, fitted once to each column that `impute(draws=...)` returns, by
+        statsmodels, linearmodels or pyfixest. If the fits have robust or clustered standard errors,
+        those are the ones combined. For any other package, give a frame for each copy, with a row
+        for each coefficient and the columns `estimate`, `std_error` and optionally `df`.
     alpha : float, default 0.05
         The significance level.
 
@@ -43,7 +46,7 @@ def combine(results: Iterable[Any], *, alpha: float = 0.05) -> pd.DataFrame:
         1 / df = g**2 / (m - 1) + (v + 3) / ((v + 1) * v * (1 - g))
 
     Here v is the regression's own degrees of freedom: the residual degrees of freedom, or the
-    number of clusters minus one.
+    number of clusters minus one. It is infinite for a frame without `df`.
 
     Examples
     --------
@@ -55,28 +58,27 @@ def combine(results: Iterable[Any], *, alpha: float = 0.05) -> pd.DataFrame:
     {'estimate': 0.077, 'std_error': 0.001}
     """
     alpha, fits = check_alpha(alpha), _as_list(results)
-    estimates, errors = _by_coefficient(fits, "params"), _by_coefficient(fits, "bse")
-    if (estimates == estimates.iloc[0]).all(axis=None):
+    estimates, errors, own_df = _matched([fit.table for fit in fits])
+    if (estimates == estimates[0]).all():
         warn(
             f"All {len(fits)} results have the same coefficients, so the standard errors include "
             "no uncertainty from imputation. Check that each regression uses its own column of "
             "impute(draws=...).",
             DataWarning,
         )
-    estimate = estimates.mean(skipna=False).to_numpy()
-    variance, df = _barnard_rubin(
-        estimates.to_numpy(), errors.to_numpy() ** 2, min(map(_degrees_of_freedom, fits))
-    )
+    estimate = estimates.mean(axis=0)
+    variance, df = _barnard_rubin(estimates, errors**2, own_df.min(axis=0))
     std_error = np.sqrt(variance)
     margin = std_error * [t_critical(alpha, one) for one in df]
     with np.errstate(divide="ignore", invalid="ignore"):  # a constrained coefficient has no error
         pvalues = list(map(t_pvalue, estimate / std_error, df))
     columns = {"estimate": estimate, "std_error": std_error, "df": df, "pvalue": pvalues}
     columns |= {"lower": estimate - margin, "upper": estimate + margin}
-    return pd.DataFrame(columns, estimates.columns.rename("coefficient"))
+    index = fits[0].table.index
+    return pd.DataFrame(columns, index.rename("coefficient") if index.nlevels == 1 else index)
 
 
-def _barnard_rubin(estimates: Floats, variances: Floats, df: float) -> tuple[Floats, Floats]:
+def _barnard_rubin(estimates: Floats, variances: Floats, df: Floats) -> tuple[Floats, Floats]:
     """The total variance and its degrees of freedom. Each row is one imputed copy."""
     m = len(estimates)
     between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
@@ -86,25 +88,25 @@ def _barnard_rubin(estimates: Floats, variances: Floats, df: float) -> tuple[Flo
     return total, 1 / (missing**2 / (m - 1) + 1 / observed)
 
 
-def _as_list(results: Any) -> list[Any]:
+def _as_list(results: Any) -> list[Coefficients]:
+    if is_frame(results):
+        raise ValueError(
+            "results is a single frame: give a list with one for each copy, such as "
+            "[rows for _, rows in frame.groupby('copy')]."
+        )
     if hasattr(results, "bse") or not np.iterable(results):
+        if type(results).__name__ == "TailIndexResults":
+            coefficients_of(results)  # which says how to combine tail fits
         raise ValueError(f"results is a single {type(results).__name__}: {_HOW}.")
-    fits = list(results.values() if isinstance(results, Mapping) else results)
-    for fit in fits:
-        if not (hasattr(fit, "params") and hasattr(fit, "bse")):
-            remedy = "call its fit() first" if hasattr(fit, "fit") else _HOW
-            raise ValueError(
-                f"results holds a {type(fit).__name__}, which has no params and bse: {remedy}."
-            )
+    fits = list(map(coefficients_of, results.values() if isinstance(results, Mapping) else results))
     if len(fits) < 2:
         raise ValueError(
             f"results has length {len(fits)}, and Rubin's rules need two or more fits: {_HOW}."
         )
-    names = (getattr(getattr(fit, "model", None), "endog_names", None) for fit in fits)
-    # The columns of impute(draws=...) are numbered, and statsmodels calls an array "y".
-    responses = {re.sub(r"\d+", "", str(name)) for name in names if name not in (None, "y")}
-    sizes = [fit.nobs for fit in fits if hasattr(fit, "nobs")] or [0]
-    if len(responses) > 1 or max(sizes) > 1.1 * min(sizes):
+    # The columns of impute(draws=...) are numbered, and an array is given one of these names.
+    names = [fit.response for fit in fits if fit.response not in (None, "y", "dependent")]
+    sizes = [fit.nobs for fit in fits if fit.nobs is not None] or [0]
+    if len({re.sub(r"\d+", "", str(name)) for name in names}) > 1 or max(sizes) > 1.1 * min(sizes):
         warn(
             "The results differ in their response or in their number of rows. Rubin's rules are "
             "for one regression on several imputed copies of the same data.",
@@ -113,30 +115,14 @@ def _as_list(results: Any) -> list[Any]:
     return fits
 
 
-def _by_coefficient(fits: list[Any], attribute: str) -> pd.DataFrame:
-    """A row for each fit. Coefficients are matched by name, in the order of the first fit."""
-    rows = []
-    for number, fit in enumerate(fits, 1):
-        if np.ndim(values := getattr(fit, attribute)) != 1:
-            raise ValueError(
-                f"results has {attribute} of shape {np.shape(values)}, but combine handles only "
-                "one equation: fit each equation on its own."
-            )
-        rows.append(row := pd.Series(values, dtype=float))
-        if row.index.equals(names := rows[0].index):
-            continue
-        if odd := [*names.difference(row.index, False), *row.index.difference(names, False)]:
+def _matched(tables: list[pd.DataFrame]) -> Floats:
+    """By column and fit. Coefficients are matched by name, in the order of the first fit."""
+    names = tables[0].index
+    for number, table in enumerate(tables, 1):
+        if odd := [*names.difference(table.index, False), *table.index.difference(names, False)]:
             raise ValueError(
                 f"Results 1 and {number} differ in their coefficients, such as {listed(odd[:3])}: "
                 "fit the same formula to every imputed copy."
             )
-        rows[-1] = row[names]
-    return pd.DataFrame(np.array(rows), columns=rows[0].index)
-
-
-def _degrees_of_freedom(fit: Any) -> float:
-    """Under clustering, statsmodels keeps the clusters minus one as `df_resid_inference`."""
-    for name in ("df_resid_inference", "df_resid"):
-        if (df := getattr(fit, name, None)) is not None:
-            return float(df) if df > 0 else np.nan
-    return np.inf
+    ordered = [table if table.index.equals(names) else table.loc[names] for table in tables]
+    return np.moveaxis(np.array(ordered), -1, 0)

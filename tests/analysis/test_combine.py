@@ -4,11 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from tailreg import DataWarning, combine
+from tailreg import DataWarning, TailIndexModel, combine
+from tests.helpers import pareto
 
 # mice 3.15.0: estimate, standard error, degrees of freedom, p-value and the 95% interval.
 MICE_LINEAR = [
@@ -87,12 +89,100 @@ def test_a_coefficient_that_failed_in_one_fit_is_not_averaged_over_the_others(fi
     assert combine([*fits, failed]).isna().all(axis=1).tolist() == [False, True]
 
 
+def as_frame(fit):
+    return pd.DataFrame({"estimate": fit.params, "std_error": fit.bse})
+
+
+def foreign(package, name, **attributes):
+    """A stand-in with the attributes of linearmodels 7.1 or pyfixest 0.60.
+
+    `python -m benchmarks.combine_peers` checks the real ones.
+    """
+    found = type(name, (), {"__module__": f"{package}.results"})()
+    vars(found).update(attributes)
+    return found
+
+
+def panel(fit, **more):
+    known = {"params": fit.params, "std_errors": fit.bse, "df_resid": fit.df_resid, "nobs": 40}
+    return foreign("linearmodels", "PanelResults", **known, **more)
+
+
+def fixest(fit, df):
+    known = {"coef": lambda: fit.params, "se": lambda: fit.bse, "_depvar": "y", "_N": 40}
+    return foreign("pyfixest", "Feols", **known, _df_t=df)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        panel,
+        lambda fit: fixest(fit, 38),
+        lambda fit: as_frame(fit).assign(df=38),
+        lambda fit: fit.summary2().tables[1].assign(DF=38),
+        lambda fit: (
+            {"term": ["x", "Intercept"], "df": [38, 38]}
+            | {"Estimate": fit.params.to_numpy()[::-1], "Std. Error": fit.bse.to_numpy()[::-1]}
+        ),
+        lambda fit: pl.from_pandas(as_frame(fit).assign(df=38).reset_index(names="term")),
+    ],
+)
+def test_other_packages_and_frames_equal_mice(fits, convert):
+    found = combine(map(convert, fits))
+    np.testing.assert_allclose(found.loc[["Intercept", "x"]], MICE_LINEAR, rtol=1e-8)
+
+
+def test_frames_without_degrees_of_freedom_equal_mitools(fits):
+    np.testing.assert_allclose(combine(map(as_frame, fits)).iloc[:, :3], MITOOLS, rtol=1e-8)
+
+
+def test_every_kind_of_clustered_fit_counts_its_clusters(copies):
+    groups = np.arange(40) // 10
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+    fits = [smf.ols("y ~ x", rows).fit(**options) for rows in copies]
+    two_ways = np.column_stack([np.arange(40) % 10, groups])
+    estimator = SimpleNamespace(__self__=SimpleNamespace(_clusters=two_ways))
+    for others in (
+        [panel(fit, _cov_type="Clustered", _deferred_cov=estimator) for fit in fits],
+        [panel(fit, _cov_type="clustered", cov_config={"clusters": groups}) for fit in fits],
+        [fixest(fit, 3) for fit in fits],
+    ):
+        pd.testing.assert_frame_equal(combine(others), combine(fits))
+    gee = [smf.gee("y ~ x", groups, rows.reset_index()).fit() for rows in copies]
+    cox = [sm.PHReg(np.exp(rows["y"]), rows[["x"]]).fit(groups=groups) for rows in copies]
+    for others in (gee, cox):
+        expected = combine(as_frame(fit).assign(df=3) for fit in others)
+        pd.testing.assert_frame_equal(combine(others), expected)
+
+
+def test_a_mixed_model_gives_the_variance_of_its_random_effect():
+    rng, groups, size = np.random.default_rng(0), 60, 20
+    rows = pd.DataFrame({"g": np.repeat(np.arange(groups), size)})
+    y = 400 * rng.normal(size=groups)[rows["g"]] + 300 * rng.normal(size=len(rows))
+    fits = [smf.mixedlm("y ~ 1", rows.assign(y=y + i), groups="g").fit() for i in range(2)]
+    found = combine(fits).loc["g Var"]
+    assert found["estimate"] == pytest.approx(fits[0].cov_re.iloc[0, 0], rel=1e-3)
+    # In a balanced design, the group means have a chi-square spread.
+    of_means = found["estimate"] + fits[0].scale / size
+    assert found["std_error"] == pytest.approx(of_means * (2 / (groups - 1)) ** 0.5, rel=0.05)
+
+
 def test_refusals(copies, fits):
+    tail = TailIndexModel(pareto(200)).fit()
     for given, words in [
         (fits[0], "single RegressionResultsWrapper"),
         (fits[:1], "two or more"),
         ([fit.model for fit in fits], r"call its fit\(\)"),
-        (copies[0], "no params and bse"),
+        (copies[0], "single frame.*groupby"),
+        (copies, "columns 'copy', 'x', 'y', and no numeric estimate"),
+        ([fit.t_test("x = 0") for fit in fits], "a ContrastResults, which is not a result"),
+        ([pd.concat([as_frame(fit)] * 2) for fit in fits], "several rows for 'Intercept'"),
+        ([as_frame(fit) * -1 for fit in fits], "negative std_error"),
+        ([tail, tail], "TailIndexResults.*implicate"),
+        (tail, "TailIndexResults.*implicate"),
+        ([foreign("pyfixest", "FixestMulti", fetch_model=None)] * 2, "FixestMulti.*fetch_model"),
+        ([foreign("pyfixest", "Feols")] * 2, r"tidy\(\) with a column df"),
+        ([panel(fits[0], _cov_type="Clustered")] * 2, "clusters cannot be counted"),
         ([fits[0], smf.ols("y ~ 1", copies[1]).fit()], "Results 1 and 2 differ.*'x'"),
         ([SimpleNamespace(params=np.eye(2), bse=np.eye(2))] * 2, "one equation"),
     ]:
