@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -23,12 +24,15 @@ def several(given: Any) -> list[Any]:
 def from_arguments(options: type[T], arguments: Mapping[str, Any]) -> T:
     """A dataclass of options, from the `arguments` of a public function that it has fields for."""
     names = options.__dataclass_fields__  # type: ignore[attr-defined]
-    return options(**{name: arguments[name] for name in names if name in arguments})
+    given = {name: arguments[name] for name in names if name in arguments}
+    return options(**{n: float(v) if isinstance(v, Decimal) else v for n, v in given.items()})
 
 
 def is_number(value: Any) -> bool:
     """Whether `value` is one real number, and neither a boolean nor NaN."""
-    is_real = isinstance(value, (float, int, Real))  # the abstract class alone is slow to ask
+    is_real = isinstance(
+        value, (float, int, Decimal, Real)
+    )  # the abstract class alone is slow to ask
     return is_real and not isinstance(value, bool) and not math.isnan(value)
 
 

@@ -18,6 +18,7 @@ class Dropped:
     missing: int = 0
     zero_weight: int = 0
     undefined: int = 0
+    subtotals: int = 0
 
     def __add__(self, other: "Dropped") -> "Dropped":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)

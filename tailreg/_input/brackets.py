@@ -1,6 +1,6 @@
 """Brackets as tables print them: open ends, ends such as 9,999, percentages, and means."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +8,15 @@ import pandas as pd
 
 from tailreg._core.checks import check_range, is_number
 from tailreg._core.errors import DataWarning, warn
-from tailreg._core.math import Bools, Floats
+from tailreg._core.math import Bools, Floats, Ints
 from tailreg._core.top import Counts
 from tailreg._input.columns import to_floats
+from tailreg._input.edges import closed_up
 from tailreg._input.options import DataOptions
 from tailreg._input.rows import Rows
 
-# A bracket from 1,000 to 9,999 is common. But a top bracket is taken to be open if it ends at 20
-# times its start or more and its end is all nines, or at 100 times or more whatever its end.
-_NINES_RATIO, _NOMINAL_RATIO = 20, 100
+# The mean beyond an edge is under ten times that edge even for wealth.
+_SUSPECT_RATIO = 20
 # Sixteen percentages, each rounded to a whole number, add up to within this share of 100.
 _ROUNDING_OF_TOTAL = 0.03
 # A table of under 100 people from a sample larger than this is more likely one of percentages.
@@ -24,7 +24,11 @@ _PERCENTAGES_FROM = 1000
 
 
 def read_edges(
-    starts: Floats, column: pd.Series, means: Floats | None, options: DataOptions
+    starts: Floats,
+    column: pd.Series,
+    means: Floats | None,
+    options: DataOptions,
+    tables: Callable[[], Ints],
 ) -> tuple[Floats, Floats, float | None]:
     """Finite lower edges, upper edges that meet them, and the start given to an open bottom."""
     ends = to_floats(column, "bracket_end", infinite=True)
@@ -41,7 +45,7 @@ def read_edges(
             "or a refusal to answer, leave it out."
         )
     starts = np.where(is_open, -np.inf, starts)
-    ends = _without_gaps(starts, _with_nominal_end_open(starts, ends))
+    ends = closed_up(starts, ends, tables)
     if means is not None and options.bracket_mean is not None:
         _warn_of_units(starts, np.where(np.isinf(ends), means, np.nan))
     if not is_open.any():
@@ -60,37 +64,12 @@ def read_edges(
 
 def _warn_of_units(starts: Floats, top_means: Floats) -> None:
     """An open bracket can take any mean, so one in the wrong units raises no error."""
-    if len(odd := np.flatnonzero((starts > 0) & (top_means > _NINES_RATIO * starts))):
+    if len(odd := np.flatnonzero((starts > 0) & (top_means > _SUSPECT_RATIO * starts))):
         warn(
             f"bracket_mean is {top_means[odd[0]]:,.10g} in the open bracket from "
             f"{starts[odd[0]]:,.10g}: check that the means and the edges are in the same units.",
             DataWarning,
         )
-
-
-def _with_nominal_end_open(starts: Floats, ends: Floats) -> Floats:
-    start, end = starts.max(initial=0), ends.max(initial=0)
-    ratio = _NINES_RATIO if set(f"{end:.0f}") == {"9"} else _NOMINAL_RATIO
-    return np.where(ends == end, np.inf, ends) if 0 < ratio * start <= end else ends
-
-
-def _without_gaps(starts: Floats, ends: Floats) -> Floats:
-    """A table that prints "5 to 9, 10 to 19" means that each bracket runs up to the next one."""
-    is_wide = starts < ends
-    firsts, lasts = np.unique(starts[is_wide]), np.unique(ends[is_wide])
-    edges = np.append(firsts, lasts)
-    edges = edges[np.isfinite(edges)]
-    for scale in (1, 10, 100, 1000):
-        if np.allclose(edges * scale, np.round(edges * scale), rtol=2e-7, atol=0):
-            start, end, first = (np.round(edge * scale) for edge in (starts, ends, firsts))
-            stops_short = is_wide & ~np.isin(end, first)
-            # Between brackets one unit wide, a gap of one unit is just an empty bracket.
-            if not (stops_short & np.isin(end + 1, first) & (end > start + 1)).any():
-                break
-            nearest = np.minimum(first.searchsorted(end + 1), len(first) - 1)
-            closed = np.where(first[nearest] == end + 1, firsts[nearest], (end + 1) / scale)
-            return np.where(stops_short, closed, ends)
-    return ends
 
 
 def _bottom(is_open: Bools, ends: Floats, means: Floats | None, least: float) -> float:

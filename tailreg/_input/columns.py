@@ -9,6 +9,7 @@ import pandas as pd
 from tailreg._core.math import Bools, Floats, Ints, code_type
 from tailreg._input.dtypes import computable, is_single_precision, unpacked
 from tailreg._input.libraries import foreign_column, is_dask
+from tailreg._input.text import from_text
 
 
 def as_series(values: Any, name: str) -> pd.Series:
@@ -76,7 +77,7 @@ def floats_or_nan(series: pd.Series) -> Floats:
 def _numeric(series: pd.Series, name: str) -> pd.Series:
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
-    if isinstance(series.dtype, pd.CategoricalDtype):
+    if is_categorical := isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object).infer_objects()
     if series.dtype.kind in "iuf":
         return series
@@ -84,15 +85,7 @@ def _numeric(series: pd.Series, name: str) -> pd.Series:
         raise ValueError(
             f"{name} holds {series.dtype} values, such as {series.iloc[0]}: give real numbers."
         )
-    series = series.astype(object).where(series.notna(), np.nan)
-    numbers = pd.to_numeric(series, errors="coerce")
-    unread = series[numbers.isna().to_numpy() & series.notna().to_numpy()]
-    if len(unread):
-        raise ValueError(
-            f"{name} holds text that is not a number, such as {unread.iloc[0]!r}: remove symbols "
-            "and separators first, for example with read_csv(thousands=',') or str.replace."
-        )
-    return numbers
+    return from_text(series, name, is_categorical=is_categorical)
 
 
 def to_flags(series: pd.Series, name: str) -> Bools:

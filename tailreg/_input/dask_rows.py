@@ -20,6 +20,7 @@ from tailreg._core.description import WHOLE_SAMPLE, Dropped
 from tailreg._core.top import Counts, Top
 from tailreg._input import strata
 from tailreg._input.bins import binned
+from tailreg._input.blanks import warn_of_blanks
 from tailreg._input.columns import Factor, sorted_levels
 from tailreg._input.dtypes import with_plain_nan
 from tailreg._input.options import REPLICATE
@@ -71,6 +72,7 @@ class DaskRows:
         self.cap: float = census.rows.cap
         self.dropped: Dropped = census.rows.dropped
         self.codes: Counter[float] = census.rows.codes
+        warn_of_blanks(census.rows.blanks)
         self._counts = census.counts
         self._keys: list[Key] = []
         self.labels: list[Hashable] = []
@@ -234,7 +236,10 @@ def _merge_censuses(*censuses: _Census) -> _Census:
     ]
     dropped = reduce(Dropped.__add__, (census.rows.dropped for census in censuses))
     codes = reduce(Counter.__add__, (census.rows.codes for census in censuses))
-    outline = replace(censuses[0].rows, dropped=dropped, codes=codes, partitions=terms)
+    blanks = reduce(Counter.__add__, (census.rows.blanks for census in censuses))
+    outline = replace(
+        censuses[0].rows, dropped=dropped, codes=codes, blanks=blanks, partitions=terms
+    )
     return _Census(outline, counts, max(census.highest for census in censuses))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._input.expression import Expression
+from tailreg._input.text import WITHOUT_LABELS, has_value_labels
 
 Term = tuple[Expression, ...]
 # What center(), bs() and their kin have learnt from the data.
@@ -64,6 +65,12 @@ def run_factor(
                 factor.memorize_finish(state, step)
             value = factor.eval(state, variables)
     except Exception as error:  # patsy wraps most of what the code raises, but not all
+        for name, column in variables.items():
+            if has_value_labels(getattr(getattr(column, "dtype", None), "categories", ())):
+                raise ValueError(
+                    f"Cannot evaluate {code!r}, since {name!r} mixes numbers with value labels: "
+                    f"{WITHOUT_LABELS}."
+                ) from error
         raise formula_error(code, error) from error
     return value, {name: vars(transform) for name, transform in state["transforms"].items()}
 

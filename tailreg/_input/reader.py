@@ -4,7 +4,7 @@ The subset is taken first, as in statsmodels. The formula is evaluated on all of
 are rows dropped and values converted.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,31 +13,27 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.description import Dropped
-from tailreg._core.errors import DataWarning, warn
-from tailreg._core.math import Bools, Floats
+from tailreg._core.errors import quietly
+from tailreg._core.math import Bools, Floats, Ints
 from tailreg._input import strata
-from tailreg._input.columns import Factor, as_series, floats_or_nan, to_factor
+from tailreg._input.blanks import drop_blanks, warn_of_blanks
+from tailreg._input.columns import Factor, as_series, floats_or_nan, to_factor, to_floats
 from tailreg._input.dtypes import computable, is_missing, is_single_precision
 from tailreg._input.evaluation import Evaluated, Scope
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
 from tailreg._input.frame import Frame, by_position, labels_of
-from tailreg._input.options import REPLICATE, DataOptions
+from tailreg._input.labels import warn_of_twins
+from tailreg._input.options import DataOptions
 from tailreg._input.placement import Placement
 from tailreg._input.query import chosen_rows
-from tailreg._input.replicates import require_replicates
 from tailreg._input.request import Request
 from tailreg._input.response import Column, to_rows
 from tailreg._input.rows import Rows
+from tailreg._input.scales import check_scales
 from tailreg._input.selection import Selection, rows_of
+from tailreg._input.subtotals import subtotals_among
 from tailreg._input.survey import Survey, choose_implicate, drop_weightless
-
-# A row that lacks one of these is seldom missing at random, and its loss biases every result.
-_LOST_WITH = {
-    "weights": "represent no one in the population",
-    "counts": "count as zero",
-    "time": "the rate per year is too low",
-}
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,7 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
     in_brackets = "bracket_end" in columns  # where one edge is missing, the bracket is open
     for expression in request.factors if in_brackets else request.expressions:
         scope.drop_incomplete(expression, selection)
-    _require_all(columns, selection, warns=not request.is_a_part)
+    blanks = drop_blanks(columns, selection)
     complete, missing = selection.kept, selection.n_missing
 
     response = scope.evaluate(request.response, subset, complete)
@@ -84,22 +80,39 @@ def read_formula(request: Request, data: Any, *, as_strata: bool) -> Reading:
     undefined = selection.n_missing - missing
     dropped = Dropped(outside_subset, missing, drop_weightless(columns, selection), undefined)
 
+    def tables() -> Ints:
+        with quietly():  # the conditions give their warnings when the subsamples are made
+            conditions = (request.subsamples or {}).values()
+            masks = [chosen_rows(frame, own, "subsamples", request.outside) for own in conditions]
+        labels = [found.on(selection).values for found in factors.values()]
+        return _tables([*labels, *map(selection.take, masks)], selection.n_kept)
+
+    name, sources = request.response.label, scope.columns(request.response)
+    if not request.is_a_part:
+        _warn_of_columns(columns, blanks, selection)
+        _check_scales(request, sources, response.on(selection).values, columns, selection)
+    subtotals = _drop_subtotals(
+        response.on(selection).values, repr(name), columns, selection, tables
+    )
+    dropped = replace(dropped, subtotals=subtotals)
+
     kept, placement = selection.kept, Placement()
     if not request.is_a_part:
         others = None if kept is None else _other_responses(scope, request.response, response, kept)
         placement = Placement(_own(frame.labels), kept, others)
-    sources = [response.values, *scope.columns(request.response).values()]
     rows = to_rows(
-        request.response.label,
+        name,
         response.on(selection).values,
         _kept(columns, selection),
         Survey.of(columns, request.options, selection, drawn),
         request.options,
         dropped,
-        any(is_single_precision(source) for source in sources),
+        any(is_single_precision(source) for source in (response.values, *sources.values())),
         placement,
+        tables,
         is_log=request.response.is_log,
     )
+    rows = replace(rows, blanks=blanks)
     return Reading(rows, {e: found.on(selection) for e, found in factors.items()}, scope, selection)
 
 
@@ -139,10 +152,15 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
         selection.require(is_missing(groups), "groups")
     if "bracket_end" in columns:
         _require_an_edge(selection.take(response), columns["bracket_end"], selection)
-    _require_all(
-        columns if "bracket_end" in columns else {repr(name): response, **columns}, selection
-    )
+    else:
+        selection.require(is_missing(response), repr(name))
+    _warn_of_columns(columns, drop_blanks(columns, selection), selection)
     dropped = Dropped(0, selection.n_missing, drop_weightless(columns, selection))
+
+    def tables() -> Ints:
+        return _tables([] if groups is None else [selection.take(groups)], selection.n_kept)
+
+    subtotals = _drop_subtotals(selection.take(response), repr(name), columns, selection, tables)
     kept = selection.kept
     others = None if kept is None else floats_or_nan(as_series(rows_of(response, ~kept), name))
     rows = to_rows(
@@ -151,31 +169,66 @@ def read_arrays(endog: Any, groups: Any, options: DataOptions, implicate: Any = 
         _kept(columns, selection),
         Survey.of(columns, options, selection, drawn),
         options,
-        dropped,
+        replace(dropped, subtotals=subtotals),
         is_single_precision(response),
         Placement(_own(index), kept, others),
+        tables,
     )
     if groups is None:
         return rows
     return replace(rows, partitions=[strata.crossed(None, [to_factor(selection.take(groups))])])
 
 
-def _require_all(
-    columns: Mapping[str, pd.Series], selection: Selection, warns: bool = True
+def _tables(labels: Iterable[Any], n_rows: int) -> Ints:
+    """A number for each combination of the labels, which are columns or matrices."""
+    tables = np.zeros(n_rows, np.int64)
+    for _, column in (one for own in labels for one in pd.DataFrame(own).items()):
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        tables = pd.factorize(tables * len(distinct) + codes)[0]
+    return tables
+
+
+def _drop_subtotals(
+    starts: Any,
+    name: str,
+    columns: Mapping[str, pd.Series],
+    selection: Selection,
+    tables: Callable[[], Ints],
+) -> int:
+    """`starts` covers the rows kept. Count the rows that are dropped."""
+    role = "counts" if "counts" in columns else "weights"
+    if not {"bracket_end", role} <= columns.keys() or not selection.n_kept:
+        return 0
+    ends, sizes = (
+        to_floats(selection.take(columns[own]), own, infinite=True) for own in ("bracket_end", role)
+    )
+    found = subtotals_among(to_floats(starts, name, infinite=True), ends, sizes, tables(), role)
+    return selection.restrict(~found, selection.kept)
+
+
+def _warn_of_columns(
+    columns: Mapping[str, pd.Series], blanks: Mapping[str, int], selection: Selection
 ) -> None:
-    for role, column in columns.items():
-        if not role.startswith(
-            ("bracket_end", "known_mean", "bracket_mean", "truncate_at", REPLICATE)
-        ):
-            before = selection.n_missing
-            selection.require(is_missing(column), role)
-            if (count := selection.n_missing - before) and role in _LOST_WITH and warns:
-                warn(
-                    f"{role} is missing in {count:,} rows that have a value, so they are left out "
-                    f"and {_LOST_WITH[role]}. Fill it in, or drop those rows yourself.",
-                    DataWarning,
-                )
-    require_replicates(columns, selection)
+    warn_of_blanks(blanks)
+    for role in ("cluster", "survey_strata"):
+        if role in columns and columns[role].dtype.kind not in "iufbM":
+            labels = selection.take(columns[role]).unique().tolist()
+            warn_of_twins(role, labels, minds_case=role == "cluster")
+
+
+def _check_scales(
+    request: Request,
+    sources: Mapping[str, Any],
+    values: pd.Series,
+    columns: Mapping[str, pd.Series],
+    selection: Selection,
+) -> None:
+    """Compare the options with the one column that the response transforms, if there is one."""
+    code = request.response.code
+    for name, source in sources.items() if len(sources) == 1 else ():
+        if name != code and isinstance(source, pd.Series) and source.dtype.kind in "iuf":
+            raw, kept = floats_or_nan(selection.take(source)), _kept(columns, selection)
+            check_scales(code, name, raw, floats_or_nan(values), kept, request.options)
 
 
 def _require_an_edge(starts: pd.Series, ends: pd.Series, selection: Selection) -> None:

@@ -28,7 +28,7 @@ _FEWEST_DAYS, _FEWEST_FOR_WEEKDAYS = 7, 28
 _SELDOM = 0.25
 _SHORTEST_OFF_SEASON = 28
 # The edges of a season vary if some dates beside them have under this share of the usual rows.
-_RAGGED = 0.6
+_RAGGED = 0.8
 # Stock exchanges close for under two weeks at a time, and on under a tenth of their weekdays.
 _LONGEST_HOLIDAY, _MOST_HOLIDAYS = 14, 0.1
 # A record is ambiguous if another way to read it differs by this factor.

@@ -12,7 +12,7 @@ from tailreg._core.axis import Axis
 from tailreg._core.checks import check_range, is_number
 from tailreg._core.codes import codes_among, require_real_caps
 from tailreg._core.description import Dropped
-from tailreg._core.math import Bools, Floats
+from tailreg._core.math import Bools, Floats, Ints
 from tailreg._input.brackets import read_edges, read_means
 from tailreg._input.columns import to_flags, to_floats
 from tailreg._input.dtypes import is_single_precision
@@ -35,10 +35,14 @@ def to_rows(
     dropped: Dropped,
     single_precision: bool,
     placement: Placement,
+    tables: Callable[[], Ints],
     *,
     is_log: bool = False,
 ) -> Rows:
-    """From the kept rows of `response` and the columns. The result shares no memory with them."""
+    """From the kept rows of `response` and the columns. The result shares no memory with them.
+
+    `tables` numbers the table that each row is a line of, if the rows are brackets.
+    """
     axis = Axis(options.sign, options.sign * float(options.origin), is_log=is_log)
     caps = column("censor_at")
     if single_precision or (caps is not None and is_single_precision(caps)):
@@ -48,7 +52,7 @@ def to_rows(
     values = options.sign * to_floats(response, repr(name), infinite=edges is not None)
     means = read_means(column("bracket_mean"), column("known_mean"), options, len(values))
     if edges is not None:
-        values, ends, bottom = read_edges(values, edges, means, options)
+        values, ends, bottom = read_edges(values, edges, means, options, tables)
     censored, cap, codes = _censor(values, column, options, axis)
     _check_support(values, name, options, axis)
 

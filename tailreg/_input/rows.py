@@ -54,6 +54,7 @@ class Rows:
     partitions: Sequence[Partition] = field(default_factory=lambda: [whole_sample()])
     placement: Placement = field(default_factory=Placement)
     codes: Counter[float] = field(default_factory=Counter)
+    blanks: Counter[str] = field(default_factory=Counter)  # rows dropped, by the option they lack
     bottom: float | None = None  # where an open bottom bracket is taken to start
 
     @property

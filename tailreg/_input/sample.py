@@ -17,6 +17,7 @@ from tailreg._core.math import Ints
 from tailreg._core.tail import Tail
 from tailreg._core.top import MOST_EXPANDED, Counts, Top
 from tailreg._input.brackets import scaled_to_sample
+from tailreg._input.labels import warn_of_twins
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
@@ -67,6 +68,10 @@ class Sample:
             )
         self.found_units: tuple[float, ...] | None = None
         check_labels_differ(self.labels)
+        for name in dict.fromkeys(name for own in self.levels for name in own):
+            warn_of_twins(repr(name), (own.get(name) for own in self.levels))
+        if self.terms[0] == "groups" and not self.levels[0]:
+            warn_of_twins("groups", self.labels)
         unobserved = per_subsample("n_unobserved", options.n_unobserved, self.labels)
         self.n_unobserved = [unobserved.get(label, 0) for label in self.labels]
         if (most := max(self.n_unobserved)) > MOST_EXPANDED:

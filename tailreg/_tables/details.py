@@ -166,6 +166,7 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         "with a missing value": data.dropped.missing,
         "for which the formula gives no value (outside its bins, say)": data.dropped.undefined,
         "of weight zero": data.dropped.zero_weight,
+        "that are subtotals of other brackets": data.dropped.subtotals,
     }
     counts = ", ".join(f"{count:,} {why}" for why, count in dropped.items() if count)
     sentences = [text for feature, text in said.items() if feature in features]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from importlib import import_module
 from typing import Any
 
@@ -31,6 +32,8 @@ def literal(value: Any) -> str:
         return f"[{', '.join(map(literal, value))}]"
     if callable(value):
         return "<your function>"
+    if isinstance(value, Decimal):
+        value = float(value)
     return repr(np.asarray(value).item()).removesuffix(".0")
 
 

@@ -190,4 +190,4 @@ def test_bad_brackets():
     with pytest.raises(ValueError, match="must be the lower edge"):
         TailIndexModel(table.upper.fillna(500), bracket_end=table.lower)
     with pytest.warns(TailregWarning, match="ends at 18 and the next starts at 20"):
-        TailIndexModel(table.lower, bracket_end=table.upper - 2, counts=table.n).fit(threshold=10)
+        TailIndexModel(table.lower, bracket_end=table.upper * 0.9, counts=table.n).fit(threshold=10)

@@ -1,11 +1,14 @@
 """Tables as they are printed."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from tailreg import DataWarning, TailIndexModel
+from tailreg import DataWarning, TailIndexModel, TailRegression
 from tests.brackets.tables import (
     COUNTS,
     INCOMES,
@@ -141,3 +144,139 @@ def test_many_small_printed_tables_all_have_results():
     res = by_table(table.assign(upper=table["upper"] * 1000 - 1, lower=table["lower"] * 1000))
     found = res.fit("auto", pool=True).tidy(mean=True, gini=True, quantiles=0.5)
     assert np.isfinite(values(found)).all()
+
+
+def with_lines(*lines, counts=COUNTS, upper=UPPER, **options):
+    table = np.vstack([np.column_stack([LOWER, upper, counts]), *lines])
+    return model(*table.T, **options)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [(200, np.inf, 240)],
+        [(200, np.nan, 240), (0, 100, 9200), (500, np.nan, 50)],
+        [(0, np.inf, 10_000)],
+        [(np.nan, 200, 9760)],
+    ],
+)
+def test_subtotals_are_named_and_left_out(lines):
+    with pytest.warns(DataWarning, match=r"The bracket .* holds [\d,]+, the sum of the brackets"):
+        res = with_lines(*lines).fit("auto")
+    assert_allclose(everything(res), everything(model().fit("auto")))
+    assert f"{len(lines)} that are subtotals" in " ".join(str(res.summary(details=True)).split())
+    assert res.impute()[6:].isna().all()
+
+
+def test_subtotals_of_rounded_percentages_and_of_weights():
+    shares, options = np.round(COUNTS / 100, 1), {"upper": UPPER - 1, "nobs": 5000}
+    with pytest.warns(DataWarning, match="from 200 up holds 2.4, the sum"):
+        found = with_lines((200, np.nan, 2.4), counts=shares, **options)
+    assert_allclose(found.fit().params, model(counts=shares, **options).fit().params)
+    lines = pd.DataFrame({"low": [*LOWER, 200], "high": [*UPPER, np.inf], "n": [*COUNTS, 240]})
+    with pytest.warns(DataWarning, match="subtotal"):
+        TailIndexModel.from_formula("low ~ 1", lines, bracket_end="high", weights="n")
+
+
+def test_each_table_has_its_own_subtotals():
+    table = tabulated(INCOMES.rvs((3, 5000), 0))
+    sums = table.query("lower >= 100 and table > 0").groupby("table", as_index=False)["n"].sum()
+    printed = pd.concat([table, sums.assign(lower=100, upper=np.inf)])
+    with pytest.warns(DataWarning, match="same holds in 1 more"):
+        assert_allclose(by_table(printed).fit().params, by_table(table).fit().params)
+    with pytest.warns(DataWarning, match="subtotal"):
+        built = TailRegression.from_formula(
+            "lower ~ table", printed, bracket_end="upper", counts="n"
+        )
+    assert built.fit(threshold=60).nobs == 15_000
+
+
+def test_a_wide_bracket_that_is_no_sum_is_kept():
+    assert with_lines((200, np.inf, 30)).fit().nobs.item() == 10_030
+    with pytest.warns(DataWarning, match="from 200 up holds 300, and the brackets within .* 240"):
+        assert with_lines((200, np.inf, 300)).fit().nobs.item() == 10_300
+    with pytest.warns(DataWarning, match="from 200 up holds 190.*edge is wrong or blank"):
+        model(upper=np.where(LOWER == 200, np.nan, UPPER))
+
+
+def test_accumulated_counts():
+    below, above = np.cumsum(COUNTS), np.cumsum(COUNTS[::-1])[::-1]
+    for table in (
+        ([np.nan] * 5, UPPER[:5], below[:5]),
+        ([0] * 6, UPPER, below),
+        ([0] * 5 + [1000], UPPER, [*below[:5], 15]),
+        (LOWER, [50] + [np.nan] * 5, [7400, *above[1:]]),
+        (LOWER, [5000] * 6, above),
+    ):
+        with pytest.raises(ValueError, match=r"cumulative from the .*take the differences"):
+            model(*table)
+    for counts in (below / 100, above / 100):
+        with pytest.warns(DataWarning, match="If it is cumulative, take its differences"):
+            model(counts=counts, nobs=5000)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_results_do_not_depend_on_the_currency(seed):
+    rng = np.random.default_rng(seed)
+    table = tabulated(INCOMES.rvs((1, rng.choice([300, 30_000])), rng))
+    money = table[["lower", "upper", "own", "whole"]] * 1000
+    money["upper"] -= [1, 0.01, 0][seed % 3]
+    if seed % 4 == 1:
+        money.loc[0, "lower"], money["upper"] = np.nan, money["upper"].clip(upper=9_999_999)
+    means = [{}, {"known_mean": "whole"}, {"bracket_mean": "own"}][seed // 4]
+
+    def results(rate):
+        res = by_table(table.assign(**money * rate), **means).fit("auto")
+        lengths = np.vstack([values(res.mean()), values(res.quantile([0.3, 0.999]))]) / rate
+        return np.vstack([lengths, values(res.gini()), values(res.top_share(0.01))])
+
+    assert_allclose(results(10 ** rng.uniform(-4, 4)), results(1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("decimals", [0, 2, 12])
+def test_each_table_may_have_its_own_deflator(decimals):
+    table = tabulated(INCOMES.rvs((4, 5000), 0))
+    rates = np.array([1, 1.25, 0.7312, 1.0417])[table["table"]]
+    edges = (table[["lower", "upper"]] * 1000 - [0, 1]).mul(rates, axis=0).round(decimals)
+    found, expected = (by_table(own).fit("auto") for own in (table.assign(**edges), table))
+    assert_allclose(values(found.top_share(0.01)), values(expected.top_share(0.01)), rtol=1e-3)
+
+
+def test_edges_in_different_units():
+    for upper in (UPPER * 1000, UPPER * 12 - 0.01, UPPER * 1.1):
+        with pytest.raises(ValueError, match="times the start of the next bracket"):
+            model(upper=upper)
+
+
+def test_a_mean_does_not_lengthen_intervals():
+    pay = np.random.default_rng(0).lognormal(9.7, 0.7, 50_000) + 25_000
+    table = tabulated(pay[None], [0, *np.quantile(pay, np.arange(1, 10) / 10), np.inf])
+    bare = everything(by_table(table).fit("auto"))[1:]
+    for means in ({"known_mean": "whole"}, {"bracket_mean": "own"}):
+        res = by_table(table, **means).fit("auto")
+        assert (np.diff(everything(res)[1:, 1:]) <= np.diff(bare[:, 1:]) * (1 + 1e-9)).all()
+        _, lower, upper = values(res.gini())[0]
+        assert (
+            lower < 2 * np.cov(np.sort(pay), np.linspace(0, 1, len(pay)))[0, 1] / pay.mean() < upper
+        )
+
+
+def test_a_quantile_stays_out_of_brackets_that_the_counts_rule_out():
+    table = tabulated(INCOMES.rvs((20, 600), 1))
+    tops = table.query("lower == 200")["n"].to_numpy()
+    assert (stats.binom.sf(tops - 1, 600, 0.001) < 0.025).all()
+    table["whole"] -= 3
+    assert (by_table(table, known_mean="whole").fit("auto").quantile(0.999)["lower"] >= 200).all()
+
+
+def test_many_draws_need_little_memory():
+    res = model().fit("auto")
+    res.impute(draws=1)
+    tracemalloc.start()
+    draws = res.impute(draws=30_000).to_numpy()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60e6
+    assert_allclose(draws[1:5].mean(axis=1), res.impute()[1:5], rtol=0.01)
+    with pytest.raises(ValueError, match="would take minutes: give at most 5,000,000"):
+        res.impute(draws=10**7)

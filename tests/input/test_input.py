@@ -96,7 +96,7 @@ def test_values_beyond_the_cap_are_censored_whatever_they_hold():
 
 
 @pytest.mark.parametrize("nullable", [False, True])
-@pytest.mark.filterwarnings("ignore:weights is missing")
+@pytest.mark.filterwarnings("ignore:(weights|censor_at) is missing")
 def test_missing_values_drop_rows_jointly(nullable):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"y": WHOLE, "g": GROUPS, "age": rng.integers(20, 70, 600), "cap": 1e6})

@@ -19,7 +19,7 @@ from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.math import Bools, Floats
 from tailreg._estimators.brackets.table import Table
 from tailreg._intervals.brackets import statistics
-from tailreg._intervals.brackets.errors import intervals
+from tailreg._intervals.brackets.errors import intervals, no_longer_than
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, joined
 
 # The statistic for each question, by its name. Each takes the numbers that `_levels` returns.
@@ -63,7 +63,7 @@ def from_tables(
             uses_top = any(_may_use_top(*one, outcome.table) for one in asked)
             by_need.setdefault(uses_top, []).append(outcome)
     for uses_top, outcomes in by_need.items():
-        for batch in batches(outcomes, solver, uses_top=uses_top):
+        for batch in batches(outcomes, solver, uses_top=uses_top, compares=True):
             rows = [cells[outcome.label] for outcome in batch.outcomes]
             for name, columns in by_name.items():
                 _fill(rows, columns, batch, name, solver)
@@ -167,6 +167,8 @@ def _answers(
 ) -> list[list[Interval | SubsampleError]]:
     statistic = _STATISTICS[name](*np.moveaxis(levels, -1, 0))
     found = intervals(batch.stack, batch.variants, statistic, solver.alpha)
+    if bare := batch.without_means:
+        found = no_longer_than(found, intervals(bare.stack, bare.variants, statistic, solver.alpha))
     mean, is_share = found.mean, isinstance(statistic, statistics.OverMean)
     is_unbounded = _may_pass_table(batch, name, levels[..., 0], solver)
     found.upper[is_unbounded] = np.inf

@@ -95,6 +95,7 @@ class Batch:
     tops: Tops | None
     of_top: list[Interval | SubsampleError]
     alpha: float
+    without_means: "Batch | None" = None  # from the counts alone, if means are published
 
     @cached_property
     def variants(self) -> list[Distribution]:
@@ -102,9 +103,12 @@ class Batch:
 
 
 def batches(
-    outcomes: Sequence[Outcome], solver: Solver, *, uses_top: bool = True
+    outcomes: Sequence[Outcome], solver: Solver, *, uses_top: bool = True, compares: bool = False
 ) -> Iterator[Batch]:
-    """Group the subsamples. Intervals for the fitted tails are computed only if `uses_top`."""
+    """Group the subsamples. Intervals for the fitted tails are computed only if `uses_top`.
+
+    If it `compares`, a batch with published means also holds its tables without them.
+    """
     kinds: dict[tuple[int, ...], list[Outcome]] = {}
     for outcome in outcomes:
         assert outcome.table is not None
@@ -112,7 +116,11 @@ def batches(
     for (count, *_), alike in kinds.items():
         step = max(_BRACKETS_AT_ONCE // count, 1)
         for start in range(0, len(alike), step):
-            yield _batch(alike[start : start + step], solver, uses_top)
+            batch = _batch(own := alike[start : start + step], solver, uses_top)
+            if compares and any(table.has_means for table in batch.stack.tables):
+                bare = [replace(o, table=o.table and o.table.without_means()) for o in own]
+                batch = replace(batch, without_means=_batch(bare, solver, uses_top))
+            yield batch
 
 
 def _batch(outcomes: list[Outcome], solver: Solver, uses_top: bool) -> Batch:

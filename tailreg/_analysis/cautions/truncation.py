@@ -12,11 +12,15 @@ from tailreg._analysis.cautions.caution import (
     in_each_subsample,
     worst,
 )
+from tailreg._core.top import Top
 from tailreg._estimators.sandwich import Influence
 from tailreg._input.sample import Sample
 
 # The chi-square at the 0.1% level, and the log hazard ratio between the two extreme points.
 _SURE, _MATERIAL = 10.83, 0.2
+# Values pile up on their truncation points if this many, and this share of the rows, lie there,
+# and that is this many times more than on each of the next few values.
+_FEWEST_PILED, _LEAST_SHARE, _PILE_RATIO, _NEXT_VALUES = 5, 0.01, 10, 3
 
 
 def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
@@ -43,10 +47,33 @@ def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     )
 
 
+def _piled_on_points(top: Top) -> int:
+    """How many values equal their truncation point, if they are far too many for chance."""
+    if top.truncation_points is None or top.ends is not None:
+        return 0
+    excesses = top.values - top.truncation_points
+    count = top.count(is_on_point := excesses == 0)
+    if count < max(_FEWEST_PILED, _LEAST_SHARE * top.size):
+        return 0
+    following = np.unique(excesses[~is_on_point])[:_NEXT_VALUES]
+    usual = top.count(np.isin(excesses, following)) / _NEXT_VALUES
+    return count if count >= _PILE_RATIO * usual else 0
+
+
 @in_each_subsample
 def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
-    """Values that round to a truncation point: were all recorded, or only those beyond it?"""
+    """Values on a truncation point may be losses short of it, or have been rounded to it."""
     top = one.tail.top
+    if count := _piled_on_points(top):
+        return Finding(
+            count,
+            "Many values equal their truncation point, and may really be short of it",
+            f"{count:,} values {WHERE} equal their truncate_at exactly, and the fit takes them to "
+            "have reached it. If they are claims that paid nothing, their losses were "
+            "short of the deductible: leave those rows out, as with subset='paid > 0'."
+            + " Do so too if they were rounded to it, unless all such values were recorded."
+            * (one.shares is not None),
+        )
     if one.shares is None or not (one.tail.is_staggered and top.may_equal_entry):
         return None
     count = top.count(top.values == top.truncation_points)
@@ -65,10 +92,11 @@ def heap_on_point(one: Fitted, sample: Sample) -> Finding | None:
 def dependence(one: Fitted, sample: Sample) -> Finding | None:
     """A log-rank test of whether values are independent of their truncation points.
 
-    It is skipped in a regression, whose covariates may explain the dependence.
+    It is skipped in a regression, whose covariates may explain the dependence, and where values
+    pile up on the points, which has a warning of its own.
     """
     tail = one.tail
-    if one.estimate is None or not tail.is_staggered:
+    if one.estimate is None or not tail.is_staggered or _piled_on_points(tail.top):
         return None
     top = tail.top
     position = np.unique(np.asarray(top.truncation_points), return_inverse=True)[1]

@@ -1,7 +1,7 @@
 """One subsample's rows as brackets that do not overlap, each with its probability."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,13 @@ class Table:
     def sets_top(self) -> bool:
         """Whether a published mean determines the mean of the top bracket."""
         return not (math.isnan(self.known_mean) and math.isnan(self.means[-1]))
+
+    @property
+    def has_means(self) -> bool:
+        return not (math.isnan(self.known_mean) and np.isnan(self.means).all())
+
+    def without_means(self) -> "Table":
+        return replace(self, means=np.full(len(self.means), np.nan), known_mean=np.nan)
 
     @staticmethod
     def of(tail: Tail, data: Description) -> "Table":

@@ -11,6 +11,7 @@ from tailreg._input.covariates.covariate import Covariate
 from tailreg._input.covariates.design_matrix import Covariates, DesignMatrix
 from tailreg._input.expression import Expression
 from tailreg._input.formula import Term
+from tailreg._input.labels import warn_of_twins
 from tailreg._input.reader import Reading, read_formula
 from tailreg._input.request import Request
 from tailreg._input.rows import Rows
@@ -46,6 +47,9 @@ class Inputs:
             sample = Sample(reading.rows, one.options, one.formula)
             covariates = {e: Covariate.of(found, e) for e, found in reading.factors.items()}
             if design is None:
+                for e, covariate in covariates.items():
+                    if covariate.factor is not None:
+                        warn_of_twins(repr(e.label), covariate.levels_in_use())
                 design = DesignMatrix.learn(reading, covariates)
                 sources = {e: list(_columns(reading, e)) for e in covariates}
             else:

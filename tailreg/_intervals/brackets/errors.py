@@ -89,9 +89,42 @@ def intervals(
             lower = np.where(centre > 0, centre / np.exp(np.hypot.reduce(np.log(centre / lows))), 0)
         upper = centre + np.hypot.reduce(highs - centre)
     is_infinite, (least, greatest) = np.isinf(centre), statistic.limits(d)
+    if isinstance(statistic, Quantile):
+        least, greatest = _edges_allowed(stack, statistic.p, alpha)
     lower = np.maximum(np.where(is_infinite, lows.min(axis=0), lower), least)
     upper = np.minimum(np.where(is_infinite, np.inf, upper), greatest)
     return Found(centre, np.minimum(lower, centre), np.maximum(upper, centre), uses_top, mean)
+
+
+def no_longer_than(found: Found, bare: Found) -> Found:
+    """Intervals that use published means, cut to the length of those `bare` of them.
+
+    Matching a mean passes the error of each bracket on to the top one, and may ask more of it than
+    its counts allow. So the parts outside the bare interval are cut, in proportion. If that
+    interval misses the estimate, the mean has shown it to be wrong, and nothing is cut.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        below = np.maximum(bare.lower - found.lower, 0)
+        above = np.maximum(found.upper - bare.upper, 0)
+        excess = (found.upper - found.lower) - (bare.upper - bare.lower)
+        is_cut = (excess > 0) & (bare.lower <= found.estimate) & (found.estimate <= bare.upper)
+        is_cut &= np.isfinite(excess)
+        part = excess / (below + above)
+        return found._replace(
+            lower=np.where(is_cut, found.lower + part * below, found.lower),
+            upper=np.where(is_cut, found.upper - part * above, found.upper),
+        )
+
+
+def _edges_allowed(stack: Stack, p: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """The outer edges of the brackets in which the counts allow a quantile to lie."""
+    beyond = np.cumsum(stack.masses[:, ::-1], axis=1)[:, ::-1]  # of each lower edge
+    with np.errstate(invalid="ignore", divide="ignore"):  # the whole has no variance
+        fewest, most = _binomial(beyond, _effective_sizes(stack, beyond, alpha), alpha)
+    edges = np.array([table.lower for table in stack.tables])[:, None]
+    ends = np.array([np.append(-np.inf, table.upper[:-1]) for table in stack.tables])[:, None]
+    least = np.where(fewest[:, None] > p[..., None], edges, edges[..., :1]).max(axis=-1)
+    return least, np.where(most[:, None] < p[..., None], ends, np.inf).min(axis=-1)
 
 
 def _with_heap(stack: Stack, p: Floats) -> Floats:

@@ -1,0 +1,31 @@
+"""Labels that differ only by case or spaces, and so were probably meant to be one."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from tailreg._core.checks import listed
+from tailreg._core.errors import DataWarning, warn
+
+
+def warn_of_twins(name: str, levels: Iterable[Any], *, minds_case: bool = False) -> None:
+    """`minds_case` is for identifiers, in which "aB3" and "Ab3" differ on purpose."""
+    spellings: dict[str, list[str]] = {}
+    for level in dict.fromkeys(level for level in levels if isinstance(level, str)):
+        plain = "".join((level if level.isascii() else _visible(level)).split())
+        spellings.setdefault(plain if minds_case else plain.casefold(), []).append(level)
+    if twins := [same for same in spellings.values() if len(same) > 1]:
+        more = f", as do {len(twins) - 1:,} more sets of labels" * (len(twins) > 1)
+        warn(
+            f"{name} has the labels {listed(twins[0][:5])}, which differ only by "
+            f"{'case or ' * (not minds_case)}spaces{more}, and are kept apart. If they are one "
+            "group, write them alike, as with .str.split().str.join(' ')"
+            f"{'.str.lower()' * (not minds_case)}.",
+            DataWarning,
+        )
+
+
+def _visible(text: str) -> str:
+    """With one code for each accented letter, and no characters of zero width."""
+    composed = unicodedata.normalize("NFKC", text)
+    return "".join(one for one in composed if unicodedata.category(one) != "Cf")
