@@ -149,6 +149,12 @@ def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> boo
             f"{rows.partitions[add_up.index(False)].term!r}: fit each table alone, as in "
             "'lower ~ 0 + year', or multiply each by its population."
         )
+    if copies.max() == sizes.max() and (totals > 1.1 * sizes).all():
+        warn(
+            "The largest count equals nobs, so counts may be cumulative. If it is, take its "
+            "differences.",
+            DataWarning,
+        )
     if are_percentages or (totals >= sizes).all() or (len(fractions) and is_whole_range):
         return True
     if len(fractions):

@@ -16,6 +16,8 @@ _NINES_RATIO, _NOMINAL_RATIO = 20, 100
 _SAME = 2e-7
 # A gap under this share of its bracket's width is no empty bracket.
 _NARROW = 1 / 8
+# One under this share is closed whatever the table's unit, which may change along it.
+_SLIVER = 0.005
 _FEWEST_STEPS = 3
 
 
@@ -76,21 +78,25 @@ def _without_gaps(starts: Floats, ends: Floats) -> Floats:
     following = np.append(firsts, np.inf)[firsts.searchsorted(own - _SAME * np.abs(own))]
     unit, found = _unit(firsts, lasts), ends.copy()
     # Rounding after a conversion may double a gap.
-    meets = following - own <= np.maximum(2.001 * unit, _SAME * np.abs(own))
+    slivers = _SLIVER * _widths(starts[is_closed], own)
+    meets = following - own <= np.maximum(np.maximum(2.001 * unit, slivers), _SAME * np.abs(own))
     found[is_closed] = np.where(meets, following, own + unit)
     return found
+
+
+def _widths(starts: Floats, ends: Floats) -> Floats:
+    """An open bottom bracket is as wide as it would be from zero."""
+    return np.abs(ends - np.where(np.isinf(starts), 0, starts))
 
 
 def _unit(starts: Floats, ends: Floats) -> float:
     """The gap that the table leaves between adjacent brackets, or 0."""
     is_closed = np.isfinite(ends)
-    gaps, widths = _next_start(starts, ends) - ends[is_closed], (ends - starts)[is_closed]
-    if not np.any((gaps > 0) & np.isfinite(gaps)):
+    gaps, widths = _next_start(starts, ends) - ends[is_closed], _widths(starts, ends)[is_closed]
+    if not np.any((gaps > 0) & np.isfinite(gaps)) or _common_ratio(starts, ends) < 0.99:
         return 0.0
     unit = float(gaps[gaps > 0].min())
     is_short = (gaps > 0) & (gaps <= 2.001 * unit)
-    # An open bottom bracket is as wide as it would be from zero.
-    widths = np.where(np.isinf(widths), np.abs(ends[is_closed]), widths)
     widest = widths[(gaps > 0) & (gaps <= 1.001 * unit)].max()
     is_usual = is_short.sum() > np.sum(gaps == 0) and widest > 1.001 * unit
     return unit if is_usual or unit <= _NARROW * widest else 0.0
@@ -112,14 +118,18 @@ def _was_all_nines(start: float, end: float) -> bool:
     return set(f"{end:.0f}") == {"9"} or bool(np.any(is_round & (whole > 0)))
 
 
-def _refuse_other_units(starts: Floats, ends: Floats) -> None:
-    """Each bracket then ends at the same multiple of the next one's start."""
-    starts, ends = _brackets(starts, ends)
+def _common_ratio(starts: Floats, ends: Floats) -> float:
+    """That of most ends to the next bracket's start, or NaN. Other units would make it not 1."""
     ratios = ends[:-1][starts[1:] > 0] / starts[1:][starts[1:] > 0]
     if len(ratios) < _FEWEST_STEPS or len(np.unique(starts)) < len(starts):
-        return
+        return np.nan
     ratio = float(np.median(ratios))
-    if 1.01 < ratio < np.inf and np.mean(np.abs(ratios / ratio - 1) < 0.002) >= 0.75:
+    is_common = 0 < ratio < np.inf and np.mean(np.abs(ratios / ratio - 1) < 0.002) >= 0.75
+    return ratio if is_common else np.nan
+
+
+def _refuse_other_units(starts: Floats, ends: Floats) -> None:
+    if (ratio := _common_ratio(*_brackets(starts, ends))) > 1.01:
         raise ValueError(
             f"bracket_end is {ratio:,.4g} times the start of the next bracket, so the upper edges "
             "seem to be in other units than the lower ones: convert them."

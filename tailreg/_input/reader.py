@@ -223,12 +223,14 @@ def _check_scales(
     columns: Mapping[str, pd.Series],
     selection: Selection,
 ) -> None:
-    """Compare the options with the one column that the response transforms, if there is one."""
+    """Compare the options with each column that the response transforms."""
     code = request.response.code
-    for name, source in sources.items() if len(sources) == 1 else ():
+    for name, source in sources.items():
         if name != code and isinstance(source, pd.Series) and source.dtype.kind in "iuf":
             raw, kept = floats_or_nan(selection.take(source)), _kept(columns, selection)
-            check_scales(code, name, raw, floats_or_nan(values), kept, request.options)
+            check_scales(
+                code, name, raw, floats_or_nan(values), kept, request.options, len(sources) == 1
+            )
 
 
 def _require_an_edge(starts: pd.Series, ends: pd.Series, selection: Selection) -> None:

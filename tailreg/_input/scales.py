@@ -19,9 +19,18 @@ _TOLERATED = 0.25
 
 
 def check_scales(
-    code: str, name: str, raw: Floats, values: Floats, column: Column, options: DataOptions
+    code: str,
+    name: str,
+    raw: Floats,
+    values: Floats,
+    column: Column,
+    options: DataOptions,
+    is_alone: bool,
 ) -> None:
-    """The response `code` has these `values`, and the column `name` that it reads is `raw`."""
+    """The response `code` has these `values`, and the column `name` that it reads is `raw`.
+
+    Unless it `is_alone`, that column may be a deflator, so only edges and top codes are compared.
+    """
 
     def given(role: str) -> Floats | None:
         if (own := column(role)) is not None:
@@ -53,7 +62,14 @@ def check_scales(
         )
         means = given("known_mean")
         roles = ["known_mean"] * (
-            means is not None and _is_mean_of(means, raw, values, ends, masses)
+            is_alone and means is not None and _is_mean_of(means, raw, values, ends, masses)
+        )
+    elif not is_alone:
+        caps, sign = given("censor_at"), options.sign
+        roles = ["censor_at"] * bool(
+            caps is not None
+            and np.any(raw == caps)
+            and _is_cap_of(sign * caps, sign * raw, sign * values)
         )
     else:
         sign, roles = options.sign, []

@@ -14,6 +14,8 @@ _MOST_LINES = 500
 _FEWEST_RISING, _FEWEST_NESTED = 5, 3
 # Rounding moves a sum of printed figures by at most this share, and a small one by at least this.
 _MOST_ROUNDING, _LEAST_ROUNDING = 0.1, 1e-3
+# Two counts up to this may be equal by chance.
+_FEW_PEOPLE = 10
 _DIFFERENCES = "take the differences of its counts, and give each bracket its own two edges"
 
 
@@ -59,15 +61,18 @@ def subtotals_among(starts: Floats, ends: Floats, counts: Floats, tables: Ints, 
         _refuse_running_totals(lines, role)
         is_sum, kind, message = _sums(lines, role)
         is_subtotal[rows] = is_sum[lines.of_row]
+        if not message and role == "counts":
+            kind, message = "repeated", _doubt_of_repeat(lines, counts[rows])
         if message:
             said.setdefault(kind, []).append(message)
     for first, *others in said.values():
-        warn(first + f" The same holds in {len(others):,} more tables." * bool(others), DataWarning)
+        more = f" The same holds in {len(others):,} more of the tables."
+        warn(first + more * bool(others), DataWarning)
     return is_subtotal
 
 
 def _suspect_tables(starts: Floats, ends: Floats, counts: Floats, tables: Ints) -> Iterator[Ints]:
-    """The rows of each table whose brackets overlap, or whose counts only rise or only fall."""
+    """The rows of each table whose brackets overlap or repeat, or whose counts are monotone."""
     order = np.lexsort((ends, starts, tables))
     starts, ends, counts, tables = starts[order], ends[order], counts[order], tables[order]
     is_next = (tables[1:] == tables[:-1]) & ((starts[1:] != starts[:-1]) | (ends[1:] != ends[:-1]))
@@ -77,7 +82,10 @@ def _suspect_tables(starts: Floats, ends: Floats, counts: Floats, tables: Ints) 
         for own in (True, ends[:-1] > starts[1:], np.diff(counts) >= 0, np.diff(counts) <= 0)
     )
     is_monotone = (steps >= _FEWEST_RISING - 1) & (np.maximum(rises, falls) == steps)
-    for table in np.flatnonzero((overlaps > 0) | is_monotone):
+    repeats = np.bincount(tables, minlength=size) - 1 - steps
+    for table in np.flatnonzero(
+        (overlaps > 0) | is_monotone | ((repeats > 0) & (repeats < steps / 2))
+    ):
         yield order[tables.searchsorted(table) : tables.searchsorted(table, "right")]
 
 
@@ -151,6 +159,20 @@ def _doubt_of_order(counts: Floats, role: str) -> str:
     return (
         f"{role} only {'rises' if rises else 'falls'}, from {counts[0]:,.10g} in the lowest "
         f"bracket to {counts[-1]:,.10g} in the highest. If it is cumulative, take its differences."
+    )
+
+
+def _doubt_of_repeat(lines: _Lines, counts: Floats) -> str:
+    """A subtotal of one bracket repeats it, as does a line at the top of the next page."""
+    rows = np.bincount(lines.of_row)
+    is_copy = (rows[lines.of_row] == 2) & (2 * counts == lines.counts[lines.of_row])
+    is_copy &= (counts > _FEW_PEOPLE) | (counts % 1 != 0)
+    if not is_copy.any() or np.mean(rows > 1) > 1 / 3:
+        return ""
+    return (
+        f"The bracket {lines.name(lines.of_row[is_copy.argmax()])} is listed twice with the count "
+        f"{counts[is_copy][0]:,.10g}, and both rows are counted. If one is a subtotal or a copy, "
+        "drop it."
     )
 
 

@@ -59,7 +59,10 @@ def _remedy(texts: Sequence[str], name: str, has_labels: bool) -> str:
             return "if it means that there is no limit, replace it by np.inf"
         if name == "bracket_end":
             return "if it marks an open bracket, replace it by np.inf"
-        return "if it marks a missing value, use pd.to_numeric(column, errors='coerce')"
+        return (
+            "if it marks a missing value, use pd.to_numeric(column, errors='coerce'), and if a "
+            "top-coded one, replace it by the top code and give that as censor_at"
+        )
     if any(_POINTS_FOR_THOUSANDS.search(text) or _DECIMAL_COMMA.search(text) for text in texts):
         return "remove any symbols, and read the file with thousands='.' and decimal=','"
     return (

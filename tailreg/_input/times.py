@@ -12,7 +12,7 @@ from tailreg._core.math import Ints
 
 _ISO = re.compile(
     r"(?P<clock>\d{4}-\d\d(-\d\d([T ]\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)"
-    r"(?P<zone> ?(Z|UTC|(?P<hours>[+-]\d\d)(:?(?P<minutes>\d\d))?))?"
+    r"(?P<zone> ?(Z|UTC|(?P<hours>[+-]\d\d)(:?(?P<minutes>\d\d)(:\d\d)?)?))?"
 )
 _CONVERT = "convert it first, as with pd.to_datetime(column, format={!r})"
 _SECOND, _MINUTE, _HOUR = 1_000_000, 60_000_000, 3_600_000_000

@@ -280,3 +280,18 @@ def test_many_draws_need_little_memory():
     assert_allclose(draws[1:5].mean(axis=1), res.impute()[1:5], rtol=0.01)
     with pytest.raises(ValueError, match="would take minutes: give at most 5,000,000"):
         res.impute(draws=10**7)
+
+
+def test_a_repeated_line_and_a_count_of_everyone_warn():
+    with pytest.warns(DataWarning, match="from 500 to 1,000 is listed twice"):
+        with_lines((500, 1000, 35))
+    assert (
+        model(np.tile(LOWER, 2), np.tile(UPPER, 2), np.tile(COUNTS, 2)).fit().nobs.item() == 20_000
+    )
+    with pytest.warns(DataWarning, match="largest count equals nobs"):
+        model(counts=np.cumsum(COUNTS[::-1])[::-1], nobs=10_000)
+
+
+def test_the_printed_precision_may_change_along_a_table():
+    found = model(1000 * LOWER, 1000 * UPPER - np.where(LOWER < 200, 0.01, 1))
+    assert_allclose(found.fit("hill").impute(), 1000 * model().fit("hill").impute())

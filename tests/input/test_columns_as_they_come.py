@@ -182,3 +182,16 @@ def test_other_options_left_on_the_scale_of_the_column(response, transform, opti
     with pytest.warns(DataWarning, match=f"{name} seems to be on the scale of 'y'"):
         TailIndexModel.from_formula(f"{response} ~ 1", rows, **options)
     TailIndexModel.from_formula(f"{response} ~ 1", rows, **{name: transform(value)})
+
+
+def test_a_top_code_left_undeflated():
+    rows = ROWS.clip(upper=9000).assign(cpi=1.2 + 0.3 * ROWS["x"])
+    with pytest.warns(DataWarning, match="censor_at seems to be on the scale of 'y'"):
+        TailIndexModel.from_formula("I(y / cpi) ~ 1", rows, censor_at=9000)
+    TailIndexModel.from_formula("I(y / cpi) ~ 1", rows, censor_at=9000 / rows["cpi"])
+
+
+def test_claims_that_paid_nothing_on_a_deductible_in_single_precision():
+    deductibles = np.full(3000, 1100.1, np.float32)
+    with pytest.warns(DataWarning, match="paid nothing"):
+        TailIndexModel(np.maximum(LOSSES, 1100.1), truncate_at=deductibles).fit()

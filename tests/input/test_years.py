@@ -207,6 +207,7 @@ def test_dates_of_any_century_and_their_faults():
     for given in (days, days.astype(str), days.tolist(), periods):
         assert years_of(given) == pytest.approx(4, rel=0.001)
     assert years_of([f"{day} 24:00" for day in days]) == pytest.approx(4, rel=0.001)
+    assert years_of([f"{day} 00:00:00-00:01:15" for day in days]) == pytest.approx(4, rel=0.001)
     with pytest.raises(ValueError, match="'2001-02-30', and the calendar has no such day"):
         dated(["2001-02-28", "2001-02-30"])
 

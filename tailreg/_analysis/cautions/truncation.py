@@ -21,6 +21,7 @@ _SURE, _MATERIAL = 10.83, 0.2
 # Values pile up on their truncation points if this many, and this share of the rows, lie there,
 # and that is this many times more than on each of the next few values.
 _FEWEST_PILED, _LEAST_SHARE, _PILE_RATIO, _NEXT_VALUES = 5, 0.01, 10, 3
+_SINGLE_PRECISION = 2e-7
 
 
 def other_base(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
@@ -52,7 +53,7 @@ def _piled_on_points(top: Top) -> int:
     if top.truncation_points is None or top.ends is not None:
         return 0
     excesses = top.values - top.truncation_points
-    count = top.count(is_on_point := excesses == 0)
+    count = top.count(is_on_point := excesses <= _SINGLE_PRECISION * np.abs(top.values))
     if count < max(_FEWEST_PILED, _LEAST_SHARE * top.size):
         return 0
     following = np.unique(excesses[~is_on_point])[:_NEXT_VALUES]
