@@ -3,9 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from tailreg._core.errors import DataWarning, warn
+from tailreg._core.math import Bools
+from tailreg._input.columns import floats_or_nan
 from tailreg._input.dtypes import is_missing
 from tailreg._input.options import REPLICATE
 from tailreg._input.replicates import require_replicates
@@ -27,16 +30,23 @@ _HARM_AND_REMEDY = {
 
 
 def drop_blanks(columns: Mapping[str, pd.Series], selection: Selection) -> Counter[str]:
-    """Drop the rows that lack an option's column, and count them by option."""
+    """Drop the rows that lack an option's column, and count by option those of some weight."""
     counts: Counter[str] = Counter()
+
+    def count(role: str, before: Bools | None) -> None:
+        if selection.kept is not None and selection.kept is not before:
+            is_lost = ~selection.kept if before is None else before & ~selection.kept
+            masses = [floats_or_nan(columns[own]) for own in columns.keys() & {"weights", "counts"}]
+            counts[role] = int(np.count_nonzero(masses[0][is_lost] if masses else is_lost))
+
     for role, column in columns.items():
         if not role.startswith(_KEPT):
-            before = selection.n_missing
+            before = selection.kept
             selection.require(is_missing(column), role)
-            counts[role] = selection.n_missing - before
-    before = selection.n_missing
+            count(role, before)
+    before = selection.kept
     require_replicates(columns, selection)
-    counts["replicate_weights"] = selection.n_missing - before
+    count("replicate_weights", before)
     return +counts
 
 

@@ -122,7 +122,9 @@ def test_blanks_in_rows_that_are_dropped_anyway_do_no_harm():
     data.loc[:9, REPLICATES] = np.nan
     data.loc[10:29, "r3"] = np.nan
     data.loc[10:19, "w"], data.loc[20:29, "y"] = 0, np.nan
-    assert_allclose(numbers(fit(data, **REPLICATED)), numbers(fit(data[30:], **REPLICATED)))
+    with pytest.warns(DataWarning, match="replicate_weights is missing in 10 rows"):
+        res = fit(data, **REPLICATED)
+    assert_allclose(numbers(res), numbers(fit(data[30:], **REPLICATED)))
 
 
 def test_the_recipe_for_the_scf_gives_the_bootstraps_error():
