@@ -67,8 +67,7 @@ def _next_start(starts: Floats, ends: Floats) -> Floats:
 def _without_gaps(starts: Floats, ends: Floats) -> Floats:
     """A table that prints "5 to 9, 10 to 19" means that each bracket runs up to the next one.
 
-    Its unit is the least gap. That is an empty bracket instead, if most brackets meet or none is
-    wider than the gap, unless it is narrow.
+    Its unit is the least gap, unless that looks like an empty bracket.
     """
     firsts, lasts = _brackets(starts, ends)
     is_closed = (starts < ends) & np.isfinite(ends)
@@ -96,10 +95,15 @@ def _unit(starts: Floats, ends: Floats) -> float:
     if not np.any((gaps > 0) & np.isfinite(gaps)) or _common_ratio(starts, ends) < 0.99:
         return 0.0
     unit = float(gaps[gaps > 0].min())
-    is_short = (gaps > 0) & (gaps <= 2.001 * unit)
-    widest = widths[(gaps > 0) & (gaps <= 1.001 * unit)].max()
-    is_usual = is_short.sum() > np.sum(gaps == 0) and widest > 1.001 * unit
-    return unit if is_usual or unit <= _NARROW * widest else 0.0
+    is_least = (gaps > 0) & (gaps <= 1.05 * unit)
+    if unit <= _NARROW * widths[is_least].max():
+        return unit
+    # A coarse unit must be the usual gap, with few brackets that meet, and measure all the rest.
+    steps = np.append(gaps, widths) / unit
+    steps = steps[steps < 2 / _NARROW]
+    fewest = max(2, np.isfinite(gaps).sum() / 2, 3 * np.sum(gaps == 0))
+    is_usual = is_least.sum() >= fewest and np.median(widths) > 1.05 * unit
+    return unit if is_usual and np.abs(steps - np.round(steps)).max() < 0.1 else 0.0
 
 
 def _with_nominal_end_open(starts: Floats, ends: Floats) -> Floats:

@@ -295,3 +295,17 @@ def test_a_repeated_line_and_a_count_of_everyone_warn():
 def test_the_printed_precision_may_change_along_a_table():
     found = model(1000 * LOWER, 1000 * UPPER - np.where(LOWER < 200, 0.01, 1))
     assert_allclose(found.fit("hill").impute(), 1000 * model().fit("hill").impute())
+
+
+@pytest.mark.parametrize("rate", [1, 0.7312])
+@pytest.mark.parametrize(
+    ("lower", "upper", "meant"),
+    [
+        ([0, 5, 10, 20], [4, 9, 14, 24], [5, 10, 15, 25]),
+        ([0, 15, 25, 40, 50], [9, 19, 29, 44, 59], [9, 19, 29, 44, 59]),
+        ([0, 15, 25, 30, 60], [10, 20, 30, 35, 75], [10, 20, 30, 35, 75]),
+    ],
+)
+def test_a_coarse_unit_is_told_from_empty_brackets(lower, upper, meant, rate):
+    built = model(rate * np.array(lower), rate * np.array(upper), None)
+    assert_allclose(built._samples[0].rows("").recorded["ends"], rate * np.array(meant))
