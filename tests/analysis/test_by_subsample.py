@@ -37,7 +37,7 @@ def test_thresholds_serve_the_other_calls():
     marks = [
         ax.lines[-1].get_xdata()[0] for ax in model().plot_stability(threshold=THRESHOLDS).axes
     ]
-    assert marks == res.k.tolist()
+    assert_allclose(marks, res.k, atol=1)  # the mark is at the nearest threshold of the path
 
 
 def test_a_failed_subsample_is_imputed_from_the_whole():
