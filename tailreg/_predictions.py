@@ -16,6 +16,7 @@ from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
+from tailreg._analysis.top_index import IndexOfTop
 from tailreg._reports import Numbers
 from tailreg._tables import frames
 
@@ -32,6 +33,41 @@ class Predictions:
     @property
     def _index(self) -> pd.Index:
         return self._labels.view()  # the user may rename it
+
+    def top_index(
+        self, p: Numbers = 0.05, *, alpha: float = 0.05, method: str | None = None
+    ) -> pd.DataFrame:
+        """Estimate the Pareto index of the top share p, after "auto" or "gpd".
+
+        It is the mean log of the top values over the value where they start, averaged over the top
+        shares from 0.75 p to 1.25 p. For a Pareto tail it equals xi, and its reciprocal is the
+        Pareto exponent. Unlike xi, it is mostly observed even under a top code. Logs are of the
+        distance from the model's `origin`.
+
+        Without censored values, the estimate is the mean of Hill's estimates over those shares.
+        What a top code hides comes from the fitted tail, and the `note` says how much of the top
+        share that is. With `pool=True`, everything beyond the threshold comes from the pooled tail.
+
+        Parameters
+        ----------
+        p : float or list of float, default 0.05
+            The share of the population, such as 0.05 for the top 5%.
+        alpha, method
+            As for `mean_beyond`. The method concerns only the part that comes from the fitted tail.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `quantile`, by subsample and p.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> res = tailreg.TailIndexModel(tailreg.datasets.load("danish")["loss"]).fit("auto")
+        >>> res.top_index()["estimate"].round(6).to_dict()
+        {('all', 0.05): 0.650861}
+        """
+        return self._answers(IndexOfTop.each(p), alpha, method, "p")
 
     def quantile(
         self,

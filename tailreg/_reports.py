@@ -14,7 +14,7 @@ from tailreg._core.by_subsample import BySubsample
 from tailreg._tables import frames
 from tailreg._tables.glance import glance
 from tailreg._tables.naming import Naming
-from tailreg._tables.parameters import Asked, parameters
+from tailreg._tables.parameters import BY_DEFAULT, Asked, parameters
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
 from tailreg._tables.tail_table import tail_table
@@ -38,6 +38,7 @@ class Reports:
         alpha: float = 0.05,
         *,
         method: str | None = None,
+        top_indices: Numbers = (),
         quantiles: Numbers = (),
         tail_means: Numbers = (),
         by: str = "q",
@@ -50,7 +51,7 @@ class Reports:
         lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
-        index: str = "xi",
+        index: str = BY_DEFAULT,
         null: float | None = None,
     ) -> pd.DataFrame:
         """Give the results as one DataFrame, with a row for each subsample and parameter.
@@ -60,6 +61,9 @@ class Reports:
         alpha, method
             As for `conf_int`. If `method` is not available for one of the results, that result gets
             the fit's default interval.
+        top_indices : float or list of float
+            The top shares for which to give `top_index`, such as 0.05. xi is then left out, unless
+            you give `index` or `null`.
         quantiles, tail_means : float or list of float
             The levels at which to add the results of `quantile` and `tail_mean`, such as 0.999.
         by : {"q", "h"}
@@ -79,7 +83,8 @@ class Reports:
         gini, mean : bool, default False
             Whether to add the Gini coefficient, and whether to add the mean.
         index : {"xi", "exponent"}
-            Whether to give the tail index or the Pareto exponent 1/xi.
+            Whether to give the tail index or the Pareto exponent 1/xi. With "exponent", a top index
+            is also given as its reciprocal.
         null : float, optional
             The value of xi under a null hypothesis, or of the exponent if `index="exponent"`. It is
             tested as by `test`. For Zipf's law it is 1.
@@ -110,6 +115,7 @@ class Reports:
         alpha: float = 0.05,
         *,
         method: str | Sequence[str] | None = None,
+        top_indices: Numbers = (),
         quantiles: Numbers = (),
         tail_means: Numbers = (),
         by: str = "q",
@@ -122,8 +128,9 @@ class Reports:
         lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
-        index: str = "xi",
+        index: str = BY_DEFAULT,
         null: float | None = None,
+        reference: Any = None,
         columns: Sequence[str] | None = None,
         digits: int | None = None,
         unit: float = 1,
@@ -138,14 +145,20 @@ class Reports:
     ) -> Summary:
         """Make a table, with a short note that says what was estimated and what that assumes.
 
+        After "auto" under a top code, a table with no other result prints the index of the top 5%
+        beside xi.
+
         Parameters
         ----------
         alpha, quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`.
-        lorenz, return_levels, layers, per_year
+        top_indices, lorenz, return_levels, layers, per_year
             As for `tidy`.
         index, null
             As for `tidy`: `index="exponent", null=1` gives Pareto exponents and tests Zipf's law.
+        reference : label or True, optional
+            A subsample, or True for the first of each term. Each result then gets a column of
+            differences from it, as `compare` gives them. xi gets one only if it is the sole result.
         method : str or list of str, optional
             The interval method, as for `conf_int`, or several to show side by side.
         columns : list of str, optional
@@ -323,6 +336,7 @@ class Reports:
         *,
         method: str | Sequence[str] | None = None,
         q: Numbers | None = None,
+        top_indices: Numbers = (),
         quantiles: Numbers = (),
         tail_means: Numbers = (),
         by: str = "q",
@@ -335,7 +349,7 @@ class Reports:
         lorenz: Numbers = (),
         gini: bool = False,
         mean: bool = False,
-        index: str = "xi",
+        index: str = BY_DEFAULT,
         null: float | None = None,
         sort: bool = False,
         top: int | None = None,
@@ -359,7 +373,7 @@ class Reports:
         quantiles, tail_means, by, probabilities, means_beyond, top_shares, gini, mean
             As for `tidy`. Each result gets its own panel, and the tail index is then left out
             unless you give `null` or `index="exponent"`.
-        lorenz, return_levels, layers, per_year
+        top_indices, lorenz, return_levels, layers, per_year
             As for `tidy`, again with a panel for each result.
         index, null
             As for `tidy`. `null` is drawn as a line.

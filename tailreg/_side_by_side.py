@@ -5,6 +5,7 @@ from typing import Any
 
 from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
+from tailreg._tables.parameters import BY_DEFAULT
 from tailreg._tables.regression_table import regression_table
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
@@ -19,6 +20,7 @@ def summary_table(
     alpha: float = 0.05,
     *,
     method: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
+    top_indices: Levels = (),
     quantiles: Levels = (),
     tail_means: Levels = (),
     by: str = "q",
@@ -31,7 +33,7 @@ def summary_table(
     lorenz: Levels = (),
     gini: bool = False,
     mean: bool = False,
-    index: str = "xi",
+    index: str = BY_DEFAULT,
     null: float | None = None,
     within_tail: bool = False,
     columns: Sequence[str] | None = None,
@@ -61,7 +63,7 @@ def summary_table(
         The levels for all fits, or a dict that gives them by the name of the fit. If the table
         mixes right and left tails, the levels of quantiles and tail means are mirrored as needed,
         so that 0.99 becomes 0.01 for a left tail. Levels are not mirrored for regressions.
-    return_levels, layers, per_year
+    top_indices, return_levels, layers, per_year
         Give one value for all fits, or a dict that gives a value for the name of each fit. A
         value of `per_year` may itself be a dict by subsample.
 

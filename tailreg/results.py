@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from tailreg._analysis import inference
-from tailreg._analysis.comparison.differences import differences
 from tailreg._analysis.covariance import covariance_of_xi
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.goodness import goodness_of_each
 from tailreg._analysis.imputation import imputed
-from tailreg._core.checks import check_alpha, check_count, listed
+from tailreg._comparisons import Comparisons
+from tailreg._core.checks import check_count
 from tailreg._core.math import normal_critical, t_pvalue
 from tailreg._predictions import Predictions
 from tailreg._reports import Reports
 from tailreg._tables import frames
 
 
-class TailIndexResults(Predictions, Reports):
+class TailIndexResults(Predictions, Reports, Comparisons):
     """What `TailIndexModel.fit` returns. Everything is indexed by the subsample's label.
 
     `res[label]` and `res[[label, ...]]` select subsamples, and are again a `TailIndexResults`.
@@ -69,18 +69,11 @@ class TailIndexResults(Predictions, Reports):
     def _series(self, values: Sequence[float], name: str) -> pd.Series:
         return pd.Series(np.array(values), index=self._index, name=name, copy=False)
 
-    def _position(self, label: Hashable) -> int:
-        labels = [outcome.label for outcome in self._fit.outcomes]
-        for position, known in enumerate(labels):
-            if label in (known, str(known)):
-                return position
-        raise KeyError(f"{label!r} is not a subsample: choose from {listed(labels[:20])}.")
-
     def __getitem__(self, label: Hashable | list[Hashable]) -> TailIndexResults:
         labels = dict.fromkeys(label) if isinstance(label, list) else [label]
         if not labels:
             raise KeyError("The list of labels is empty: give at least one.")
-        fit = self._fit.select([self._position(one) for one in labels])
+        fit = self._fit.select([self._fit.position(one) for one in labels])
         return TailIndexResults(fit, self._model)
 
     def __getstate__(self) -> dict[str, Fit]:
@@ -387,52 +380,3 @@ class TailIndexResults(Predictions, Reports):
         {'all': 0.0024}
         """
         return self._series(inference.pvalues(self._fit, value, method, alternative), "pvalue")
-
-    def compare(self, reference: Hashable | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Give differences in xi between subsamples, and test that xi is the same within each term.
-
-        Large tail samples are compared by Wald tests, and small or unevenly weighted ones by tests
-        based on likelihood ratios. Both kinds of test allow for any rows and clusters that
-        subsamples share, but not for a bias that differs between subsamples. The intervals are
-        confidence intervals.
-
-        With the default k, the tail sample is a larger fraction of a small subsample than of a
-        large one, so tailreg warns if the estimate of xi depends on that fraction. If the censored
-        shares of the subsamples differ significantly, they are refitted with the same share
-        censored and, unless you gave a threshold, the same fraction in the tail sample. The
-        comparison uses no prior, pooling or shrinkage of xi, because these could create a
-        difference that is not in the data. With two subsamples, the joint p-value can differ a
-        little from the p-value of the difference.
-
-        Parameters
-        ----------
-        reference : label, optional
-            The subsample to compare all others with. By default, the first of each term.
-        alpha : float, default 0.05
-            The significance level.
-
-        Returns
-        -------
-        DataFrame
-            By subsample: its `term` and `reference`; the difference as `estimate`, `std_error`,
-            `lower`, `upper` and `pvalue`; and the test that all subsamples of the term have the
-            same xi as `joint_chi2`, `joint_df` and `joint_pvalue`. The column `note` says if a
-            subsample was refitted.
-
-        Examples
-        --------
-        >>> import tailreg
-        >>> losses = tailreg.datasets.load("danish")["loss"]
-        >>> period = ["early"] * 1000 + ["late"] * 1167
-        >>> res = tailreg.TailIndexModel(losses, groups=period).fit("hill")
-        >>> res.compare()[["reference", "estimate", "pvalue"]].round(2)
-                  reference  estimate  pvalue
-        subsample
-        late          early     0.01    0.93
-        """
-        try:
-            position = None if reference is None else self._position(reference)
-        except KeyError as error:
-            raise ValueError(f"reference={error.args[0]}") from None
-        rows = differences(self._fit, position, check_alpha(alpha))
-        return pd.DataFrame([vars(row) for row in rows]).set_index("subsample")

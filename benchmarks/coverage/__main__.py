@@ -3,6 +3,8 @@ import warnings
 from benchmarks.coverage import (
     capped_regression,
     clean,
+    differences,
+    few_censored,
     fixed_k_range,
     goodness,
     hidden,
@@ -16,6 +18,7 @@ from benchmarks.coverage import (
     rich_list,
     surveys,
     top_codes_compared,
+    top_index,
     truncation,
     wage_regressions,
 )
@@ -28,6 +31,10 @@ run(
         "real": real.real,
         "top-coded": real.top_coded,
         "held-out": real.top_coded_held_out,
+        "few-censored": few_censored.few_censored,
+        "top-index": top_index.top_index,
+        "differences": differences.real_pairs,
+        "no-differences": differences.one_population,
         "logged": real.logged,
         "low-caps": real.low_caps,
         "shares": real.shares,

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,21 @@ class Population:
         in_top = np.diff(np.minimum(np.cumsum(self.chances[::-1]), p), prepend=0)[::-1]
         return in_top @ self.values / (self.chances @ self.values)
 
+    def top_index(self, p):
+        """By brute force: the mean of Hill's estimand over 200 shares around p."""
+        logs, chances = (
+            np.log(self.values[self.values > 0])[::-1],
+            self.chances[self.values > 0][::-1],
+        )
+        above, totals = np.append(0, np.cumsum(chances)), np.append(0, np.cumsum(chances * logs))
+        shares = p * np.linspace(0.75, 1.25, 401)[1::2]
+        starts = logs[above.searchsorted(shares, side="right") - 1]
+        return float(np.mean(np.interp(shares, above, totals) / shares - starts))
+
+    def resample(self, n, rng):
+        """With replacement, so that any n is possible."""
+        return self.values[self.below[:-1].searchsorted(rng.random(n))]
+
     def gini(self):
         ranks = 2 * self.below - self.chances - 1
         return ranks * self.chances @ self.values / (self.chances @ self.values)
@@ -131,6 +147,17 @@ def with_claims():
         return populations()
     books = pd.read_csv(path).groupby("book")["claim"]
     return populations() | {name: Population.of(claims) for name, claims in books}
+
+
+def files():
+    """The frames in the folder named by POPULATIONS. Each has the values y, and groups."""
+    folder = os.environ.get("POPULATIONS")
+    paths = sorted(Path(folder).glob("*.csv*")) if folder else []
+    return {path.name.partition(".")[0]: pd.read_csv(path) for path in paths}
+
+
+def with_files():
+    return with_claims() | {name: Population.of(frame["y"]) for name, frame in files().items()}
 
 
 def held_out():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailreg._analysis.comparison.overlap import Overlap
+from tailreg._analysis.comparison.overlap import Overlap, influence_on_xi
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.methods import METHODS
 from tailreg._core.math import Floats
@@ -25,7 +25,11 @@ def covariance_of_xi(fit: Fit) -> Floats:
 def _of_one_copy(fit: Fit) -> tuple[Floats, Floats]:
     estimates = [outcome.estimate for outcome in fit.outcomes]
     xi, se = np.array([(e.xi, e.se) if e else (np.nan, np.nan) for e in estimates]).T
-    correlations = Overlap(fit, estimates).matrix()
+    overlap, every = (
+        Overlap([influence_on_xi(e) if e else None for e in estimates]),
+        [*range(len(xi))],
+    )
+    correlations = overlap.correlations(every, every).toarray()
     if not METHODS[fit.method].has_influences:
         correlations[correlations != 0] = np.nan
     np.fill_diagonal(correlations, 1)

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from tailreg._core.checks import listed
-from tailreg._core.errors import FitWarning, SubsampleError, WarningKind, warn
+from tailreg._core.errors import FitWarning, SubsampleError, WarningKind, is_quiet, warn
 
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]\d+)?%?")
 _SHOWN_IN_A_MESSAGE = 3
@@ -61,6 +61,8 @@ def report_notes(notes: Sequence[tuple[Hashable, str, WarningKind | None]]) -> N
 
 
 def _report(troubles: Sequence[_Trouble]) -> None:
+    if is_quiet():
+        return
     if (gathered := _gathered.get()) is not None:
         gathered += troubles
         return

@@ -9,6 +9,7 @@ from tailreg._analysis.cautions import Caution
 from tailreg._analysis.methods import METHODS, interval_method
 from tailreg._analysis.options import MethodOptions, Where
 from tailreg._analysis.plans import Plan
+from tailreg._core.checks import listed
 from tailreg._core.description import Description
 from tailreg._core.doubt import Doubt
 from tailreg._core.estimate import Estimate, Settings
@@ -100,6 +101,15 @@ class Fit:
 
     def interval_method(self, name: str | None, kind: str) -> str:
         return interval_method(self.method, name, kind, self.data, self.settings)
+
+    def position(self, label: Hashable, argument: str = "") -> int:
+        """A label that is not there is a KeyError, or a ValueError if an `argument` gave it."""
+        labels = [outcome.label for outcome in self.outcomes]
+        for position, known in enumerate(labels):
+            if label in (known, str(known)):
+                return position
+        said = f"{label!r} is not a subsample: choose from {listed(labels[:20])}."
+        raise ValueError(f"{argument}={said}") if argument else KeyError(said)
 
     def select(self, positions: Sequence[int]) -> "Fit":
         copies = [copy.select(positions) for copy in self.copies]

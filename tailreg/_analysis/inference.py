@@ -137,7 +137,7 @@ def answers(
     fit = fit.as_seen_by(name)
     for question in questions:
         question.check(fit.data)
-    pools = [pooled_amount if question.is_length else pooled_share for question in questions]
+    pools = [pooled_share if question.is_share else pooled_amount for question in questions]
     found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
     shown = [
         one if isinstance(one, SubsampleError) else _for_user(one, question, estimate, fit.data)
@@ -252,7 +252,7 @@ def _by_subsample(
             if one.uses_prior or not doubt.is_of_prior:
                 note = joined(note, doubt.text)
                 warned.append((label, doubt.text, doubt.at_result if repeats_warnings else None))
-        return Interval(one.estimate, one.lower, one.upper, note, one.warning, method)
+        return Interval(one.estimate, one.lower, one.upper, note, one.warning, method, one.uses_prior)
 
     rows = [
         [cell(outcome.label, fit.doubts(outcome), failed) for failed in failures]

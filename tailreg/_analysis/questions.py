@@ -46,6 +46,11 @@ class Question(ABC):
     name: str
     level: Any
 
+    @property
+    def is_share(self) -> bool:
+        """Whether the answer is a probability or a share, which lies between 0 and 1."""
+        return not self.is_length
+
     def check(self, data: Description) -> None:  # noqa: B027
         """Refuse what these data cannot answer in any subsample."""
 

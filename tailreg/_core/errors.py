@@ -78,9 +78,13 @@ def quietly() -> Iterator[None]:
         _is_quiet.reset(token)
 
 
+def is_quiet() -> bool:
+    return _is_quiet.get()
+
+
 def warn(message: str, kind: WarningKind) -> None:
     """Give a warning that points at the user's line, however deep the call."""
-    if _is_quiet.get():
+    if is_quiet():
         return
     level = 1
     frame: FrameType | None = sys._getframe()

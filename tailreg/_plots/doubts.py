@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from tailreg._analysis.failures import wording
 from tailreg._analysis.fit import Fit
@@ -50,7 +51,7 @@ class Marks:
         ]
         text = "\n".join(lines).replace(XI, "\N{GREEK SMALL LETTER XI}")
         if lines and figure.legends:  # the layout has one place below the panels
-            figure.legends[0].set_title(text, {"size": "x-small"})
+            figure.legends[0].set_title(text, FontProperties(size="x-small"))
             figure.legends[0].get_title().set(**PLAIN)
         elif lines and text not in (before := figure.get_supxlabel()):
             figure.supxlabel(

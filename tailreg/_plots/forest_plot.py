@@ -110,7 +110,8 @@ def plot_intervals(fit: Fit, options: TableOptions, ax: Any) -> Figure:
 
 def _results(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:
     found = beside_index(fit, alpha, method, asked, in_table=False)
-    if found and asked.index == "xi" and asked.null is None:
+    is_plain = asked.index == "xi" and asked.null is None and not asked.values("top_indices")
+    if found and (is_plain or not asked.shows_index):
         return found
     return [index_parameter(fit, alpha, method, asked), *found]
 
@@ -119,7 +120,7 @@ def _panel(fit: Fit, by_method: Sequence[Parameter], options: TableOptions) -> P
     first, ends = by_method[0], {p.method: p.ends(options.unit) for p in by_method}
     what = first.heading.replace(XI, "\N{GREEK SMALL LETTER XI}")
     if not first.is_index:
-        what = f"{one_line(fit.data.endog_names)}: {first.mention}"
+        what = f"{one_line(fit.data.endog_names)}: {first.mention.removeprefix('the ')}"
     used = dict.fromkeys(in_a_plot(fit, str(interval.method)) for interval in first.intervals)
     kind = f" {' or '.join(used)}" if len(ends) == 1 else ""
     what = options.in_units(what) if first.is_length else what

@@ -79,6 +79,7 @@ class SplicedEstimate(LikelihoodEstimate):
     likely_xi: tuple[float, float]
     table: Table | None = None  # of a lone near fit's posterior, kept since it is costly
     far: PooledEstimate | None = None  # a pooled fit has borrowed its scale too
+    is_known: bool = False
 
     @staticmethod
     def of(
@@ -164,6 +165,11 @@ class SplicedEstimate(LikelihoodEstimate):
             found = replace(found, edge=start, far=SplicedGPD(xi, scale, edge=width, far=found.far))
         return Posterior(found, np.full(_POINTS, 1 / _POINTS), are_equal=True)
 
+    def as_if_known(self) -> "SplicedEstimate":
+        """With only the sampling error left: xi beyond the top code is its median, with no jump."""
+        assumptions = replace(self.assumptions, jump=0.0, drifts=())
+        return replace(self, assumptions=assumptions, is_known=True)
+
     def rough_near_posterior(self, rate_variance: float) -> Posterior:
         """For a likelihood too irregular to integrate: the far xi, and a log-normal hazard."""
         own, _, _, of_hazard, of_rate = _noise()
@@ -176,7 +182,7 @@ class SplicedEstimate(LikelihoodEstimate):
 
     def _far_points(self, scores: Floats, hazard: Floats) -> tuple[Floats, Floats]:
         """At some normal scores: xi beyond the top code, and the hazard that sets its scale."""
-        if self.far:
+        if self.far and not self.is_known:
             points = self.far.posterior().evenly(ndtr(scores))
             own = points.cumulative_hazard(self.splice.excess / self.far.scale)
             return off_zero(points.xi), own.clip(1e-9, MOST_HAZARD)
@@ -184,6 +190,7 @@ class SplicedEstimate(LikelihoodEstimate):
         # The prior's slope has the hazard in it, so if too few values were censored by chance, both
         # are too light. The posterior follows the prior's centre by the ratio of their variances.
         follows = min(xi.var() / prior.variance, 1)
+        xi = 0 * xi + self.median_far_xi if self.is_known else xi
         return off_zero(xi + follows * prior.shift_at(hazard / self.splice.hazard)), hazard
 
     @property

@@ -10,6 +10,7 @@ from tailreg._analysis.fit import Fit
 from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
 from tailreg._tables import details, frames, notes
+from tailreg._tables.difference_part import DifferencePart
 from tailreg._tables.events import EVENT_COLUMNS, details_on_events, event_columns, on_events
 from tailreg._tables.parameters import Parameter, first_estimates, parameters, ranked
 from tailreg._tables.row_notes import FROM_SAMPLE, Note
@@ -62,6 +63,9 @@ class FitPart:
         methods = (m or fit.interval_method(None, "index") for m in options.methods)
         self._methods = list(dict.fromkeys(methods))
         self.found = [parameters(fit, options.alpha, m, options.asked) for m in self._methods]
+        self._differences = None
+        if options.reference is not None and options.reference is not False:
+            self._differences = DifferencePart(fit, self.found[0], options)
         if options.sort or options.top:
             fit, self.found, self._ranking = ranked(fit, self.found, options.top)
         self.fit = fit
@@ -118,6 +122,8 @@ class FitPart:
         for key, role, column in found:
             if not key or key in self._shown:
                 yield replace(column, role=role, result=first.heading)
+        if self._differences:
+            yield from self._differences.columns(first, list(self._position), spec)
 
     def _methods_used(self) -> Iterator[Column]:
         for name, found in zip(self._methods, self.found, strict=True):
@@ -167,13 +173,17 @@ class FitPart:
                 methods = f"the {notes.in_words(names)} interval"
                 scope = tuple(f"{methods} of {title}" for title in scope) or (methods,)
             lines.append(Note(note, scope))
-        return lines
+        return lines + (self._differences.row_notes(label) if self._differences else [])
 
     def notes(self, *, is_brief: bool) -> list[str]:
         fit, options = self.fit, self._options
         every = [parameter for found in self.found for parameter in found]
         lines = [
-            notes.on_method(fit.as_seen_by(*(p.method for p in every)), is_brief=is_brief),
+            notes.on_method(
+                fit.as_seen_by(*(p.method for p in every)),
+                is_brief=is_brief,
+                shows_index=options.asked.shows_index,
+            ),
             *notes.on_data(fit.data, is_brief=is_brief),
             *on_events(fit, options.asked.given),
         ]
@@ -182,6 +192,9 @@ class FitPart:
             lines += notes.on_coverage(fit, is_brief=is_brief)
         lines += [self._ranking] * bool(self._ranking)
         return lines + notes.on_results(options.asked, every)
+
+    def on_differences(self) -> list[str]:
+        return self._differences.notes() if self._differences else []
 
     def details(self) -> list[str]:
         every = [parameter for found in self.found for parameter in found]

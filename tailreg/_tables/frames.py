@@ -132,7 +132,7 @@ def tidy_frame(fit: Fit, found: Sequence[Parameter], asked: Asked) -> pd.DataFra
             "k": k[i],
             "threshold": threshold[i],
             **{name: values[i] for name, values in of_events.items()},
-            "parameter": parameter.name,
+            "parameter": parameter.frame_name,
             "level": parameter.level,
             "estimate": parameter.intervals[i].estimate,
             "std_error": parameter.errors[i] if parameter.errors else np.nan,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from tailreg._tables.table import FAILED, Column, Row, Table
+from tailreg._tables.table import DIFFERENCE, FAILED, Column, Row, Table
 
 ON_PARENTHESES = " Parentheses hold standard errors."
 _ROLES = ("estimate", "error", "interval", "pvalue")
@@ -14,19 +14,24 @@ def within(table: Table, room: int) -> Table:
     """The fullest layout that fits `room` characters. If none does, blocks will cut it up."""
     if table.width <= room:
         return table
-    table = stacked(table)
+    layouts = [stacked(table), stacked(table, with_pvalues=True)]
     narrower = (
-        replace(table, columns=[c for c in table.columns if c.result not in table.spare[:count]])
+        replace(one, columns=[c for c in one.columns if c.result not in one.spare[:count]])
+        for one in layouts
         for count in range(len(table.spare) + 1)
     )
-    return next((one for one in narrower if one.width <= room), table)
+    return next((one for one in narrower if one.width <= room), layouts[0])
 
 
-def stacked(table: Table) -> Table:
-    """A column for each result: its estimate and standard error, and below them its intervals."""
+def stacked(table: Table, *, with_pvalues: bool = False) -> Table:
+    """A column for each result: its estimate and standard error, and below them its intervals.
+
+    `with_pvalues`, that of a difference goes below those.
+    """
 
     def result(column: Column) -> tuple[str, str] | None:
-        return (column.fit, column.result) if column.role in _ROLES[:3] else None
+        is_folded = with_pvalues and column.result.endswith(DIFFERENCE)
+        return (column.fit, column.result) if column.role in _ROLES[:3] or is_folded else None
 
     runs = [(key, list(run)) for key, run in groupby(table.columns, result)]
     if not any(key and len(run) > 1 for key, run in runs):
@@ -46,7 +51,8 @@ def stacked(table: Table) -> Table:
             continue
         # Where methods stand side by side, their headers end in their names.
         names = [c.header.split()[-1] for c in run if c.role == "interval"]
-        header = "\n".join([key[1], *(f"[{name}]" for name in names if name != "interval")])
+        name = "Difference" if key[1].endswith(DIFFERENCE) else key[1]
+        header = "\n".join([name, *(f"[{name}]" for name in names if name != "interval")])
         columns.append(Column(key[0], header, _interleaved(_lines(run), depth), {}, "stack"))
     rows = [
         Row("", row.panel, continues=True) if line else row
@@ -65,12 +71,13 @@ def _lines(run: Sequence[Column]) -> Sequence[Sequence[str]]:
     parts = by_role["estimate"] + [[x and f"({x})" for x in cells] for cells in by_role["error"]]
     if not parts:
         return by_role["interval"]
+    pvalues = [[x and f"p = {x}".replace("= <", "< ") for x in own] for own in by_role["pvalue"]]
     first = [
         FAILED if row[0] == FAILED else " ".join(row).strip() for row in zip(*parts, strict=True)
     ]
     return [first] + [
         ["" if top == FAILED else cell for top, cell in zip(first, cells, strict=True)]
-        for cells in by_role["interval"]
+        for cells in by_role["interval"] + pvalues
     ]
 
 

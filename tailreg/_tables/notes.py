@@ -71,13 +71,18 @@ def merged(notes_by_fit: Mapping[str, Sequence[str]]) -> list[str]:
     return shared + [f"{names}: {' '.join(own)}" for names, own in by_names.items()]
 
 
-def on_symbols(index: str, *, shows_k: bool, is_censored: bool) -> str:
-    meaning = WHAT_XI_IS if index == "xi" else "The Pareto exponent is 1/xi (smaller is heavier)"
-    k = f"; k counts {'uncensored ' * is_censored}tail values"
-    return own_words(f"{meaning}{k * shows_k}.")
+def on_symbols(asked: Asked, *, shows_top_index: bool, shows_k: bool, is_censored: bool) -> str:
+    is_xi = asked.index == "xi"
+    parts = [WHAT_XI_IS if is_xi else "The Pareto exponent is 1/xi (smaller is heavier)"]
+    if not asked.shows_index:
+        parts = ["A top share's index is its Pareto index (larger is heavier)"]
+    elif shows_top_index:
+        parts.append(f"a top share's {'index' if is_xi else 'exponent'} is that of a Pareto tail")
+    parts += [f"k counts {'uncensored ' * is_censored}tail values"] * shows_k
+    return own_words(f"{'; '.join(parts)}.")
 
 
-def on_method(fit: Fit, *, is_brief: bool) -> str:
+def on_method(fit: Fit, *, is_brief: bool, shows_index: bool = True) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
         return f"{model} tail is fitted by {METHODS[fit.method].title}."
@@ -94,7 +99,7 @@ def on_method(fit: Fit, *, is_brief: bool) -> str:
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
-    how += " (not used in the interval for xi)" * (any(priors) and not is_brief)
+    how += " (not used in the interval for xi)" * (any(priors) and shows_index and not is_brief)
     return own_words(f"A generalized Pareto tail is fitted {how}.")
 
 

@@ -19,6 +19,13 @@ from tailreg._tables.registry import RESULTS, Wording
 from tailreg._tables.table import XI
 
 
+class _Default(str):
+    """A default that can be told from the same text given by the user."""
+
+
+BY_DEFAULT: str = _Default("xi")
+
+
 @dataclass(frozen=True)
 class Asked:
     """What the user wants beside the index, and the scale on which to show and test that.
@@ -29,21 +36,25 @@ class Asked:
     given: Mapping[str, Any]
     index: str
     null: float | None
+    wants_index: bool = False  # the user gave `index` or `null`
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "Asked":
         """From the arguments of a public function."""
-        index = check_choice("index", arguments.get("index", "xi"), ("xi", "exponent"))
+        index = check_choice(
+            "index", given := arguments.get("index", BY_DEFAULT), ("xi", "exponent")
+        )
         check_choice("by", arguments.get("by", "q"), ("q", "h"))
         if (null := arguments.get("null")) is not None:
             check_number("null", null, low=0 if index == "exponent" else -math.inf)
         names = [name for result in RESULTS.values() for name in (result.keyword, *result.options)]
-        return Asked({name: arguments[name] for name in names if name in arguments}, index, null)
+        own = {name: arguments[name] for name in names if name in arguments} | {"index": index}
+        return Asked(own, str(index), null, given is not BY_DEFAULT or null is not None)
 
     def questions(self) -> list[Sequence[Question]]:
         """In the order shown, and in runs of one kind, which can share their work."""
         found: list[Question] = []
-        unread = {name for name, value in self.given.items() if value is not None} - {"by"}
+        unread = {name for name, value in self.given.items() if value is not None} - {"by", "index"}
         for result in RESULTS.values():
             value = self.given.get(result.keyword)
             if result.is_flag and not isinstance(value, bool | np.bool_ | None):
@@ -57,6 +68,11 @@ class Asked:
             users = " or ".join(r.keyword for r in RESULTS.values() if name in r.options)
             raise ValueError(f"{name} is for {users}: ask for those, or leave {name} out.")
         return [list(run) for _, run in groupby(found, lambda question: question.kind)]
+
+    @property
+    def shows_index(self) -> bool:
+        """The top index takes the place of xi, unless that was asked for too."""
+        return self.wants_index or not self.values("top_indices")
 
     def values(self, keyword: str) -> list[Any]:
         given = self.given.get(keyword)
@@ -92,10 +108,15 @@ class Parameter:
     intervals: Sequence[Interval]
     errors: Sequence[float] = ()
     pvalues: Sequence[float] = ()
+    question: Question | None = None
 
     @property
     def is_index(self) -> bool:
         return self.name not in RESULTS
+
+    @property
+    def frame_name(self) -> str:
+        return "top_exponent" if getattr(self.question, "is_exponent", False) else self.name
 
     @property
     def is_share(self) -> bool:
@@ -105,7 +126,8 @@ class Parameter:
     def mention(self) -> str:
         """Its name within a sentence."""
         special = {"xi": "the tail index", "exponent": "the exponent", "gini": "Gini"}
-        return special.get(self.name, self.heading.lower())
+        article = "the " * (self.name == "top_index")
+        return special.get(self.name, article + self.heading.lower())
 
     def take(self, rows: Sequence[int]) -> "Parameter":
         own = {name: getattr(self, name) for name in ("intervals", "errors", "pvalues")}
@@ -154,7 +176,7 @@ def ranked(
 def parameters(fit: Fit, alpha: float, method: str | None, asked: Asked) -> list[Parameter]:
     """The index, and then whatever was asked."""
     others = beside_index(fit, alpha, method, asked, in_table=True)
-    return [index_parameter(fit, alpha, method, asked), *others]
+    return [index_parameter(fit, alpha, method, asked), *others] if asked.shows_index else others
 
 
 def index_parameter(fit: Fit, alpha: float, method: str | None, asked: Asked) -> Parameter:
@@ -184,7 +206,9 @@ def beside_index(
         headings = [RESULTS[one.name].label(one, Wording(beyond, is_short=True)) for one in run]
         headings = headings if len(set(headings)) == len(run) else titles
         found += [
-            Parameter(one.name, one.level, title, heading, one.is_length, name, column)
+            Parameter(
+                one.name, one.level, title, heading, one.is_length, name, column, question=one
+            )
             for one, title, heading, column in zip(
                 run, titles, headings, zip(*rows, strict=True), strict=True
             )

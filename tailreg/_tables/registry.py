@@ -12,6 +12,7 @@ from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWhole
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
+from tailreg._analysis.top_index import IndexOfTop
 
 _OF_WHOLE = (
     "Results for the whole sample use the observed values up to the threshold, and the fitted "
@@ -76,6 +77,20 @@ class Result:
 
 # In the order shown, by the name of the question and of the method of results that asks it.
 RESULTS = {
+    "top_index": Result(
+        "top_indices",
+        IndexOfTop.each,
+        lambda question, say: (
+            f"{'Top' if say.beyond == 'above' else 'Bottom'} {say.number(100 * question.level)}% "
+            + ("exponent" if question.is_exponent else "index")
+        ),
+        options=("index",),
+        is_share=True,
+        detail=(
+            "The index of a top share p is Hill's estimate, averaged over the shares from 0.75 p "
+            "to 1.25 p, with any censored values taken from the fitted tail."
+        ),
+    ),
     "quantile": Result(
         "quantiles",
         partial(AtLevel.each, "quantile"),

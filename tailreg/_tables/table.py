@@ -15,6 +15,8 @@ import numpy as np
 # Stands for the Greek letter in the package's own words, so that users' text is left as it is.
 XI = "\ue000"
 FAILED = "n/a"
+# It ends the name of a result in the columns that hold its differences.
+DIFFERENCE = ", difference"
 GAP = 2
 
 

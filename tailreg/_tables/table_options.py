@@ -34,6 +34,7 @@ class TableOptions(Naming):
     sort: bool = False
     top: int | None = None
     details: bool = False
+    reference: Any = None
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "TableOptions":

@@ -1,23 +1,48 @@
 """Lay out one fit, or several side by side, as a table."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.description import WHOLE_SAMPLE
+from tailreg._core.errors import quietly
 from tailreg._tables import notes
 from tailreg._tables.fit_part import FitPart
 from tailreg._tables.layout import as_rows
 from tailreg._tables.naming import check_keys, term_heading
 from tailreg._tables.row_notes import Note, across_fits, written
 from tailreg._tables.summary import Summary
-from tailreg._tables.table import XI, Column, Row, Table, one_line
+from tailreg._tables.table import FAILED, XI, Column, Row, Table, one_line
 from tailreg._tables.table_options import TableOptions
 from tailreg._tables.text import is_short
 
+_USUAL_TOP_SHARE = 0.05
+
 
 def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
+    table, in_print = _tables(fits, options)
+    if len(fits) == 1 and _adds_top_index(next(iter(fits.values())), options):
+        given = {**options.asked.given, "top_indices": _USUAL_TOP_SHARE}
+        asked = replace(options.asked, given=given, wants_index=True)
+        with quietly(), suppress(ValueError):  # it may not be defined
+            wider, printed = _tables(fits, replace(options, asked=asked))
+            added = [column for column in wider.columns if column.role == "estimate"][-1]
+            in_print = in_print if FAILED in added.cells[:1] else printed
+    return Summary(table, options.digits, in_print)
+
+
+def _adds_top_index(fit: Fit, options: TableOptions) -> bool:
+    """Under a top code xi says little, so the default table of "auto" prints the top index too."""
+    asked, origin = options.asked, fit.each[0].origin
+    is_default = not (asked.questions() or asked.wants_index or options.sort or options.top)
+    is_default &= options.columns is None and options.method is None and options.reference is None
+    return is_default and fit.is_spliced and origin is not None and origin.sample.is_in_memory
+
+
+def _tables(fits: Mapping[str, Fit], options: TableOptions) -> tuple[Table, Table]:
+    """The table for frames, and the one for print."""
     terms = {o.label: o.term for fit in fits.values() for o in fit.outcomes}
     check_keys("labels", options.labels, list(terms))
     check_keys("panels", options.panels, list(dict.fromkeys(terms.values())))
@@ -45,14 +70,19 @@ def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     hidden = {part.name for part in parts if not part.prints_errors}
     printed = [c for c in columns if not (c.role == "error" and c.fit in hidden)]
     in_print = _for_print(replace(table, columns=printed), outcomes, said, options)
-    return Summary(table, options.digits, in_print)
+    return table, in_print
 
 
 def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOptions) -> list[str]:
     """The table's note as one paragraph, and then any details."""
     is_censored = any(part.fit.data.is_censored for part in parts)
     shows_k = any(column.result == "k" for column in columns)
-    lines = [notes.on_symbols(options.asked.index, shows_k=shows_k, is_censored=is_censored)]
+    has_top = any(p.name == "top_index" for part in parts for p in part.found[0])
+    lines = [
+        notes.on_symbols(
+            options.asked, shows_top_index=has_top, shows_k=shows_k, is_censored=is_censored
+        )
+    ]
     if options.unit != 1 or options.unit_name:
         unit = one_line(options.unit_name or f"{options.unit:,.10g}")
         lines.append(f"Amounts are in units of {unit}.")
@@ -61,7 +91,8 @@ def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOp
         for x in (False, True)
     )
     rest = notes.merged({part.name: part.details() for part in parts}) if options.details else []
-    return [full if is_short(full) else brief, *rest]
+    tests = " ".join(notes.merged({part.name: part.on_differences() for part in parts}))
+    return [full if is_short(full) else brief, *filter(None, [tests]), *rest]
 
 
 def _for_print(
@@ -114,7 +145,8 @@ def _columns(parts: Sequence[FitPart], labels: Sequence[Hashable]) -> list[Colum
         ]
         for column in own_results:
             if part.name and column.role not in ("other", "text") and len(part.found[0]) == 1:
-                index = XI if part.found[0][0].name == "xi" else "Exponent"
+                only = part.found[0][0]
+                index = {"xi": XI, "exponent": "Exponent"}.get(only.name, only.heading)
                 header = column.header.replace("Estimate", index)
                 column = replace(column, spanner=part.name, header=header)
             elif part.name:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from tailreg._analysis.methods import METHODS
 from tailreg._analysis.questions import AtLevel, Question, Subject
 from tailreg._analysis.return_levels import ReturnLevel
 from tailreg._analysis.solver import Solver
+from tailreg._analysis.top_index import IndexOfTop
 from tailreg._core.batch import attempt
 from tailreg._core.errors import ExtrapolationWarning, SubsampleError
 from tailreg._core.math import Bools, Floats
 from tailreg._estimators.brackets.table import Table
+from tailreg._estimators.top_index import WIDEST
 from tailreg._intervals.brackets import statistics
 from tailreg._intervals.brackets.errors import intervals, no_longer_than
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, joined
@@ -33,6 +36,7 @@ _STATISTICS: dict[str, Callable[..., statistics.Statistic]] = {
     "mean": statistics.MeanOfTop,
     "top_share": statistics.TopShare,
     "lorenz": statistics.TopShare,
+    "top_index": statistics.TopIndex,
     "gini": lambda _: statistics.Gini(),
 }
 _TOO_SMALL = "the sample is too small to rule out values beyond its last bracket"
@@ -67,6 +71,12 @@ def from_tables(
             rows = [cells[outcome.label] for outcome in batch.outcomes]
             for name, columns in by_name.items():
                 _fill(rows, columns, batch, name, solver)
+    for i in by_name.get("top_index", ()):
+        for label, row in cells.items():
+            if isinstance(row[i], Interval) and (table := subjects[label].outcome.table):
+                hidden = float(table.masses[-1]) * table.is_open
+                said = cast(IndexOfTop, questions[i]).hidden_part(hidden, subjects[label])
+                row[i] = replace(row[i], note=joined(said, row[i].note))
     return cells
 
 
@@ -132,6 +142,8 @@ def _unless_fitted(question: Question, subject: Subject) -> tuple[float, ...] | 
         question = question.as_quantile(subject)
     if question.level == "cap" and len(set(peaks.top.values[peaks.top.censored].tolist())) != 1:
         return None
+    if isinstance(question, IndexOfTop):
+        return _of_top_index(question, subject, table)
     levels = _levels(question, subject)
     is_share = isinstance(question, AtLevel)
     if table.absent and (
@@ -153,6 +165,16 @@ def _unless_fitted(question: Question, subject: Subject) -> tuple[float, ...] | 
             f"{table.upper[-1]:,.10g}: use a less extreme x"
         )
     return levels
+
+
+def _of_top_index(question: IndexOfTop, subject: Subject, table: Table) -> tuple[float, float]:
+    origin, reach = subject.fit.data.axis.origin, WIDEST * question.level
+    if table.masses[table.lower > origin].sum() < reach:
+        raise SubsampleError(
+            f"the brackets that start above origin={origin:g} do not hold the top "
+            f"{100 * reach:.4g}%, whose logs the top index takes: use a smaller p"
+        )
+    return question.level, origin
 
 
 def _uses_own_tail(subject: Subject, table: Table) -> bool:

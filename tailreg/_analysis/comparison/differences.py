@@ -1,8 +1,8 @@
-"""Each subsample against a reference, with the joint test of its term."""
+"""Each subsample's xi against a reference, with the joint test of its term."""
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle
@@ -10,9 +10,11 @@ from itertools import cycle
 import numpy as np
 
 from tailreg._analysis.comparison import joint
+from tailreg._analysis.comparison.contrasts import Contrast
 from tailreg._analysis.comparison.depth import warn_of_depth
 from tailreg._analysis.comparison.evidence import Evidence, evidence_of
-from tailreg._analysis.comparison.overlap import Overlap
+from tailreg._analysis.comparison.overlap import Overlap, influence_on_xi
+from tailreg._analysis.comparison.sets import Compared
 from tailreg._analysis.comparison.top_codes import Match, matched
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import Freedom, pooled_interval, pooled_pvalue
@@ -38,25 +40,17 @@ Test = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Difference:
-    """One subsample against its reference, with the test that xi is equal across its term."""
+class Difference(Contrast):
+    """A contrast in xi, with the two estimates that were compared."""
 
-    subsample: Hashable
-    term: str
-    reference: Hashable
-    estimate: float
-    std_error: float
-    lower: float
-    upper: float
-    pvalue: float
-    joint_chi2: float
-    joint_df: float
-    joint_pvalue: float
-    note: str = ""
+    xi: float = np.nan
+    reference_xi: float = np.nan
 
 
-def differences(fit: Fit, reference: int | None, alpha: float) -> list[Difference]:
-    """Against the subsample at position `reference`, or else the first of each term."""
+def differences(
+    fit: Fit, sets_of: Callable[[Fit], Sequence[Compared]], alpha: float
+) -> list[Difference]:
+    """`sets_of` says what to compare, given the subsamples that can be fitted alone."""
     if fit.method == "fixed-k":
         raise ValueError(
             "compare needs standard errors, which a 'fixed-k' fit does not have: use fit('gpd')."
@@ -64,7 +58,7 @@ def differences(fit: Fit, reference: int | None, alpha: float) -> list[Differenc
     fit = unpooled(fit)
     estimates = [_unshrunk(copy) for copy in fit.each]
     copies = [
-        _differences(copy, own, reference, alpha)
+        _differences(copy, own, sets_of(fit), alpha)
         for copy, own in zip(fit.each, estimates, strict=True)
     ]
     by_label = {fit.outcomes[i].label: estimate for i, estimate in estimates[0].items()}
@@ -103,8 +97,9 @@ def _pooled(
     error, df = math.sqrt(pooled_variance(gaps, np.mean(errors**2), np.inf)[0]), rows[0].joint_df
     chi2, joint_pvalue = pooled_test([row.joint_pvalue for row in rows], df)
     test = found.estimate, error, found.lower, found.upper, pvalue, chi2, df, joint_pvalue
+    compared = np.mean([(row.xi, row.reference_xi) for row in rows], axis=0).tolist()
     note = next((row.note for row in rows if row.note), "")
-    return Difference(rows[0].subsample, rows[0].term, rows[0].reference, *test, note)
+    return Difference(rows[0].subsample, rows[0].term, rows[0].reference, *test, note, *compared)
 
 
 def _unshrunk(fit: Fit) -> dict[int, Estimate]:
@@ -125,32 +120,23 @@ def _unshrunk(fit: Fit) -> dict[int, Estimate]:
 
 
 def _differences(
-    fit: Fit, estimates: dict[int, Estimate], reference: int | None, alpha: float
+    fit: Fit, estimates: dict[int, Estimate], sets: Sequence[Compared], alpha: float
 ) -> list[Difference]:
-    terms: dict[str, list[int]] = {}
-    for i, outcome in enumerate(fit.outcomes):
-        terms.setdefault(outcome.term, []).append(i)
     rows, plans = [], []
-    for members in terms.values():
-        fitted = [i for i in members if i in estimates]
-        base = (fitted or members)[0] if reference is None else reference
-        if others := [i for i in members if i != base]:
-            pairs = [[i for i in (other, base) if i in estimates] for other in others]
-            if len(others) * fit.outcomes[base].nobs > _MOST_REFITTED and len(others) > 1:
-                pairs = [[i for i in dict.fromkeys([*fitted, base]) if i in estimates]]
-            plans.append((base, others, [fitted, *pairs]))
-    estimates, matches = matched(fit, estimates, [own for *_, sets in plans for own in sets])
+    for one in sets:
+        base, others, fitted = one.base, one.others, [i for i in one.members if i in estimates]
+        pairs = [[i for i in (other, base) if i in estimates] for other in others]
+        if len(others) * fit.outcomes[base].nobs > _MOST_REFITTED and len(others) > 1:
+            pairs = [[i for i in dict.fromkeys([*fitted, base]) if i in estimates]]
+        plans.append((base, others, [fitted, *pairs]))
+    estimates, matches = matched(fit, estimates, [own for *_, groups in plans for own in groups])
     n_keys = max([len(fit.outcomes), *(key + 1 for one in matches for key in one.keys.values())])
-    overlap, remaining = Overlap(fit, [estimates.get(i) for i in range(n_keys)]), iter(matches)
-    for base, others, sets in plans:
-        of_all, *of_pairs = (next(remaining) for _ in sets)
+    influences = [influence_on_xi(estimates[i]) if i in estimates else None for i in range(n_keys)]
+    overlap, remaining = Overlap(influences), iter(matches)
+    for base, others, groups in plans:
+        of_all, *of_pairs = (next(remaining) for _ in groups)
         of_each = dict(zip(others, cycle(of_pairs)))
         rows += _Term(fit, estimates, overlap, base, of_all, of_each).rows(alpha)
-    if not rows:
-        raise ValueError(
-            "compare needs two subsamples in one term, or a reference to compare the others with; "
-            f"these results have {listed(o.label for o in fit.outcomes)}."
-        )
     return rows
 
 
@@ -184,6 +170,7 @@ class _Term:
         return dict(zip(involved, found, strict=True))
 
     def rows(self, alpha: float) -> list[Difference]:
+        self._require_influences()
         outcomes, test, rows = self._fit.outcomes, self._joint(), []
         correlations = self._overlap.of_pairs(self._pairs)
         for (i, match), pair, r in zip(
@@ -193,8 +180,20 @@ class _Term:
             if self._of_all.note not in ("", note):
                 note = joined(note, f"for the joint test, the tails were {self._of_all.note}")
             names = outcomes[i].label, outcomes[i].term, outcomes[self._base].label
-            rows.append(Difference(*names, *self._pair(pair, r, alpha), *test, note))
+            xi = [self._estimates[key].xi if key in self._estimates else np.nan for key in pair]
+            rows.append(Difference(*names, *self._pair(pair, r, alpha), *test, note, *xi))
         return rows
+
+    def _require_influences(self) -> None:
+        fit, members = self._fit, list(dict.fromkeys([self._base, *self._of_each]))
+        if METHODS[fit.method].has_influences:
+            return
+        if (shared := self._overlap.correlations(members, members)).nnz:
+            one, other = (fit.outcomes[members[i[0]]].label for i in (shared.row, shared.col))
+            raise ValueError(
+                f"{one!r} and {other!r} share rows, and method={fit.method!r} cannot allow for "
+                "that: compare disjoint subsamples, or fit 'gpd' or 'hill'."
+            )
 
     def _error(self, estimate: Estimate) -> float:
         return estimate.se * widening_for_heaps(estimate, self._fit.settings)

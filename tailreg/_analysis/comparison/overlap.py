@@ -6,22 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from tailreg._analysis.fit import Fit
-from tailreg._analysis.methods import METHODS
 from tailreg._core.estimate import Estimate
-from tailreg._core.math import Floats, Ints
+from tailreg._core.math import Floats
 from tailreg._estimators.sandwich import Influence
 
 
 class Overlap:
-    """A matrix of subsamples by sampling units, of influences on xi. Each row has length 1."""
+    """A matrix of subsamples by sampling units, of influences on a result. Rows have length 1."""
 
-    def __init__(self, fit: Fit, estimates: Sequence[Estimate | None]) -> None:
-        self._fit = fit
+    def __init__(self, influences: Sequence[Influence | None]) -> None:
         rows, units, values = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
-        for row, estimate in enumerate(estimates):
-            if estimate is not None:
-                own, sums, signs = _by_unit(estimate)
+        for row, found in enumerate(influences):
+            if found is not None:
+                own, sums, signs = found.pieces, found.values[:, 0], found.signs
                 is_row = own >= 0  # unobserved values belong to no row
                 rows.append(np.full(is_row.sum(), row))
                 units.append(own[is_row])
@@ -29,25 +26,17 @@ class Overlap:
         distinct, columns = np.unique(np.concatenate(units), return_inverse=True)
         entries = np.concatenate(values), (np.concatenate(rows), columns)
         self._signs = scipy.sparse.diags_array(Influence(distinct, np.empty(0)).signs)
-        self._influences = scipy.sparse.csr_array(entries, shape=(len(estimates), len(distinct)))
+        self._influences = scipy.sparse.csr_array(entries, shape=(len(influences), len(distinct)))
 
-    def matrix(self) -> Floats:
-        """The correlations of all the subsamples."""
-        return np.asarray(
-            (self._influences @ self._signs @ self._influences.T).toarray().clip(-1, 1)
-        )
+    def matrix(self, members: list[int]) -> Floats | None:
+        """The correlations of some subsamples, with zeros on the diagonal, or None if all are."""
+        found = self.correlations(members, members)
+        return found.toarray() if found.nnz else None
 
     def correlations(self, first: list[int], second: list[int]) -> "scipy.sparse.coo_array":
         """Between different subsamples; that of a subsample with itself is left out."""
         product = (self._influences[first, :] @ self._signs @ self._influences[second, :].T).tocoo()
         left, right = np.array(first, int)[product.row], np.array(second, int)[product.col]
-        shared = np.flatnonzero(left != right)
-        if shared.size and not METHODS[self._fit.method].has_influences:
-            one, other = (self._fit.outcomes[side[shared[0]]].label for side in (left, right))
-            raise ValueError(
-                f"{one!r} and {other!r} share rows, and method={self._fit.method!r} cannot "
-                "allow for that: compare disjoint subsamples, or fit 'gpd' or 'hill'."
-            )
         product.data[left == right] = 0
         product.data = np.clip(product.data, -1, 1)
         product.eliminate_zeros()
@@ -68,9 +57,8 @@ class Overlap:
         return np.asarray(found)
 
 
-def _by_unit(estimate: Estimate) -> tuple[Ints, Floats, Floats]:
-    """Influences by unit. If a method has none, the weights serve to show the overlap."""
+def influence_on_xi(estimate: Estimate) -> Influence:
+    """If a method has no influences, the weights serve to show the overlap."""
     peaks = estimate.peaks
     influence = peaks.weights[:, None] if estimate.influence is None else estimate.influence[:, :1]
-    found = Influence.of(peaks.top, peaks.counts.design, influence)
-    return found.pieces, found.values[:, 0], found.signs
+    return Influence.of(peaks.top, peaks.counts.design, influence)

@@ -2,12 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from tailreg._core.math import Floats
+from tailreg._estimators import top_index
 from tailreg._estimators.brackets.distribution import Distribution
+
+# The top index is a trapezoid sum between these multiples of p, with the kernel's mass in each.
+_FIRST_NEAR = 160
+_EDGES = np.append(
+    top_index.NARROWEST * np.exp(-(np.linspace(12**0.5, 0, _FIRST_NEAR + 1)[:-1] ** 2)),
+    np.linspace(top_index.NARROWEST, top_index.WIDEST, 9),
+)
+_PARTS = top_index.kernel((_EDGES[1:] + _EDGES[:-1]) / 2, 1) * np.diff(_EDGES)
+_PARTS[_FIRST_NEAR:] -= _PARTS.sum() / 8  # so that the unit of the values cancels exactly
 
 
 class Statistic(ABC):
@@ -116,6 +127,37 @@ class MeanBeyond(Layer):
 
     def limits(self, d: Distribution) -> tuple[Any, Any]:
         return self.start, self.end
+
+
+@dataclass(frozen=True)
+class TopIndex(Smooth):
+    """The Pareto index of the top `p`, with logs of the distance from `origin`."""
+
+    p: Floats
+    origin: Floats
+
+    def value(self, d: Distribution) -> Floats:
+        logs = self._logs(d)
+        return np.asarray(((logs[..., 1:] + logs[..., :-1]) / 2) @ _PARTS)
+
+    def influence(self, d: Distribution, y: Floats) -> Floats:
+        logs = self._logs(d)[..., _FIRST_NEAR:]
+        own = np.log(np.maximum(y[:, None] - self.origin[..., None], 1e-300))
+        found = top_index.kernel(0, 1) * np.maximum(own - logs[..., :1], 0)
+        for i, (start, end) in enumerate(pairwise(_EDGES[_FIRST_NEAR:])):
+            part = np.clip(own, logs[..., i + 1, None], logs[..., i, None])
+            found += top_index.kernel((start + end) / 2, 1) * (part - logs[..., i + 1, None])
+        return np.asarray(found / self.p[..., None])
+
+    def limits(self, d: Distribution) -> tuple[Any, Any]:
+        return 0.0, np.inf
+
+    def _logs(self, d: Distribution) -> Floats:
+        shares = np.broadcast_to(
+            self.p[..., None] * _EDGES, (len(d.knots), self.p.shape[1], len(_EDGES))
+        )
+        levels = d.level(shares.reshape(len(shares), -1)).reshape(shares.shape)
+        return np.asarray(np.log(np.clip(levels - self.origin[..., None], 1e-300, 1e300)))
 
 
 class OverMean(Smooth):

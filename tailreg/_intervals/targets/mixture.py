@@ -41,11 +41,6 @@ class Mixture(Target):
         variance, self.df = body.error(scores, also) if np.isfinite(in_tail) else (0.0, np.inf)
         self.error = math.sqrt(variance)
 
-    def slopes(self) -> Floats:
-        """The gradient in the fitted parameters. A power law's scale moves with its xi."""
-        gradient, influence = self.gradient()[:2], np.asarray(self.estimate.influence)
-        return gradient if influence.shape[1] > 1 else gradient @ [[1.0], [1 / self.estimate.xi]]
-
     def require_in_tail(self) -> None:
         """The body covers whatever the tail does not."""
 

@@ -72,6 +72,11 @@ class Target(ABC):
             lambda at: function(GPD(at[:, 0], np.exp(at[:, 1]), at[:, 2])), point
         )[1]
 
+    def slopes(self) -> Floats:
+        """The gradient in the fitted parameters. A power law's scale moves with its xi."""
+        gradient, influence = self.gradient()[:2], np.asarray(self.estimate.influence)
+        return gradient if influence.shape[1] > 1 else gradient @ [[1.0], [1 / self.estimate.xi]]
+
     @property
     def is_smooth(self) -> bool:
         """Whether the value has a gradient: it may be infinite at the estimate, or just by it."""
