@@ -1,4 +1,4 @@
-"""The methods of results that compare subsamples, and fit trends across them."""
+"""The methods of results that compare subsamples with each other, and a fit with other fits."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tailreg._analysis.fit import Fit
+from tailreg._core.by_subsample import BySubsample
 from tailreg._reports import Numbers
 from tailreg._tables.comparisons import comparison_frame, trend_frame, trends
+from tailreg._tables.parameters import BY_DEFAULT
+from tailreg._tables.sensitivity_table import sensitivity_table
+from tailreg._tables.summary import Summary
+from tailreg._tables.table_options import TableOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Comparisons:
-    """The methods of `TailIndexResults` that set subsamples against each other."""
+    """The methods of `TailIndexResults` that set subsamples, or fits, against each other."""
 
     _fit: Fit
 
@@ -36,7 +41,7 @@ class Comparisons:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,
@@ -93,7 +98,7 @@ class Comparisons:
         >>> res.compare(quantiles=0.99, ratio=True)[["reference", "estimate"]].round(1)
                   reference  estimate
         subsample
-        late          early       1.1
+        late          early       1.0
         """
         position = None if reference is None else self._fit.position(reference, "reference")
         return comparison_frame(self._fit, position, locals())
@@ -112,7 +117,7 @@ class Comparisons:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,
@@ -166,7 +171,7 @@ class Comparisons:
         means_beyond: float | str | Sequence[float | str] = (),
         return_levels: Numbers = (),
         layers: Sequence[float] | Sequence[Sequence[float]] = (),
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         top_shares: Numbers = (),
         lorenz: Numbers = (),
         gini: bool = False,
@@ -203,3 +208,56 @@ class Comparisons:
         from tailreg._plots.trend_plot import plot_trend
 
         return plot_trend(self._fit, locals())
+
+    def sensitivity(
+        self,
+        alpha: float = 0.05,
+        *,
+        top_indices: Numbers = (),
+        quantiles: Numbers = (),
+        tail_means: Numbers = (),
+        by: str = "q",
+        probabilities: Numbers = (),
+        means_beyond: float | str | Sequence[float | str] = (),
+        return_levels: Numbers = (),
+        layers: Sequence[float] | Sequence[Sequence[float]] = (),
+        per_year: BySubsample | None = None,
+        top_shares: Numbers = (),
+        lorenz: Numbers = (),
+        gini: bool = False,
+        mean: bool = False,
+        index: str = BY_DEFAULT,
+        digits: int | None = None,
+        unit: float = 1,
+        unit_name: str | None = None,
+        labels: Mapping[Any, str] | None = None,
+        title: str | None = None,
+        notes: str | Sequence[str] = (),
+        details: bool = False,
+    ) -> Summary:
+        """Make a table that shows how much the results depend on the choices behind them.
+
+        Each row changes one choice. k is halved and doubled. Under a top code the prior is
+        switched off, and its centre is moved by 0.2 each way. Pooling is switched off, and heaps
+        are ignored. Then come the papers' own estimators, on tail samples of the same size. A row
+        that does not apply to these data or results is left out, and one that fails says why.
+
+        Under one top code, the last row lowers it to hide three times as many values. The real top
+        code is a known quantile, and the column "Check" says whether that fit's interval holds it.
+
+        The arguments are those of `summary`.
+
+        Returns
+        -------
+        Summary
+            With a panel for each subsample.
+
+        Examples
+        --------
+        >>> import tailreg
+        >>> losses = tailreg.datasets.load("danish")["loss"]
+        >>> res = tailreg.TailIndexModel(losses, censor_at=30).fit("auto")
+        >>> res.sensitivity(quantiles=0.999).as_frame().index[:4].tolist()
+        ['As fitted', 'k halved', 'k doubled', 'No prior']
+        """
+        return sensitivity_table(self._fit, TableOptions.of(locals()))

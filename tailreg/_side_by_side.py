@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tailreg._core.checks import check_choice
 from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
+from tailreg._tables.fit_rows import fits_as_rows
 from tailreg._tables.parameters import BY_DEFAULT
 from tailreg._tables.regression_table import regression_table
 from tailreg._tables.summary import Summary
@@ -45,6 +47,7 @@ def summary_table(
     title: str | None = None,
     notes: str | Sequence[str] = (),
     details: bool = False,
+    rows: str = "subsamples",
 ) -> Summary:
     """Make one table of several fits side by side, matching their rows by subsample.
 
@@ -66,6 +69,9 @@ def summary_table(
     top_indices, return_levels, layers, per_year
         Give one value for all fits, or a dict that gives a value for the name of each fit. A
         value of `per_year` may itself be a dict by subsample.
+    rows : {"subsamples", "fits"}
+        With "fits", each fit is a row and each subsample a panel, under one short note. That suits
+        many fits of one model. It is not for regressions.
 
     Returns
     -------
@@ -100,4 +106,8 @@ def summary_table(
         )
     if fits and within_tail:
         raise ValueError("within_tail=True is for regressions: leave it out.")
+    if check_choice("rows", rows, ("subsamples", "fits")) == "fits":
+        if shown:
+            raise ValueError("rows='fits' is not for regressions: leave it out.")
+        return fits_as_rows(fits, options)
     return tail_table(fits, options) if fits else regression_table(shown, options)

@@ -55,6 +55,10 @@ class TailIndexModel:
         as censored at that point, whatever number was recorded.
     censored : column of bool, optional
         An alternative to `censor_at`: True for each row that is censored at its recorded value.
+    censored_mean : float or column, optional
+        For "auto": a number, or a column whose mean over each subsample's censored rows is their
+        true mean. If the file replaces top-coded values by cell means, or swaps them, give the
+        response itself. Every result then uses that mean, and means and shares reproduce it.
     truncate_at : float or column, optional
         The truncation point: a row was recorded only if its value lay beyond this, as with an
         insurance deductible. The response must be the whole loss, before the deductible is
@@ -138,6 +142,7 @@ class TailIndexModel:
         support: tuple[float | None, float | None] = (None, None),
         censor_at: Any = None,
         censored: Any = None,
+        censored_mean: Any = None,
         truncate_at: Any = None,
         n_unobserved: PerSubsample = 0,
         nobs: PerSubsample | None = None,
@@ -174,6 +179,7 @@ class TailIndexModel:
         support: tuple[float | None, float | None] = (None, None),
         censor_at: Any = None,
         censored: Any = None,
+        censored_mean: Any = None,
         truncate_at: Any = None,
         n_unobserved: PerSubsample = 0,
         nobs: PerSubsample | None = None,
@@ -270,6 +276,7 @@ class TailIndexModel:
         shrink: bool | None = None,
         drift: float | str | None = None,
         pool: bool | None = None,
+        prior: tuple[float, float] | None = None,
     ) -> TailIndexResults:
         """Estimate the tail of each subsample.
 
@@ -326,9 +333,9 @@ class TailIndexModel:
         shrink : bool, optional
             For "auto" and "gpd": whether to shrink xi towards 0.3, by a penalty on the likelihood
             in the form of a Student t density. Under a top code, "auto" does not use this penalty.
-            By default it tempers the likelihood (raises it to a power below 1), and uses an
-            informative prior for xi that is based on two rough estimates of xi. `shrink=False`
-            switches off both the tempering and this prior.
+            For the xi beyond the top code, it tempers the likelihood (raises it to a power below
+            1), and uses an informative prior that is based on two rough estimates of xi.
+            `shrink=False` switches off both the tempering and this prior.
         drift : float or "auto", optional
             For "auto" and "gpd": how much xi may change beyond the top code, or beyond the largest
             value if there is no top code. The data cannot reveal such a change, so its size is an
@@ -347,6 +354,10 @@ class TailIndexModel:
             intervals are Bayesian credible intervals whose coverage is an average over the
             subsamples. `compare` and `goodness_of_fit` still use each subsample's own data. Pooling
             cannot be combined with `shrink=True`.
+        prior : (float, float), optional
+            For "auto" under a top code: the centre and the scale of your own prior for xi beyond
+            the top code, such as (1, 0.15). It is Student's t with 8 degrees of freedom, so 95% of
+            it lies within 2.3 scales of the centre. The results' `prior` shows the one in use.
 
         Returns
         -------

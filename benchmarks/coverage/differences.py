@@ -26,12 +26,18 @@ def truths(one):
     return np.array([one.top_index(0.05), *levels, one.top_share(0.01), one.gini(), np.nan])
 
 
-def pairs():
+def grouped_files():
     for frame in files().values():
         for column in frame.columns.drop("y"):
             sizes = frame[column].value_counts()
             if len(sizes) > 1 and sizes.iloc[1] >= _FEWEST_ROWS:
-                yield [Population.of(frame["y"][frame[column] == x]) for x in sizes.index[:2]]
+                yield frame, column
+
+
+def pairs():
+    for frame, column in grouped_files():
+        largest = frame[column].value_counts().index[:2]
+        yield [Population.of(frame["y"][frame[column] == level]) for level in largest]
 
 
 def cell(pair, design, draws):
@@ -40,7 +46,10 @@ def cell(pair, design, draws):
     caps = np.repeat([both.cap(share) if share else np.inf for share in shares], n)
     gaps, rows = truths(pair[1]) - truths(pair[0]), []
     for seed in range(draws):
-        rng, found = np.random.default_rng([seed, n]), np.full((len(NAMES), 3), np.nan)
+        rng, found = (
+            np.random.default_rng([seed, n, len(both.values)]),
+            np.full((len(NAMES), 3), np.nan),
+        )
         y = np.concatenate([one.resample(n, rng) for one in pair])
         cap = caps if shares[0] != shares[1] else caps[0] if shares[0] else None
         with warnings.catch_warnings(), contextlib.suppress(ValueError):

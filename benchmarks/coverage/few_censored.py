@@ -33,7 +33,10 @@ def questions(population, n):
 
 def cell(population, n, draws):
     asked, rows = questions(population, n), []
-    samples = [population.draw(n, np.random.default_rng([seed, n, 7]))[0] for seed in range(draws)]
+    samples = [
+        population.draw(n, np.random.default_rng([seed, n, len(population.values)]))[0]
+        for seed in range(draws)
+    ]
     for m in CENSORED:
         found = []
         for y in map(np.sort, samples):

@@ -17,7 +17,9 @@ DRAWS = 12
 def cell(name, population, n, share, draws):
     cap, found = population.cap(share) if share else None, []
     for seed in range(draws):
-        y = population.resample(n, np.random.default_rng([seed, n, round(1000 * share)]))
+        y = population.resample(
+            n, np.random.default_rng([seed, len(population.values), n, round(1000 * share)])
+        )
         calls = (lambda res, p=p: res.top_index(p) for p in TOPS)
         found.append(results(TailIndexModel(y, censor_at=cap), AUTO, *calls))
     row = {"population": name, "n": n, "share": share}

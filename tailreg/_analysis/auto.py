@@ -146,7 +146,8 @@ def _checked(
             estimate.assumptions.prior,
         )
         # The fit can explain one large heap by a huge xi, which the test of fit then accepts.
-        is_rejected |= estimate.median_far_xi > prior.suggested + _IN_CONFLICT * prior.spread
+        is_huge = estimate.median_far_xi > prior.suggested + _IN_CONFLICT * prior.spread
+        is_rejected |= is_huge and not (prior.is_given or estimate.knows_mean)
     return _warned(estimate, _REJECTED.format(tried or "")) if is_rejected else estimate
 
 

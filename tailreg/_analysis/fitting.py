@@ -1,7 +1,7 @@
 """Fit every subsample, and keep the failures beside the successes."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from tailreg._analysis import auto, pooling
 from tailreg._analysis.brackets.tables import with_tables
@@ -18,6 +18,7 @@ from tailreg._analysis.units import with_units
 from tailreg._core.batch import reason
 from tailreg._core.checks import check_choice
 from tailreg._core.description import Description
+from tailreg._core.doubt import Doubt
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
 from tailreg._core.events import EventTail
@@ -25,6 +26,22 @@ from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._input.sample import Sample
 from tailreg._posterior.pooling.estimate import PooledEstimate
+
+_CELL_MEANS = Doubt(
+    "the censored rows seem to hold cell means, which the fit does not use: if they do, give the "
+    "model the response as censored_mean",
+    is_of_prior=True,
+)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What `sensitivity` changes that a user cannot: the `choices` of some subsamples' tails, and
+    the centre of every prior. Only the subsamples with these `labels` need be fitted."""
+
+    choices: Mapping[Hashable, Choice] = field(default_factory=dict)
+    prior_shift: float = 0.0
+    labels: frozenset[Hashable] | None = None
 
 
 def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: MethodOptions) -> Fit:
@@ -70,7 +87,12 @@ def described(samples: Sequence[Sample], name: str) -> Description:
 
 
 def fit_quietly(
-    sample: Sample, data: Description, name: str, where: Where, options: MethodOptions
+    sample: Sample,
+    data: Description,
+    name: str,
+    where: Where,
+    options: MethodOptions,
+    variation: Variation | None = None,
 ) -> tuple[Fit, list[Tail]]:
     """The fit without its warnings, and the tails that it was made from."""
     method = fit_method(name, data)
@@ -80,14 +102,27 @@ def fit_quietly(
         choices, how_k = windows_of(sample, name, where, settings)
     else:
         how_k = choices[0].describe(data)
+    if variation:
+        settings = replace(settings, prior_shift=variation.prior_shift)
+        choices = list(map(variation.choices.get, sample.labels, choices))
     plans = plans_of(sample, name, choices)
+    if variation and variation.labels is not None and not settings.pool:
+        plans = [
+            plan if label in variation.labels else replace(plan, failure="it is not wanted")
+            for label, plan in zip(sample.labels, plans, strict=True)
+        ]
     tails = read_tails(sample, [plan.choice for plan in plans], method)
+    if "censored_mean" in sample.description.features - data.features:
+        tails = [replace(tail, top=replace(tail.top, means=None)) for tail in tails]
     if settings.pool:
         found = pooling.pooled_estimates(sample, plans, tails, settings)
     else:
         found = estimate_all(plans, tails, method, settings)
         if method.chooses:
-            found = auto.revised(found, tails, method, settings, may_move=not given_in(where))
+            may_move = not (given_in(where) or (variation and variation.choices))
+            found = auto.revised(found, tails, method, settings, may_move=may_move)
+    if sample.has_cell_means and "censored_mean" not in data.features:
+        found = list(map(_proposing_means, found))
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
     origin = FitInputs(sample, where, options)
@@ -96,6 +131,12 @@ def fit_quietly(
         planned = zip(plans, tails, strict=True)
         fit = replace(fit, tails=dict(zip(sample.labels, planned, strict=True)))
     return fit, tails
+
+
+def _proposing_means(estimate: Estimate | SubsampleError) -> Estimate | SubsampleError:
+    if isinstance(estimate, SubsampleError) or estimate.without_prior is estimate:
+        return estimate
+    return replace(estimate, doubts=(*estimate.doubts, _CELL_MEANS))
 
 
 def _outcome(

@@ -143,7 +143,8 @@ def _filled(
         chosen = np.flatnonzero(waiting) if own is None else own[waiting[own]]
         if len(chosen):
             try:
-                yield chosen, _complete(fit, outcome.label, rows.values[chosen], draws, rng)
+                found = _complete(fit, outcome.label, rows.values[chosen], draws, rng)
+                yield chosen, _with_known_mean(found, rows, chosen)
                 waiting[chosen] = False
             except SubsampleError as error:
                 fallbacks[outcome.label] = reason(error)
@@ -151,9 +152,20 @@ def _filled(
         if not fallbacks:
             fallbacks["no subsample"] = f"they lie in no cell of {term!r} in these results"
         try:
-            yield chosen, _complete(_whole(fit), WHOLE_SAMPLE, rows.values[chosen], draws, rng)
+            found = _complete(_whole(fit), WHOLE_SAMPLE, rows.values[chosen], draws, rng)
+            yield chosen, _with_known_mean(found, rows, chosen)
         except SubsampleError as error:
             raise SubsampleError(f"Cannot impute from the whole sample: {error}.") from None
+
+
+def _with_known_mean(found: Floats, rows: Rows, chosen: Ints) -> Floats:
+    """Each column's excesses over the top codes are scaled to the mean that these rows have."""
+    top = rows.top(None, chosen)
+    if top.means is None:
+        return found
+    excesses = found - top.values[:, None]
+    factors = top.masses @ (top.means - top.values) / np.maximum(top.masses @ excesses, 1e-300)
+    return np.asarray(top.values[:, None] + excesses * factors)
 
 
 def _whole(fit: Fit) -> Fit:

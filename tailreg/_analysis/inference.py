@@ -252,7 +252,9 @@ def _by_subsample(
             if one.uses_prior or not doubt.is_of_prior:
                 note = joined(note, doubt.text)
                 warned.append((label, doubt.text, doubt.at_result if repeats_warnings else None))
-        return Interval(one.estimate, one.lower, one.upper, note, one.warning, method, one.uses_prior)
+        return Interval(
+            one.estimate, one.lower, one.upper, note, one.warning, method, one.uses_prior
+        )
 
     rows = [
         [cell(outcome.label, fit.doubts(outcome), failed) for failed in failures]

@@ -79,8 +79,8 @@ METHODS = {
         "generalized Pareto likelihood",
         gpd.fit,
         {"honest": HONEST, "profile": PROFILE, "wald": wald.WALD, **_FROM_SAMPLE},
-        options=("shrink", "drift", "pool"),
-        honours=(*_CENSORING, *_RECORDS, "rounding", *DESIGN),
+        options=("shrink", "drift", "pool", "prior"),
+        honours=(*_CENSORING, "censored_mean", *_RECORDS, "rounding", *DESIGN),
         takes_logs=False,
         fewest=5,
         has_influences=True,
@@ -233,6 +233,8 @@ def interval_method(
             and other not in ("honest", "empirical")
         ):
             found.add("drift")
+        if kind not in ("index", "pvalue") and other not in ("honest", "empirical"):
+            found |= data.features & {"censored_mean"} | ({"prior"} if settings.prior else set())
         if settings.pool and other not in ("honest", "empirical"):
             found.add("pool")
         return found

@@ -19,6 +19,11 @@ from tailreg._core.checks import (
 from tailreg._core.description import Description
 from tailreg._core.estimate import Settings
 
+NO_TOP_CODE_FOR_PRIOR = (
+    "prior is for xi beyond a top code, and the model has none: give it censor_at, or leave prior "
+    "out."
+)
+
 
 @dataclass(frozen=True)
 class Where:
@@ -61,6 +66,7 @@ class MethodOptions:
     shrink: bool | None = None
     drift: float | str | None = None
     pool: bool | None = None
+    prior: tuple[float, float] | None = None
 
 
 def given_in(options: Where | MethodOptions) -> dict[str, Any]:
@@ -86,6 +92,14 @@ def settings_for(name: str, data: Description, options: MethodOptions) -> Settin
             "pool=True does not support shrink=True, since pooling shrinks xi towards a value "
             "that it estimates from the subsamples: give only one of them."
         )
+    for option in {"prior"} & given.keys() | {"censored_mean"} & data.features:
+        if checked.get("shrink") is False:
+            raise ValueError(
+                f"{option} bears on the prior beyond the top code, which shrink=False switches "
+                "off: give only one of them."
+            )
+    if "prior" in given and not data.is_censored:
+        raise ValueError(NO_TOP_CODE_FOR_PRIOR)
     if METHODS[name].chooses:
         checked = {"shrink": None, "drift": None} | checked
     return Settings(
@@ -134,6 +148,20 @@ def _check_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def check_prior(value: Any) -> tuple[float, float]:
+    pair = list(value) if np.iterable(value) and not isinstance(value, str) else []
+    if (
+        len(pair) != 2
+        or not all(map(is_number, pair))
+        or not (-1 < pair[0] <= 5 and 0.01 <= pair[1] <= 10)
+    ):
+        raise ValueError(
+            f"prior={value!r}: give the centre and the scale of a prior for xi, such as (1, 0.15). "
+            "The centre must be above -1 and at most 5, and the scale from 0.01 to 10."
+        )
+    return float(pair[0]), float(pair[1])
+
+
 def _check_drift(value: Any) -> float | None:
     if isinstance(value, str) and value == "auto":
         return None
@@ -157,4 +185,5 @@ _OPTION_CHECKS: dict[str, Callable[[Any], Any]] = {
     "shrink": lambda value: _check_switch("shrink", value),
     "pool": lambda value: _check_switch("pool", value),
     "drift": _check_drift,
+    "prior": check_prior,
 }

@@ -12,8 +12,8 @@ from tailreg._estimators.body import Body
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.top_index import WIDEST
 from tailreg._intervals.interval import Interval, joined
-from tailreg._intervals.targets.top_index import TopIndex
-from tailreg._posterior.splice import splice_excess
+from tailreg._intervals.targets.top_index import TopIndex, at_or_beyond
+from tailreg._posterior.splice_point import splice_excess
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,9 @@ class IndexOfTop(Question):
         else:
             return self.from_sample(subject, body, alpha)
         target = TopIndex(estimate, body, self.level, cut, share)
-        target.note = joined(self.hidden_part(body.tail.censored_share, subject), target.note)
+        top = body.tail.top
+        hidden = float(top.masses @ top.censored) / (body.tail.counts.weight or peaks.nobs)
+        target.note = joined(self.hidden_part(hidden, subject), target.note)
         return target
 
     def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
@@ -97,8 +99,8 @@ class IndexOfTop(Question):
         slack = float(body.tail.axis.slack(cut))
         if not units or not slack < (gap := cut % min(units)) < min(units) / 10:
             gap = 0.0
-        censored, with_heap = (float(body.masses @ (body.values >= x - slack)) for x in (cut, cut - gap))
-        if not units:
+        censored, with_heap = (float(body.masses @ at_or_beyond(body, x)) for x in (cut, cut - gap))
+        if not units or estimate.knows_mean:
             return censored
         point = (cut - estimate.peaks.threshold) / estimate.scale
         fitted = estimate.rate * float(np.exp(-estimate.gpd.cumulative_hazard(point)))

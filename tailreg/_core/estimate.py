@@ -36,6 +36,8 @@ class Settings:
     has_clusters: bool = False
     chooses: bool = False
     pool: bool = False
+    prior: tuple[float, float] | None = None
+    prior_shift: float = 0.0
 
     def uses_prior(self, peaks: Peaks) -> bool:
         """Whether the assumptions of "auto" beyond a top code apply to this tail sample."""
@@ -98,6 +100,11 @@ class Estimate:
     @property
     def has_prior(self) -> bool:
         """Whether it summarizes a posterior, so that results are posterior medians."""
+        return False
+
+    @property
+    def knows_mean(self) -> bool:
+        """Whether the mean of the censored rows was given."""
         return False
 
     @property

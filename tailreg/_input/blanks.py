@@ -15,7 +15,7 @@ from tailreg._input.replicates import require_replicates
 from tailreg._input.selection import Selection
 
 # In these a blank has a meaning, or is an error.
-_KEPT = ("bracket_end", "known_mean", "bracket_mean", "truncate_at", REPLICATE)
+_KEPT = ("bracket_end", "known_mean", "bracket_mean", "censored_mean", "truncate_at", REPLICATE)
 _HARM_AND_REMEDY = {
     "weights": " and represent no one in the population. Fill it in",
     "counts": " and count as zero. Fill it in",

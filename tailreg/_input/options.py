@@ -24,7 +24,7 @@ from tailreg._input.times import to_gap
 PerSubsample = int | Mapping[Hashable, int]
 
 REPLICATE = "replicate weight"
-_NUMBER_OR_COLUMN = ("censor_at", "truncate_at", "known_mean")
+_NUMBER_OR_COLUMN = ("censor_at", "truncate_at", "known_mean", "censored_mean")
 _NOT_A_SERIES = {*DESIGN, "counts", "bracket_end", "truncate_at", "nobs", "n_unobserved"} - {
     "cluster"
 }
@@ -62,6 +62,7 @@ _CLASHES = (
         _NOT_A_SERIES,
         "leave time out, and give the time observed as years",
     ),
+    (["decluster"], ["censored_mean"], "the mean of all rows is not that of the peaks"),
     (["decluster"], ["censored"], "give the value at which readings are cut off as censor_at"),
     (["bracket_mean"], ["known_mean"], "bracket_mean holds more information, so give only that"),
     (
@@ -89,6 +90,7 @@ class DataOptions:
     rounding: Any = field(default=None, metadata=_OTHER_FEATURE)
     censor_at: Any = field(default=None, metadata=_COLUMN)
     censored: Any = field(default=None, metadata=_COLUMN)
+    censored_mean: Any = field(default=None, metadata=_COLUMN)
     truncate_at: Any = field(default=None, metadata=_COLUMN)
     weights: Any = field(default=None, metadata=_COLUMN)
     cluster: Any = field(default=None, metadata=_COLUMN)
@@ -124,6 +126,11 @@ class DataOptions:
             raise ValueError(
                 "bracket_end does not support tail='left': negate the edges, swap the lower and "
                 "the upper one, and fit the right tail instead."
+            )
+        if "censored_mean" in given and not given & {"censor_at", "censored"}:
+            raise ValueError(
+                "censored_mean is the mean of the censored rows: give censor_at too, or for a "
+                "table in brackets give bracket_mean in its place."
             )
         if self.gap and "time" not in given:
             raise ValueError("decluster needs time: give the column of dates as time.")

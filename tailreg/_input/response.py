@@ -14,6 +14,7 @@ from tailreg._core.codes import codes_among, require_real_caps
 from tailreg._core.description import Dropped
 from tailreg._core.math import Bools, Floats, Ints
 from tailreg._input.brackets import read_edges, read_means
+from tailreg._input.censored_means import are_cell_means, read_censored_means
 from tailreg._input.columns import to_flags, to_floats
 from tailreg._input.dtypes import is_single_precision
 from tailreg._input.options import DataOptions
@@ -53,7 +54,9 @@ def to_rows(
     means = read_means(column("bracket_mean"), column("known_mean"), options, len(values))
     if edges is not None:
         values, ends, bottom = read_edges(values, edges, means, options, tables)
-    censored, cap, codes = _censor(values, column, options, axis)
+    censored, cap, codes, has_cell_means = _censor(values, column, options, axis)
+    if options.censored_mean is not None and censored is not None:
+        means = read_censored_means(column("censored_mean"), options, values, censored, axis)
     _check_support(values, name, options, axis)
 
     recorded: dict[str, Any] = {
@@ -71,7 +74,9 @@ def to_rows(
             )
     given = {field: own for field, own in recorded.items() if own is not None}
     rows = Rows(name, values, censored, survey, axis, cap, dropped, given)
-    return replace(rows, placement=placement, codes=codes, bottom=bottom)
+    return replace(
+        rows, placement=placement, codes=codes, bottom=bottom, has_cell_means=has_cell_means
+    )
 
 
 def _truncation_points(
@@ -119,13 +124,14 @@ def _censor(
     column: Column,
     options: DataOptions,
     axis: Axis,
-) -> tuple[Bools | None, float, Counter[float]]:
+) -> tuple[Bools | None, float, Counter[float], bool]:
     """Set each value that lies beyond its top code to that top code, in place.
 
-    Return the mask of censored rows, the common top code, and any codes for "missing" among them.
+    Return the mask of censored rows, the common top code, any codes for "missing" among them, and
+    whether they look like cell means.
     """
     if (flags := column("censored")) is not None:
-        return to_flags(flags, "censored").copy(), np.inf, Counter()
+        return to_flags(flags, "censored").copy(), np.inf, Counter(), False
     caps: Any
     if (own := column("censor_at")) is not None:
         caps = axis.sign * to_floats(own, "censor_at", infinite=True)
@@ -136,11 +142,17 @@ def _censor(
     elif options.censors_at_extreme and len(values):
         caps = float(values.max())
     else:
-        return None, np.inf, Counter()
+        return None, np.inf, Counter(), False
     censored = values >= caps - axis.slack(caps)
-    codes = codes_among(values[censored], caps if isinstance(caps, float) else caps[censored])
+    hidden = values[censored], caps if isinstance(caps, float) else caps[censored]
+    codes = codes_among(*hidden)
     np.copyto(values, caps, where=censored)
-    return censored, caps if isinstance(caps, float) else np.inf, codes
+    return (
+        censored,
+        caps if isinstance(caps, float) else np.inf,
+        codes,
+        not codes and are_cell_means(*hidden),
+    )
 
 
 def _check_support(values: Floats, name: str, options: DataOptions, axis: Axis) -> None:

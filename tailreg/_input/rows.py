@@ -56,6 +56,7 @@ class Rows:
     codes: Counter[float] = field(default_factory=Counter)
     blanks: Counter[str] = field(default_factory=Counter)  # rows dropped, by the option they lack
     bottom: float | None = None  # where an open bottom bracket is taken to start
+    has_cell_means: bool = False
 
     @property
     def labels(self) -> list[Hashable]:

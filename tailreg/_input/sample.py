@@ -1,5 +1,6 @@
 """A data set divided into subsamples, wherever its rows live, from which tails are drawn."""
 
+import copy
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -151,6 +152,21 @@ class Sample:
                 f"frame: {remedy}."
             )
         return self._source
+
+    @property
+    def has_cell_means(self) -> bool:
+        return isinstance(self._source, Rows) and self._source.has_cell_means
+
+    def censored_at(self, cap: float) -> "Sample":
+        """The same rows under a less extreme top code, which is oriented."""
+        rows, lowered = self.rows("Lowering the top code"), copy.copy(self)
+        values, censored = np.minimum(rows.values, cap), rows.values >= cap
+        lowered._source = replace(rows, values=values, censored=censored, cap=cap)
+        lowered.counts, lowered.description = (
+            lowered._source.counts(),
+            replace(self.description, cap=cap),
+        )
+        return lowered
 
     def pooled(self) -> "Sample":
         """All rows in use as one sample. It leaves out the values that the data lack."""

@@ -76,8 +76,10 @@ class Completion:
     def _mean_beyond(self, points: Floats, limit: float) -> Any:
         """With a prior it is the posterior median, as for `mean_beyond`."""
         estimate, step = self.estimate, self.estimate.peaks.grid / self.estimate.scale
-        if not (estimate.has_prior and isinstance(estimate, LikelihoodEstimate)):
-            return mean_beyond(GPD(estimate.xi), points, limit, step)
+        if estimate.knows_mean or not (
+            estimate.has_prior and isinstance(estimate, LikelihoodEstimate)
+        ):
+            return mean_beyond(estimate.gpd, points, limit, step)
         posterior, nodes = posterior_of(estimate, self.settings), np.unique(points)
         if len(nodes) > _MOST_CAPS:
             nodes = np.geomspace(1 + nodes[0], 1 + nodes[-1], _MOST_CAPS) - 1

@@ -143,16 +143,20 @@ def _targets(targets: Sequence[Target], alpha: float, settings: Settings) -> Ans
 def _interval(
     target: Target, allowed: Allowance, posterior: Posterior, alpha: float, settings: Settings
 ) -> Interval:
-    """With a prior the estimate is the posterior median, and without one the fitted value."""
+    """With a prior the estimate is the posterior median, and without one the fitted value.
+
+    A result that rests on a known mean is also the fitted value, which reproduces that mean.
+    """
     estimate = cast(LikelihoodEstimate, target.estimate)
     share = _tail_share(estimate, alpha)
     with np.errstate(over="ignore", invalid="ignore"):
         median, *ends = posterior.quantiles(target.value(posterior.gpds), [0.5, share, 1 - share])
-        for drift in drifts_of(estimate, settings):
+        for drift in () if estimate.knows_mean else drifts_of(estimate, settings):
             share = _tail_share(estimate, min(2 * alpha, 1))
             values = target.value(with_drift(posterior.gpds, estimate, drift))
             ends += posterior.quantiles(values, [share, 1 - share])
-    centre = median if estimate.has_prior else target.fitted
+    is_fitted = not estimate.has_prior or (estimate.knows_mean and target.reaches == np.inf)
+    centre = target.fitted if is_fitted else median
     # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
     ends = [min(*ends, centre), max(*ends, centre)]
     found = target.interval(

@@ -7,7 +7,7 @@ constants were chosen together with those of `prior`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tailreg._core.estimate import Settings
 from tailreg._core.peaks import Peaks
@@ -55,6 +55,10 @@ def assumptions_for(
     """`anchor` is a top code and the fitted cumulative hazard there. By default it is counted."""
     cap, hazard = anchor or _counted(peaks)
     prior, power = prior_for_xi(tail, peaks.threshold, cap, hazard), power_for(peaks, settings, cap)
+    if settings.prior:  # the data's own suggestions stay, to check it against
+        centre, spread = settings.prior
+        prior = replace(prior, centre=centre, spread=spread, slope=0.0, is_given=True)
+    prior = replace(prior, centre=prior.centre + settings.prior_shift)
     return Assumptions(prior, power, weight_of(peaks), drifts_for(settings))
 
 

@@ -3,19 +3,20 @@
 import math
 
 from tailreg._core.doubt import Doubt
-from tailreg._core.errors import ExtrapolationWarning, FitWarning
+from tailreg._core.errors import DataWarning, ExtrapolationWarning, FitWarning
 from tailreg._core.estimate import Settings
 from tailreg._core.tail import Tail
-from tailreg._posterior.prior import SCALES_IN_95
 from tailreg._posterior.splice import SplicedEstimate
 
 # Coverage was measured with up to 15% top-coded.
 _MOST_HIDDEN = 0.16
+_SURPRISING = 0.005
 _REMEDY = "compare with shrink=False"
 
 
 def doubts_of(estimate: SplicedEstimate, tail: Tail, settings: Settings) -> tuple[Doubt, ...]:
-    found = [_too_thin(estimate), _other_xi(estimate)]
+    of_mean = estimate.knows_mean
+    found = [_surprising_mean(estimate)] if of_mean else [_too_thin(estimate), _other_xi(estimate)]
     found += [_low_top_code(estimate, tail)] if settings.drift is None else []
     return tuple(filter(None, found))
 
@@ -23,14 +24,16 @@ def doubts_of(estimate: SplicedEstimate, tail: Tail, settings: Settings) -> tupl
 def _too_thin(estimate: SplicedEstimate) -> Doubt | None:
     """A tempered likelihood cannot outweigh the prior, even if the tail is far heavier."""
     prior, near = estimate.assumptions.prior, estimate.near
-    seen, highest = prior.suggested, prior.centre + SCALES_IN_95 * prior.spread
+    seen, highest = prior.suggested, prior.highest
     # A threshold near zero gives any tail a steep slope, but not the curvature of a power law.
     if not highest < seen or seen >= near.xi + 2 * estimate.near_spread:
         return None
     said = f"the uncensored values suggest xi = {seen:.1f}, so the prior may make the tail too thin"
     # Real tails that look only a little too heavy thin out, so their fit gives no warning.
     at_fit = FitWarning if prior.is_too_light(estimate.splice.log_error) else None
-    return Doubt(f"{said}: {_REMEDY}", at_fit, ExtrapolationWarning, is_of_prior=True)
+    return Doubt(
+        f"{said}: {_REMEDY}, or {prior.remedy}", at_fit, ExtrapolationWarning, is_of_prior=True
+    )
 
 
 def _other_xi(estimate: SplicedEstimate) -> Doubt | None:
@@ -39,6 +42,17 @@ def _other_xi(estimate: SplicedEstimate) -> Doubt | None:
         return None
     said = f"results beyond the top code take xi to be {median:z.2f}, which the values short of it"
     return Doubt(f"{said} reject: {_REMEDY}", is_of_prior=True)
+
+
+def _surprising_mean(estimate: SplicedEstimate) -> Doubt | None:
+    if estimate.surprise > _SURPRISING or estimate.splice.known is None:
+        return None
+    said = (
+        f"the censored rows' mean of {estimate.peaks.axis.restore(estimate.splice.known.mean):.6g} "
+        "is far from what the tail short of the top code suggests"
+    )
+    remedy = "check that censored_mean holds their whole values, in the response's units"
+    return Doubt(f"{said}: {remedy}", DataWarning, is_of_prior=True)
 
 
 def _low_top_code(estimate: SplicedEstimate, tail: Tail) -> Doubt | None:

@@ -21,13 +21,8 @@ from tailreg._estimators.gpd.estimate import LikelihoodEstimate, irregularity
 from tailreg._posterior.assumptions import Assumptions, assumptions_for
 from tailreg._posterior.effects import effect_on_hazard, effect_on_xi, inflated
 from tailreg._posterior.flat import Table, tables_of
-from tailreg._posterior.splice import (
-    MOST_HAZARD,
-    Splice,
-    SplicedEstimate,
-    error_of_hazard,
-    splice_excess,
-)
+from tailreg._posterior.splice import SplicedEstimate
+from tailreg._posterior.splice_point import MOST_HAZARD, Splice, censored_rate, splice_excess
 from tailreg._posterior.surfaces import Surface, on_surfaces
 
 # From xi = -1 to about 20, and closest together around 0.3.
@@ -78,16 +73,14 @@ def _spliced(
 
 def _splice(maximum: LikelihoodEstimate, excess: float) -> Splice:
     """The fitted hazard allows for a heap on the top code."""
-    peaks, factor = maximum.peaks, 1.0
+    peaks = maximum.peaks
     hazard = float(GPD(maximum.xi).cumulative_hazard(excess / maximum.scale))
     hazard = min(hazard, math.log(peaks.size) + _MOST_SURPRISE)
     has_heaps = isinstance(maximum, CellEstimate) and len(maximum.likelihood.units) > 1
     if has_heaps and np.isfinite(peaks.cap) and peaks.whole is None:
-        censored = peaks.rate * np.average(peaks.top.censored, weights=peaks.weights)
-        most = math.log(maximum.rate / (_LEAST_BEYOND * censored))
-        factor = min(most / hazard, 1.0) if most > 0 else 1.0
-    error = error_of_hazard(peaks, excess, factor * hazard, effect_on_hazard(maximum, excess))
-    return Splice(excess, factor * hazard, error, factor)
+        most = math.log(maximum.rate / (_LEAST_BEYOND * censored_rate(peaks)))
+        hazard = min(most, hazard) if most > 0 else hazard
+    return Splice.of(maximum, excess, hazard, effect_on_hazard(maximum, excess))
 
 
 def _likely_xi(maximum: LikelihoodEstimate, table: Table) -> tuple[float, float]:

@@ -110,8 +110,8 @@ def drifts_of(estimate: Estimate, settings: Settings) -> tuple[float, ...]:
 
 def with_drift(gpds: GPD, estimate: Estimate, drift: float | np.ndarray) -> SplicedGPD:
     """The data end at the highest top code that censors a row, or else at the largest value."""
-    if isinstance(gpds, SplicedGPD):
-        return gpds.drifted(drift)
+    if isinstance(gpds, SplicedGPD):  # with a known mean, the drift is already a part of xi
+        return gpds if estimate.knows_mean else gpds.drifted(drift)
     top = estimate.peaks.top
     edge = (top.values[top.censored.argmax()] - estimate.peaks.threshold) / estimate.scale
     return SplicedGPD.of(gpds, edge, drift)

@@ -58,15 +58,26 @@ class StudentPrior:
     slope: float = 0.0
     suggested: float = math.nan
     least: float = math.nan
+    is_given: bool = False
 
     @property
     def variance(self) -> float:
         return self.spread**2 * _DEGREES / (_DEGREES - 2)
 
+    @property
+    def highest(self) -> float:
+        """The upper end of its central 95%."""
+        return self.centre + SCALES_IN_95 * self.spread
+
+    @property
+    def remedy(self) -> str:
+        """For a tail that seems heavier."""
+        return f"give prior=({self.suggested:.1f}, 0.2) if you know the tail to be that heavy"
+
     def is_too_light(self, hazard_error: float) -> bool:
         """Whether xi is clearly too large for it, given the error of the log of the hazard."""
         by_slope = self.suggested * math.exp(-2 * hazard_error)
-        return bool(np.fmin(by_slope, self.least) > _TOO_HEAVY)
+        return bool(np.fmin(by_slope, self.least) > max(_TOO_HEAVY, self.highest))
 
     def shift_at(self, hazard_ratio: Floats) -> Floats:
         """The centre's move if the hazard at the top code is this many times its estimate."""

@@ -16,7 +16,7 @@ from tailreg._estimators.regression.links import GeneralizedPareto, Penalty
 from tailreg._estimators.regression.variance import PartEstimate, Solved
 from tailreg._posterior.assumptions import Assumptions
 from tailreg._posterior.prior import SCALES_IN_95
-from tailreg._posterior.splice import error_of_hazard
+from tailreg._posterior.splice_point import error_of_hazard
 
 # A normal prior this much wider than Student's has the same 95% interval.
 _AS_NORMAL = SCALES_IN_95 / 1.96

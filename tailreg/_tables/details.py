@@ -140,6 +140,7 @@ def on_data(data: Description, design: SurveyDesign = SIMPLE, n_implicates: int 
         if data.cap < float("inf")
         else f"Values at or {beyond} their own limit{column('censor_at')} are censored.",
         "censored": f"Flagged rows{column('censored')} are censored at their own value.",
+        "censored_mean": f"The mean of the censored rows is given{column('censored_mean')}.",
         "truncate_at": (
             f"Rows were recorded only {beyond} their truncation point{column('truncate_at')}, and "
             f"probabilities are conditional on a value {beyond} the least extreme of those points."

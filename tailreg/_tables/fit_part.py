@@ -106,7 +106,7 @@ class FitPart:
     def _parameter(self, by_method: Sequence[Parameter]) -> Iterator[Column]:
         first, by_name = by_method[0], {parameter.method: parameter for parameter in by_method}
         ends = np.array([parameter.ends(self._options.unit) for parameter in by_name.values()])
-        spec = _format(first, np.where(np.isinf(ends), np.nan, ends), self._options)
+        spec = format_of(first, np.where(np.isinf(ends), np.nan, ends), self._options)
         estimates = first_estimates(by_method, self._options.unit)
         title, level = first.title, notes.percent(self._options.alpha)
         found = [("estimate", "estimate", number_column(title, "Estimate", estimates, spec))]
@@ -146,7 +146,8 @@ class FitPart:
             column = number_column("Share rounded to", header, means, ".2f")
             yield replace(column, result=f"Share rounded to {header}")
 
-    def row_notes(self, label: Hashable) -> list[Note]:
+    def row_notes(self, label: Hashable, *, is_brief: bool = False) -> list[Note]:
+        """If it `is_brief`, a fitted row has only the doubts about it and its missing results."""
         if label not in self._position:
             return []
         i = self._position[label]
@@ -159,10 +160,20 @@ class FitPart:
                 remarks = interval.note.split("; ")
                 if interval.method == "empirical" != parameter.method:
                     remarks.append(FROM_SAMPLE)
+                if is_brief and not np.isnan(interval.estimate):
+                    remarks = [
+                        x
+                        for x in remarks
+                        if any(
+                            x in d.text and (d.at_fit or d.at_result)
+                            for d in self.fit.doubts(outcome)
+                        )
+                    ]
                 for note in filter(None, remarks):
                     places.setdefault(note, []).append((parameter.mention, name))
         lines = [Note(note) for note in outcome.note.split("; ") if note]
         lines += [Note(remark) for remark, labels in self._cautions if label in labels]
+        lines = [] if is_brief and outcome.estimate else lines
         of_row = {part for line in lines for part in line.text.split("; ")}
         for note, where in places.items():
             if note in of_row:
@@ -202,7 +213,7 @@ class FitPart:
         return [*details_on_events(self.fit), *lines]
 
 
-def _format(parameter: Parameter, ends: Any, options: TableOptions) -> str:
+def format_of(parameter: Parameter, ends: Any, options: TableOptions) -> str:
     """`digits` is ignored if it would round most estimates to zero, as for small probabilities."""
     is_fixed, estimates = parameter.is_index or parameter.is_share, ends[..., 0]
     if options.digits is not None:

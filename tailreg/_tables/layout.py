@@ -15,9 +15,10 @@ def within(table: Table, room: int) -> Table:
     if table.width <= room:
         return table
     layouts = [stacked(table), stacked(table, with_pvalues=True)]
+    tried = [table] * table.is_long + layouts
     narrower = (
         replace(one, columns=[c for c in one.columns if c.result not in one.spare[:count]])
-        for one in layouts
+        for one in tried
         for count in range(len(table.spare) + 1)
     )
     return next((one for one in narrower if one.width <= room), layouts[0])

@@ -19,8 +19,9 @@ from tailreg._intervals.credible import HONEST
 from tailreg._posterior.of_estimates import drifts_of
 from tailreg._tables.parameters import Asked, Parameter
 from tailreg._tables.registry import RESULTS
-from tailreg._tables.table import own_words
+from tailreg._tables.table import one_line, own_words
 
+USERS_PRIOR = "the user's prior for xi, of centre {:g} and scale {:g}"
 WHAT_XI_IS = "xi is the tail index (larger is heavier)"
 # What each interval is, by its method's name. After "auto" and "gpd", "honest" is Bayesian instead.
 INTERVALS = {
@@ -82,6 +83,15 @@ def on_symbols(asked: Asked, *, shows_top_index: bool, shows_k: bool, is_censore
     return own_words(f"{'; '.join(parts)}.")
 
 
+def on_unit(unit: float, name: str | None) -> list[str]:
+    is_plain = unit == 1 and not name
+    return [] if is_plain else [f"Amounts are in units of {one_line(name or f'{unit:,.10g}')}."]
+
+
+def _prior(fit: Fit, usual: str) -> str:
+    return USERS_PRIOR.format(*fit.settings.prior) if fit.settings.prior else usual
+
+
 def on_method(fit: Fit, *, is_brief: bool, shows_index: bool = True) -> str:
     if fit.method not in ("auto", "gpd"):
         model = "A Pareto" if fit.method in ("hill", "hill-reduced-bias", "rank") else "The"
@@ -90,12 +100,14 @@ def on_method(fit: Fit, *, is_brief: bool, shows_index: bool = True) -> str:
         size = " to ".join(dict.fromkeys(f"{x:.2f}" for x in (deviations[0], deviations[-1])))
         spread = ("xi's between-group SD: " if is_brief else "between-group SD of xi: ") + size
         has_prior = any(fit.settings.uses_prior(one.peaks) for one in fit.estimates)
-        prior = f", with {'a' if is_brief else 'an informative'} prior" * has_prior
+        prior = (
+            f", with {_prior(fit, 'a prior' if is_brief else 'an informative prior')}" * has_prior
+        )
         return own_words(f"Generalized Pareto tails are partially pooled ({spread}){prior}.")
     how = "by maximum likelihood"
     priors = [estimate.has_prior for estimate in fit.estimates]
     if any(used := priors):
-        how = "with a prior"
+        how = f"with {_prior(fit, 'a prior')}"
     elif any(used := [fit.settings.shrinks(estimate.peaks) for estimate in fit.estimates]):
         how = f"with xi shrunk towards {CENTRE:g}"
     how += " where values are censored" * (any(used) and not all(used))
@@ -118,6 +130,8 @@ def on_data(data: Description, *, is_brief: bool = False) -> list[str]:
         start = "" if data.bottom is None else f", from {data.bottom:,.10g} up"
         lines.append(f"The data are a table of brackets{means}{start}.")
         lines.append(f"{assumed} in an open top bracket.")
+    if "censored_mean" in features:
+        lines[-1] = f"{lines[-1][:-1]}, where the mean is given."
     if "truncate_at" in features:
         lines.append(
             f"Results describe values {data.axis.beyond} the least extreme truncation point."
@@ -166,6 +180,17 @@ def on_coverage(fit: Fit, *, is_brief: bool) -> list[str]:
 def in_a_plot(fit: Fit, name: str) -> str:
     """An interval method in one word, which is "credible" for a Bayesian interval."""
     return "credible" if METHODS[fit.method].intervals.get(name) is HONEST else name
+
+
+def in_brief(fit: Fit, name: str) -> str:
+    """A kind of interval, without what it assumes."""
+    if METHODS[fit.method].intervals.get(name) is HONEST:
+        return "Bayesian credible intervals"
+    return (
+        "bias-bounding intervals"
+        if name == "honest"
+        else re.split(", | of | [(]", INTERVALS[name])[0]
+    )
 
 
 def _kind_of_interval(fit: Fit, name: str, served: Sequence[Parameter]) -> str:

@@ -37,6 +37,7 @@ class Asked:
     index: str
     null: float | None
     wants_index: bool = False  # the user gave `index` or `null`
+    omits_index: bool = False  # a top index was asked for, though this fit has none
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "Asked":
@@ -72,7 +73,7 @@ class Asked:
     @property
     def shows_index(self) -> bool:
         """The top index takes the place of xi, unless that was asked for too."""
-        return self.wants_index or not self.values("top_indices")
+        return self.wants_index or not (self.omits_index or self.values("top_indices"))
 
     def values(self, keyword: str) -> list[Any]:
         given = self.given.get(keyword)

@@ -90,7 +90,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Each of the `notes` is a paragraph. The `spare` columns may go if room is short."""
+    """Each of the `notes` is a paragraph. The `spare` columns may go if room is short.
+
+    A table that `is_long` gives those up before it gives each row a second line.
+    """
 
     title: str
     stub: str
@@ -98,6 +101,7 @@ class Table:
     columns: Sequence[Column]
     notes: Sequence[str]
     spare: Sequence[str] = ()
+    is_long: bool = False
 
     @cached_property
     def footnotes(self) -> dict[str, str]:

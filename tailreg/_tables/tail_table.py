@@ -83,9 +83,7 @@ def _notes(parts: Sequence[FitPart], columns: Sequence[Column], options: TableOp
             options.asked, shows_top_index=has_top, shows_k=shows_k, is_censored=is_censored
         )
     ]
-    if options.unit != 1 or options.unit_name:
-        unit = one_line(options.unit_name or f"{options.unit:,.10g}")
-        lines.append(f"Amounts are in units of {unit}.")
+    lines += notes.on_unit(options.unit, options.unit_name)
     full, brief = (
         " ".join(lines + notes.merged({part.name: part.notes(is_brief=x) for part in parts}))
         for x in (False, True)

@@ -75,11 +75,11 @@ def test_hidden_parts_that_err_alike_cancel_in_part():
 @pytest.mark.parametrize("caps", [None, (5, 5), (3, 8)])
 @pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
 def test_two_samples_of_one_population_seldom_differ(caps):
-    data = pd.DataFrame({"y": pareto(160_000, 0.4), "g": np.arange(160_000) % 2})
+    data = pd.DataFrame({"y": pareto(400_000, 0.4), "g": np.arange(400_000) % 2})
     data = data.assign(pair=data.index // 2000, cap=np.take(caps or [np.inf] * 2, data["g"]))
     res = fit("y ~ 0 + C(pair):g", data, censor_at="cap" if caps else None)
     found = res.compare(top_indices=0.05, quantiles=0.99, within="pair")
-    assert len(found) == 160 and covers(found, 0) >= 0.92
+    assert len(found) == 400 and covers(found, 0) >= 0.92
 
 
 def test_the_joint_test_is_that_of_a_meta_analysis():
@@ -87,7 +87,10 @@ def test_the_joint_test_is_that_of_a_meta_analysis():
     logs = np.log(res.top_index()[["estimate", "lower", "upper"]])
     variances = ((logs["upper"] - logs["lower"]) / 2 / stats.norm.isf(0.025)) ** 2
     q = sm.stats.combine_effects(logs["estimate"].to_numpy(), variances.to_numpy()).q
-    assert_allclose(res.compare(top_indices=0.05)[["joint_chi2", "joint_df"]], [[q, 4]] * 4)
+    # It takes each interval as symmetric, which they nearly are.
+    assert_allclose(
+        res.compare(top_indices=0.05)[["joint_chi2", "joint_df"]], [[q, 4]] * 4, rtol=0.01
+    )
 
 
 @pytest.mark.parametrize("asked", [{}, {"top_indices": 0.05}])

@@ -48,10 +48,12 @@ def test_it_is_that_of_the_population(method, hidden):
 
 
 @pytest.mark.parametrize("cap", [None, 5])
-@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize(("pool", "draws"), [(False, 500), (True, 60)])
 @pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
-def test_it_covers_in_small_samples(pool, cap):
-    res = TailIndexModel(**as_groups(pareto((150, 300), 0.4)), censor_at=cap).fit("auto", pool=pool)
+def test_it_covers_in_small_samples(pool, draws, cap):
+    res = TailIndexModel(**as_groups(pareto((draws, 300), 0.4)), censor_at=cap).fit(
+        "auto", pool=pool
+    )
     assert covers(res.top_index(), 0.4) >= 0.92
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import chdtrc
 
 from tailreg._analysis.comparison.errors import (
-    HIDDEN_CORRELATION,
     Errors,
     Margins,
     weighted_by_inverse,
@@ -53,7 +52,8 @@ def contrasts(fit: Fit, errors: Errors, sets: Sequence[Compared], *, ratio: bool
         pairs = [(i, one.base) for i in one.others]
         correlations = errors.overlap.of_pairs(pairs) if errors.overlap else np.zeros(len(pairs))
         found = [
-            _pair(errors, *pair, r, ratio) for pair, r in zip(pairs, correlations, strict=True)
+            _pair(errors, *pair, r, ratio)
+            for pair, r in zip(pairs, correlations.tolist(), strict=True)
         ]
         joint = _joint(errors, one.members)
         for i, (estimate, lower, upper, z, why) in zip(one.others, found, strict=True):
@@ -85,9 +85,10 @@ def _pair(
     in_logs = ratio or bool(errors.is_positive[[i, base]].all())
     margins = errors.in_logs if in_logs else errors.linear
     gap = float(margins.centre[i] - margins.centre[base])
-    below, above = (_margin(margins, *pair, correlation) for pair in ((i, base), (base, i)))
+    alike = errors.hidden_correlation([i, base])
+    below, above = (_margin(margins, *pair, correlation, alike) for pair in ((i, base), (base, i)))
     if correlation > 1 - 1e-10 or not below + above > 0:
-        return estimate, np.nan, np.nan, np.nan, _SAME_ROWS * (correlation > 1 - 1e-10)
+        return estimate, np.nan, np.nan, np.nan, _SAME_ROWS * bool(correlation > 1 - 1e-10)
     z = errors.critical * gap / max(below if gap > 0 else above, 1e-300)
     if ratio:
         return estimate, _exp(gap - below), _exp(gap + above), z, ""
@@ -100,14 +101,14 @@ def _pair(
     return estimate, least, _greatest_difference(margins, i, base, above), z, ""
 
 
-def _margin(margins: Margins, i: int, j: int, correlation: float) -> float:
-    """How far below its estimate i minus j may lie."""
+def _margin(margins: Margins, i: int, j: int, correlation: float, alike: float) -> float:
+    """How far below its estimate i minus j may lie. `alike` correlates the hidden parts."""
     first, second = margins.sampling[_LOWER, i], margins.sampling[_UPPER, j]
     variance = first**2 + second**2 - 2 * correlation * first * second
     own, other = margins.hidden[:, i], margins.hidden[:, j]
-    variance += (1 - HIDDEN_CORRELATION) * (own[_LOWER] ** 2 + other[_UPPER] ** 2)
+    variance += (1 - alike) * (own[_LOWER] ** 2 + other[_UPPER] ** 2)
     together = max(own[_LOWER] - other[_LOWER], other[_UPPER] - own[_UPPER], 0)
-    return math.sqrt(max(variance + HIDDEN_CORRELATION * together**2, 0))
+    return math.sqrt(max(variance + alike * together**2, 0))
 
 
 def _greatest_difference(logs: Margins, i: int, j: int, margin: float) -> float:
@@ -141,8 +142,9 @@ def _joint(errors: Errors, members: Sequence[int]) -> Joint:
     sampling, hidden = (
         x[side, members] / errors.critical for x in (margins.sampling, margins.hidden)
     )
-    common = math.sqrt(HIDDEN_CORRELATION) * margins.hidden[:, members].mean(0) / errors.critical
-    own = sampling**2 + (1 - HIDDEN_CORRELATION) * hidden**2 + 1e-200
+    alike = errors.hidden_correlation(members)
+    common = math.sqrt(alike) * margins.hidden[:, members].mean(0) / errors.critical
+    own = sampling**2 + (1 - alike) * hidden**2 + 1e-200
     shared, freedom = errors.correlations(members), len(members) - 1
     if shared is not None:
         freedom = int((np.linalg.eigvalsh(shared + np.eye(len(members))) > 1e-3).sum()) - 1

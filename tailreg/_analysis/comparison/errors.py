@@ -5,6 +5,7 @@ correlated where subsamples share rows, and a part for what a top code hides. Gr
 population depart from the assumptions in much the same way, so those parts are correlated too.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,9 +22,9 @@ from tailreg._core.math import Floats, normal_critical
 from tailreg._intervals.interval import Interval
 from tailreg._posterior.splice import SplicedEstimate
 
-# The correlation of the hidden parts' errors. With it, differences between real groups cover at
+# The correlation of the errors of equal hidden shares. With it, differences between real groups cover at
 # about their nominal level (docs/coverage.md).
-HIDDEN_CORRELATION = 0.75
+_HIDDEN_CORRELATION = 0.75
 # It stands for an infinite margin, relative to the estimate.
 _ENDLESS = 1e6
 
@@ -50,6 +51,7 @@ class Errors:
     ends: Floats
     seen: Floats
     overlap: Overlap | None
+    log_shares: Floats  # of each subsample, that is censored
     alpha: float
 
     @staticmethod
@@ -72,7 +74,8 @@ class Errors:
                 [one.uses_prior for one in intervals], _ends([r[0] for r in rows]), ends
             )
         overlap = overlap_of(fit, question, intervals) if may_overlap(fit, sets) else None
-        return Errors(intervals, ends, seen, overlap, alpha)
+        shares = np.log([max(o.n_censored, 0.5) / max(o.nobs, 1) for o in fit.outcomes])
+        return Errors(intervals, ends, seen, overlap, shares, alpha)
 
     @property
     def critical(self) -> float:
@@ -92,6 +95,12 @@ class Errors:
         with np.errstate(divide="ignore", invalid="ignore"):
             ends, seen = (np.log(np.maximum(own, 0)) for own in (self.ends, self.seen))
             return _margins(ends, seen, _ENDLESS)
+
+    def hidden_correlation(self, members: Sequence[int]) -> float:
+        """It falls with the square root of the ratio of two censored shares, or its mean in logs."""
+        logs, count = np.sort(self.log_shares[list(members)]), len(members)
+        mean_gap = 2 * float((2 * np.arange(count) - count + 1) @ logs) / (count * (count - 1))
+        return _HIDDEN_CORRELATION * math.exp(-mean_gap / 2)
 
     def correlations(self, members: Sequence[int]) -> Floats | None:
         """Those of the sampling errors, or None if there are none."""

@@ -1,7 +1,7 @@
 """Each row's influence on a result, from which subsamples that share rows get their correlation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -63,10 +63,18 @@ def overlap_of(fit: Fit, question: Question | None, answers: Sequence[Interval])
         else:
             found[i] = _of_tail(subject, attempt(question.target, subject))
     if waiting:
-        fit.source("compare").sample.rows(f"Comparing {question.name} in overlapping subsamples")
+        purpose = f"Comparing {question.name} in overlapping subsamples"
+        rows = fit.source(purpose).sample.rows(purpose)
+        members = dict(zip(rows.labels, rows.members(), strict=True))
         for label, body in bodies(fit, list(waiting), question.points, question.name):
-            i, subject = waiting[label]
-            found[i] = _with_body(subject, question, answers[i], _WatchedBody(body.tail))
+            (i, subject), tail = waiting[label], body.tail
+            if tail.top.sampling_units is None:  # only the values were sorted
+                own = np.arange(len(rows.values)) if (own := members[label]) is None else own
+                units = np.append(
+                    -1 - np.arange(tail.n_unobserved), own[np.argsort(-rows.values[own])]
+                )
+                tail = replace(tail, top=replace(tail.top, sampling_units=units))
+            found[i] = _with_body(subject, question, answers[i], _WatchedBody(tail))
     return Overlap(found)
 
 

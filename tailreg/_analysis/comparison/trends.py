@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailreg._analysis.comparison.errors import HIDDEN_CORRELATION, Errors
+from tailreg._analysis.comparison.errors import Errors
 from tailreg._analysis.comparison.sets import other_levels, variable_named
 from tailreg._analysis.fit import Fit
 from tailreg._core.checks import is_number
@@ -76,8 +76,9 @@ def trend_of(series: Series, errors: Errors) -> Trend:
     )
     if errors.is_positive[members].all():  # else the low estimates would look too precise
         sampling, hidden = (own * np.median(y) / y for own in (sampling, hidden))
-    own = sampling**2 + (1 - HIDDEN_CORRELATION) * hidden**2 + 1e-300
-    cov = np.diag(own) + HIDDEN_CORRELATION * np.outer(hidden, hidden)
+    alike = errors.hidden_correlation(members)
+    own = sampling**2 + (1 - alike) * hidden**2 + 1e-300
+    cov = np.diag(own) + alike * np.outer(hidden, hidden)
     if (shared := errors.correlations(members)) is not None:
         cov += shared * np.outer(sampling, sampling)
     scatter = _scatter(x, y, own, cov)

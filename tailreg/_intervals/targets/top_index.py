@@ -9,7 +9,7 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import t_critical
+from tailreg._core.math import Bools, t_critical
 from tailreg._estimators import top_index
 from tailreg._estimators.body import Body
 from tailreg._intervals.interval import Interval
@@ -48,16 +48,16 @@ class TopIndex(Target):
         super().__init__(estimate, *(constants(1.05 * share) if share else [known]))
         if share:  # one more row beyond the cut makes the fitted part larger
             larger, self.constants = self.fitted, constants(share)
-            scores[body.values >= cut - peaks.axis.slack(cut)] += (larger - self.fitted) / (0.05 * share)
+            scores[at_or_beyond(body, cut)] += (larger - self.fitted) / (0.05 * share)
         if not self.fitted > 0:
             raise SubsampleError(f"the top {p:.3g} of the values are all equal: use a larger p")
-        variance, self._df = body.error(scores)
+        variance, df = body.error(scores)
+        top, count = body.tail.top[:end], p * peaks.nobs
+        if top.weights is not None:  # Kish's effective number
+            count = p / reach * top.masses.sum() ** 2 / (top.masses @ top.weights)
         self.error, self.note = math.sqrt(variance) / self.fitted, body.note
+        self._df = min(df, max(2 * count, _FEWEST_VALUES))
         if not share:
-            top = body.tail.top[:end]
-            count = p * peaks.nobs
-            if top.weights is not None:  # Kish's effective number
-                count = p / reach * top.masses.sum() ** 2 / (top.masses @ top.weights)
             trust = count / (count + _WORTH_OF_PARETO)
             self.error = math.sqrt(trust * self.error**2 + (1 - trust) * _OF_PARETO / count)
 
@@ -80,9 +80,11 @@ class TopIndex(Target):
 
     def interval(self, centre: float, lower: float, upper: float, alpha: float) -> Interval:
         margin = t_critical(alpha, self._df) * self.error
+        # The log of an unbiased estimate is too low, by half its variance.
+        bias = min(self.error**2, margin) / 2
         below, above = (
-            math.hypot(math.log(max(end, 1e-300) / max(centre, 1e-300)), margin)
-            for end in (lower, upper)
+            math.hypot(math.log(max(end, 1e-300) / max(centre, 1e-300)), own)
+            for end, own in ((lower, margin - bias), (upper, margin + bias))
         )
         return Interval(centre, centre * math.exp(-below), centre * math.exp(above), self.note)
 
@@ -90,6 +92,11 @@ class TopIndex(Target):
         """Where nothing is hidden."""
         known = self.fitted
         return replace(self.interval(known, known, known, alpha), method="empirical")
+
+
+def at_or_beyond(body: Body, point: float) -> Bools:
+    """The mean of a bin of equal values may fall a little short of them."""
+    return np.asarray(body.values >= point - max(body.tail.axis.precision, 1e-9) * abs(point))
 
 
 def _require_range(body: Body, p: float, end: int, count: int) -> None:

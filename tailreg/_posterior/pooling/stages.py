@@ -6,12 +6,13 @@ the tables. Then each subsample is fitted with the prior that all the others giv
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tailreg._core.batch import attempt
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
 from tailreg._core.math import Floats, Ints
@@ -35,13 +36,8 @@ from tailreg._posterior.pooling.subsample import (
     own_shares,
 )
 from tailreg._posterior.prior import StudentPrior
-from tailreg._posterior.splice import (
-    MOST_HAZARD,
-    Splice,
-    SplicedEstimate,
-    error_of_hazard,
-    splice_excess,
-)
+from tailreg._posterior.splice import SplicedEstimate
+from tailreg._posterior.splice_point import MOST_HAZARD, Splice, splice_excess
 
 _POINTS_FOR_TABLE, _POINTS_FOR_RESULTS = 256, 1024
 _IN_A_BATCH = 16  # their arrays then fit the processor's cache
@@ -120,7 +116,7 @@ def pooled(subsamples: Sequence[Subsample], settings: Settings) -> list[Attempt 
     far, near = term.fitted(errors, priors, also_without=has_brackets)
     of_heaps = np.array([error_of_heaps(one.peaks, settings) for one in subsamples])
     near = near or term.fitted(of_heaps, flat)[0]
-    return list(map(_spliced, near, far, assumed))
+    return [attempt(_spliced, *own) for own in zip(near, far, assumed, strict=True)]
 
 
 def _spliced(
@@ -135,15 +131,13 @@ def _spliced(
     # The hazard is that which lets as many values pass the top code as the far fit does.
     passing = of_far.median(of_far.gpds.log_probability(excess / far.scale))
     hazard = float(np.clip(math.log(near.rate / far.rate) - passing, 1e-3, MOST_HAZARD))
-    splice = Splice(excess, hazard, error_of_hazard(peaks, excess, hazard, peaks.kish))
+    splice = Splice.of(near, excess, hazard, peaks.kish)
 
     def quantiles(shares: Floats) -> Floats:
         below = np.cumsum(of_far.weights) - of_far.weights / 2  # the points come in order of xi
         return np.asarray(np.interp(shares, below, of_far.gpds.xi))
 
-    return replace(
-        SplicedEstimate.of(near, assumptions, splice, quantiles, near.likely_xi), far=far
-    )
+    return SplicedEstimate.of(near, assumptions, splice, quantiles, near.likely_xi, far=far)
 
 
 @dataclass(frozen=True)

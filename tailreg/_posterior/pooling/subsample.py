@@ -83,7 +83,8 @@ def assumptions_in_term(
                 return None
             power = power_for(peaks, settings, float(peaks.top.values[0]))
             return Assumptions(StudentPrior(*usual.tolist()), power, 1.0, drifts_for(settings))
-        prior = alone.prior
+        if (prior := alone.prior).is_given:
+            return alone
         trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
         centre, spread = (usual + trust * ([prior.centre, prior.spread] - usual)).tolist()
         spread *= math.sqrt(1 + _FEW_CENSORED / peaks.m)
