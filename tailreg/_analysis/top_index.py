@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tailreg._posterior.splice import SplicedEstimate
 from tailreg._analysis.questions import Question, Subject, check_probabilities
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -63,6 +64,13 @@ class IndexOfTop(Question):
         else:
             return self.from_sample(subject, body, alpha)
         target = TopIndex(estimate, body, self.level, cut, share)
+        if isinstance(estimate, SplicedEstimate) and not (
+            estimate.knows_mean or estimate.sampling_only
+        ):
+            # The top share lies close to the top code, where a heavy slope may well go on.
+            prior = estimate.assumptions.prior
+            if prior.suggested > prior.highest and not prior.is_given:
+                target.at_least = target.under_power_law(prior.suggested)
         top = body.tail.top
         hidden = float(top.masses @ top.censored) / (body.tail.counts.weight or peaks.nobs)
         target.note = joined(self.hidden_part(hidden, subject), target.note)

@@ -22,13 +22,12 @@ class SplicedGPD(GPD):
         scale = jump * gpd.scale * np.exp(gpd.xi * _hazard_at(gpd, edge))
         return SplicedGPD(gpd.xi, gpd.scale, gpd.shift, edge=edge, far=GPD(gpd.xi + drift, scale))
 
-    def drifted(self, drift: Any) -> "SplicedGPD":
-        """With the xi of the last piece larger by `drift`."""
+    def changed(self, drift: Any = 0.0, factor: float = 1.0) -> "SplicedGPD":
+        """With the last piece's xi larger by `drift`, and its scale multiplied by `factor`."""
         far = self.far
-        moved = (
-            far.drifted(drift) if isinstance(far, SplicedGPD) else GPD(far.xi + drift, far.scale)
-        )
-        return replace(self, far=moved)
+        if isinstance(far, SplicedGPD):
+            return replace(self, far=far.changed(drift, factor))
+        return replace(self, far=GPD(far.xi + drift, factor * far.scale))
 
     def take(self, points: Any) -> "SplicedGPD":
         near = super().take(points)

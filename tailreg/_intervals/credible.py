@@ -36,7 +36,7 @@ from tailreg._posterior.of_estimates import (
     drifts_of,
     posteriors,
     posteriors_of_xi,
-    with_drift,
+    at_extremes,
 )
 from tailreg._posterior.points import Posterior
 from tailreg._posterior.splice import SplicedEstimate
@@ -149,13 +149,13 @@ def _interval(
     """
     estimate = cast(LikelihoodEstimate, target.estimate)
     share = _tail_share(estimate, alpha)
+    is_fitted = not estimate.has_prior or (estimate.knows_mean and target.reaches == np.inf)
     with np.errstate(over="ignore", invalid="ignore"):
         median, *ends = posterior.quantiles(target.value(posterior.gpds), [0.5, share, 1 - share])
-        for drift in () if estimate.knows_mean else drifts_of(estimate, settings):
+        for gpds in at_extremes(posterior.gpds, estimate, settings, of_mean=is_fitted):
             share = _tail_share(estimate, min(2 * alpha, 1))
-            values = target.value(with_drift(posterior.gpds, estimate, drift))
+            values = target.value(gpds)
             ends += posterior.quantiles(values, [share, 1 - share])
-    is_fitted = not estimate.has_prior or (estimate.knows_mean and target.reaches == np.inf)
     centre = target.fitted if is_fitted else median
     # At an endpoint the plug-in estimate is the extreme of what the likelihood allows.
     ends = [min(*ends, centre), max(*ends, centre)]

@@ -17,6 +17,9 @@ from tailreg._estimators.sandwich import sum_by_unit
 
 # The jump in the log scale has Student's tails here, so that a surprising mean prevails.
 _DEGREES = 4
+# Real tails are not generalized Pareto, so tails with one mean differ in their quantiles. Intervals
+# for those allow the excess over the top code to be off by these factors.
+SHAPE_ERRORS = (0.77, 1.3)
 
 
 class KnownMean(NamedTuple):

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from tailreg._posterior.known_mean import SHAPE_ERRORS
 from tailreg._core.batch import attempt, succeeded
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
@@ -108,10 +109,21 @@ def drifts_of(estimate: Estimate, settings: Settings) -> tuple[float, ...]:
     return -max(USUAL_DRIFT, estimate.xi / 3), USUAL_DRIFT
 
 
+def at_extremes(gpds: GPD, estimate: Estimate, settings: Settings, *, of_mean: bool) -> list[GPD]:
+    """The posterior's points under the least and the greatest change that intervals allow for.
+
+    `of_mean` says that the result is a kind of mean, which a known mean pins down.
+    """
+    if isinstance(gpds, SplicedGPD) and estimate.knows_mean:
+        is_whole = not (of_mean or cast(SplicedEstimate, estimate).sampling_only)
+        return [gpds.changed(factor=factor) for factor in SHAPE_ERRORS if is_whole]
+    return [with_drift(gpds, estimate, drift) for drift in drifts_of(estimate, settings)]
+
+
 def with_drift(gpds: GPD, estimate: Estimate, drift: float | np.ndarray) -> SplicedGPD:
     """The data end at the highest top code that censors a row, or else at the largest value."""
     if isinstance(gpds, SplicedGPD):  # with a known mean, the drift is already a part of xi
-        return gpds if estimate.knows_mean else gpds.drifted(drift)
+        return gpds if estimate.knows_mean else gpds.changed(drift)
     top = estimate.peaks.top
     edge = (top.values[top.censored.argmax()] - estimate.peaks.threshold) / estimate.scale
     return SplicedGPD.of(gpds, edge, drift)

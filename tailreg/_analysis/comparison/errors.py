@@ -22,8 +22,8 @@ from tailreg._core.math import Floats, normal_critical
 from tailreg._intervals.interval import Interval
 from tailreg._posterior.splice import SplicedEstimate
 
-# The correlation of the errors of equal hidden shares. With it, differences between real groups cover at
-# about their nominal level (docs/coverage.md).
+# The correlation of the hidden parts' errors, where the censored shares are equal. With it,
+# differences between real groups cover at about their nominal level (docs/coverage.md).
 _HIDDEN_CORRELATION = 0.75
 # It stands for an infinite margin, relative to the estimate.
 _ENDLESS = 1e6
@@ -97,7 +97,7 @@ class Errors:
             return _margins(ends, seen, _ENDLESS)
 
     def hidden_correlation(self, members: Sequence[int]) -> float:
-        """It falls with the square root of the ratio of two censored shares, or its mean in logs."""
+        """It falls with the square root of the ratio of censored shares, averaged in logs."""
         logs, count = np.sort(self.log_shares[list(members)]), len(members)
         mean_gap = 2 * float((2 * np.arange(count) - count + 1) @ logs) / (count * (count - 1))
         return _HIDDEN_CORRELATION * math.exp(-mean_gap / 2)

@@ -29,6 +29,9 @@ class TopIndex(Target):
     the log scale.
     """
 
+    # The interval reaches at least this far up.
+    at_least = 0.0
+
     def __init__(self, estimate: Estimate, body: Body, p: float, cut: float, share: float) -> None:
         peaks, running = estimate.peaks, body.running
         last = top_index.ranks_of(p, peaks.nobs)[1]
@@ -72,6 +75,11 @@ class TopIndex(Target):
             if np.any(weight)
         )
 
+    def under_power_law(self, xi: float) -> float:
+        """Its value if the fitted part were a Pareto tail with this index."""
+        nodes, weights = np.reshape(self.constants[3:], (2, -1))
+        return float(self.constants[0] + xi * weights @ nodes)
+
     def restore(self, value: float) -> float:
         return value
 
@@ -86,7 +94,8 @@ class TopIndex(Target):
             math.hypot(math.log(max(end, 1e-300) / max(centre, 1e-300)), own)
             for end, own in ((lower, margin - bias), (upper, margin + bias))
         )
-        return Interval(centre, centre * math.exp(-below), centre * math.exp(above), self.note)
+        upper = max(centre * math.exp(above), self.at_least)
+        return Interval(centre, centre * math.exp(-below), upper, self.note)
 
     def from_sample(self, alpha: float) -> Interval:
         """Where nothing is hidden."""
