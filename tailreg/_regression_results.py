@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from tailreg._analysis.inference import BEYOND_CAP
-from tailreg._analysis.regression import diagnostics, distribution, hypotheses
+from tailreg._analysis.regression import diagnostics, distribution, hypotheses, risks
 from tailreg._analysis.regression.conditional import Conditional
-from tailreg._analysis.regression.effects import effects
+from tailreg._analysis.regression.effects import EffectOptions, effects
 from tailreg._analysis.regression.fitting import Fitting
 from tailreg._analysis.regression.predictions import answer
 from tailreg._analysis.regression.questions import Probability, Quantile, Question, TailMean
-from tailreg._core.checks import check_alpha
+from tailreg._core.checks import check_alpha, check_choice, from_arguments
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import ExtrapolationWarning, FitWarning, warn
 from tailreg._core.gpd import GPD
@@ -209,6 +209,8 @@ class TailRegressionResults:
             raise ValueError(
                 "Give new_frame or exog, not both: they are two names for one argument."
             )
+        if fit.parts[0].name == "rate":
+            raise ValueError(self._model)
         position = [part.name for part in fit.parts].index("index")
         terms, estimate = fit.parts[position].terms, fit.estimate
         start = sum(len(part.columns) for part in fit.parts[:position])
@@ -263,7 +265,7 @@ class TailRegressionResults:
         >>> res.quantile(losses[:1], 0.999)["estimate"].round(1).tolist()
         [94.3]
         """
-        return self._answer(Quantile(self._gpd, q), new_frame, alpha, "quantile")
+        return self._answer(self._level(Quantile, q), new_frame, alpha, "quantile")
 
     def tail_mean(self, new_frame: Any, q: float, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the mean beyond a quantile. The arguments and result are as for `quantile`.
@@ -276,13 +278,17 @@ class TailRegressionResults:
         >>> res.tail_mean(losses[:1], 0.999)["estimate"].round(1).tolist()
         [191.5]
         """
-        return self._answer(TailMean(self._gpd, q), new_frame, alpha, "tail_mean")
+        return self._answer(self._level(TailMean, q), new_frame, alpha, "tail_mean")
 
-    def tail_probability(self, new_frame: Any, x: float, *, alpha: float = 0.05) -> pd.DataFrame:
+    def tail_probability(
+        self, new_frame: Any, x: float, *, alpha: float = 0.05, method: str | None = None
+    ) -> pd.DataFrame:
         """Estimate the probability of a value above x, or in a left tail below it.
 
-        If `x` is less extreme than the threshold, a separate logit is fitted for exceeding it. The
-        other arguments, the intervals and the result are as for `quantile`.
+        If `x` is less extreme than the threshold, a separate logit is fitted for exceeding it.
+        `method="empirical"` asks for such a logit at any `x`. After "auto" it is also used if the
+        data reject the fitted tail and at least 10 values lie beyond `x`, and the columns `method`
+        and `note` say so. The other arguments, the intervals and the result are as for `quantile`.
 
         Examples
         --------
@@ -292,7 +298,7 @@ class TailRegressionResults:
         >>> res.tail_probability({"late": [False, True]}, 50)["estimate"].round(3).tolist()
         [0.003, 0.004]
         """
-        return self._answer(Probability(self._gpd, x), new_frame, alpha, "tail_probability")
+        return self._answer(self._risk(x, method), new_frame, alpha, "tail_probability")
 
     def effects(
         self,
@@ -301,13 +307,18 @@ class TailRegressionResults:
         *,
         alpha: float = 0.05,
         within_tail: bool = False,
+        method: str | None = None,
+        difference: bool = False,
+        crude: bool = False,
+        per: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
         """Estimate each covariate's average effect on a tail probability or on an extreme quantile.
 
         One covariate is changed in every fitted row, while the others are held fixed. A categorical
         covariate is changed from its reference level to each other level, and a numeric one is
         raised by one unit. A column that enters several terms, such as age and its square, is
-        changed in all of them. The intervals are of the same kind as those of `quantile`.
+        changed in all of them. The intervals are of the same kind as those of `quantile`, and the
+        risks are those of `tail_probability`.
 
         Parameters
         ----------
@@ -322,6 +333,17 @@ class TailRegressionResults:
         within_tail : bool, default False
             Whether to average only over the rows whose quantile lies beyond the threshold. The
             column `note` then gives their share of all rows.
+        method : {"empirical"}, optional
+            With `x`, take the risks from a logit for exceeding x, and not from the fitted tail.
+        difference : bool, default False
+            With `x`, give risk differences instead of risk ratios.
+        crude : bool, default False
+            With `x`, add the unadjusted effect, from a logit on that covariate alone, as `crude`,
+            `crude_lower` and `crude_upper`. Also add the unweighted counts `events` and `n` at the
+            new level, and `reference_events` and `reference_n` at the reference level. For a
+            numeric covariate, `events` and `n` count all rows.
+        per : dict, optional
+            The step by which to raise a numeric covariate, such as ``{"age": 10}``.
 
         Returns
         -------
@@ -337,10 +359,16 @@ class TailRegressionResults:
         >>> res = tailreg.TailRegression.from_formula("loss ~ late", losses).fit("gpd", k=109)
         >>> res.effects(x=20)["estimate"].round(1).to_dict()
         {('late', 'True vs False'): 1.2}
+        >>> res.effects(x=20, crude=True)[["events", "n"]].astype(int).to_numpy().tolist()
+        [[20, 1167]]
         """
-        inputs = self._live("call effects before pickling").inputs
-        found = effects(self._gpd, self._deeper, inputs, (x, q), check_alpha(alpha), within_tail)
-        return self._with_warnings(found)
+        fitting = self._live("call effects before pickling")
+        options = from_arguments(EffectOptions, locals())
+
+        def ask(name: str, level: float) -> Question:
+            return self._risk(level, method) if name == "x" else self._level(Quantile, level)
+
+        return self._with_warnings(effects(ask, self._deeper, fitting, (x, q), options))
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """Test the distribution of the values beyond the threshold, by Neyman's smooth test.
@@ -361,7 +389,7 @@ class TailRegressionResults:
         >>> bool(res.goodness_of_fit().loc["all", "pvalue"] > 0.05)
         True
         """
-        found = diagnostics.goodness_of_fit(self._live("call goodness_of_fit before pickling"))
+        found = diagnostics.goodness_of_fit(self._with_tail("call goodness_of_fit before pickling"))
         return pd.DataFrame([found], pd.Index([WHOLE_SAMPLE], name="subsample"))
 
     def summary(
@@ -371,6 +399,10 @@ class TailRegressionResults:
         probabilities: float | Sequence[float] = (),
         quantiles: float | Sequence[float] = (),
         within_tail: bool = False,
+        method: str | None = None,
+        difference: bool = False,
+        crude: bool = False,
+        per: Mapping[str, float] | None = None,
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
         title: str | None = None,
@@ -386,8 +418,9 @@ class TailRegressionResults:
         probabilities, quantiles : float or list of float, optional
             Show `effects` instead of the coefficients: the risk ratios for exceeding the values in
             `probabilities`, and the changes in these `quantiles`.
-        within_tail : bool, default False
-            As for `effects`.
+        within_tail, method, difference, crude, per
+            As for `effects`. With `crude`, the table shows the events, n and the crude effect
+            before each adjusted one.
         alpha, digits, labels, title, notes, details
             As for `TailIndexResults.summary`. Here `labels` renames covariates, and each new name
             is used in every panel.
@@ -396,7 +429,8 @@ class TailRegressionResults:
         -------
         Summary
         """
-        return regression_table({"": self._shown}, TableOptions.of(locals()), is_alone=True)
+        options, of_effects = TableOptions.of(locals()), from_arguments(EffectOptions, locals())
+        return regression_table({"": self._shown}, options, of_effects, is_alone=True)
 
     def plot_effects(
         self,
@@ -405,10 +439,17 @@ class TailRegressionResults:
         *,
         alpha: float = 0.05,
         within_tail: bool = False,
+        method: str | None = None,
+        difference: bool = False,
+        crude: bool = False,
+        per: Mapping[str, float] | None = None,
         labels: Mapping[str, str] | None = None,
         ax: Any = None,
     ) -> Any:
         """Draw `effects` as a forest plot, on `ax` if given. `labels` are as for `summary`.
+
+        With `crude`, each crude effect is drawn beside the adjusted one. The axis label says if
+        the risks come from a logit, or if the data reject the model.
 
         Returns
         -------
@@ -418,11 +459,14 @@ class TailRegressionResults:
 
         if np.iterable(x) or np.iterable(q):
             raise ValueError("plot_effects draws one level: give a number for x or q, not a list.")
-        found = self.effects(x, q, alpha=alpha, within_tail=within_tail)
-        what = f"{regression_notes.effect(self._fit, x, q)}\n{percent(alpha)} intervals"
-        if found["note"].str.startswith("averaged").any():
+        options = from_arguments(EffectOptions, locals())
+        found = self.effects(x, q, **vars(options))
+        what = regression_notes.effect(self._fit, x, q, difference=difference)
+        what += f"\n{percent(alpha)} intervals"
+        if found["note"].str.contains("averaged over").any():
             what += ", over the rows whose quantile is in the tail"
-        return forest(found, what, q is None, labels, ax)
+        caveats = regression_notes.in_a_plot(found, is_rejected=bool(self._rejections))
+        return forest(found, "\n".join([what, *caveats]), q is None and not difference, labels, ax)
 
     def plot_fit(self, *, ax: Any = None) -> Any:
         """Draw a QQ plot of the residuals, which lie on its line if the model holds.
@@ -436,22 +480,20 @@ class TailRegressionResults:
         """
         from tailreg._plots.regression_plots import qq
 
-        return qq(*diagnostics.exponential_pairs(self._live("plot before pickling")), ax)
+        return qq(*diagnostics.exponential_pairs(self._with_tail("plot before pickling")), ax)
 
     @property
     def _shown(self) -> Shown:
-        fit = self._fit
         # The coefficients of "hill" describe a slope even where the tail is no power law.
-        if fit.method != "hill" and self._rejections:
-            finding = diagnostics.in_words(self._rejections, with_remedies=False)
-            fit = replace(fit, cautions=[*fit.cautions, finding])
-        return Shown(fit, self.tidy, self.effects, self._call)
+        is_rejected = self._fit.method != "hill" and self._rejections
+        finding = diagnostics.in_words(self._rejections, with_remedies=False) if is_rejected else ""
+        return Shown(self._fit, self.tidy, self.effects, self._call, finding)
 
     @cached_property
     def _model(self) -> Conditional | str:
         """The distribution for predictions, or the message that says why there is none."""
         try:
-            return distribution.conditional(self._live("fit the model again"))
+            return distribution.conditional(self._with_tail("fit the model again"))
         except ValueError as error:
             return str(error)
 
@@ -470,10 +512,25 @@ class TailRegressionResults:
             warn(diagnostics.in_words(self._rejections, with_remedies=True), FitWarning)
 
     def _with_warnings(self, found: pd.DataFrame) -> pd.DataFrame:
-        self._warn_of_rejections()
+        if (found["method"] != "empirical").any():
+            self._warn_of_rejections()
         if found["note"].str.contains(BEYOND_CAP, regex=False).any():
             warn(f"Some results lie beyond the top code, and {BEYOND_CAP}.", ExtrapolationWarning)
         return found
+
+    def _level(self, kind: type[Quantile], q: float) -> Quantile:
+        return kind(self._gpd, q)
+
+    def _risk(self, x: float, method: str | None) -> Probability:
+        if method is not None:
+            check_choice("method", method, ["empirical"])
+            return risks.from_logit(self._live("ask for method='empirical' before pickling"), x)
+        if (fitting := self._fitting) and fitting.lacks_tail:
+            return risks.from_logit(fitting, x)
+        question = Probability(self._gpd, x)
+        if fitting and fitting.method == "auto" and diagnostics.rejects_tail(self._rejections):
+            return risks.in_place_of_tail(fitting, x) or question
+        return question
 
     def _deeper(self, question: Question, lowest: GPD) -> Question:
         if self._fitting is None:
@@ -492,6 +549,11 @@ class TailRegressionResults:
             )
         return self._fitting
 
+    def _with_tail(self, remedy: str) -> Fitting:
+        if (fitting := self._live(remedy)).lacks_tail:
+            raise ValueError(fitting.lacks_tail)
+        return fitting
+
     def _cases(self, data: Any, wanted: Sequence[Expression], caller: str) -> list[Cases]:
         """The rows of a new frame, or else the fitted rows of each implicate."""
         if data is not None:
@@ -504,6 +566,8 @@ class TailRegressionResults:
         return found
 
     def _answer(self, question: Question, data: Any, alpha: float, caller: str) -> pd.DataFrame:
-        alpha, cases = check_alpha(alpha), self._cases(data, self._gpd.factors, caller)
+        alpha, cases = check_alpha(alpha), self._cases(data, question.model.factors, caller)
         found = [answer(question, self._deeper, own, alpha) for own in cases]
+        if risks.WRONG_FORM in question.model.note:  # the averages in an effect are robust to it
+            warn(f"The {question.model.note}.", FitWarning)
         return self._with_warnings(pd.concat(found))

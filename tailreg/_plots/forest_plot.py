@@ -27,6 +27,7 @@ _MARKERS = "osD^vPX"
 _LOG_FROM = 10
 # In inches: the text of a page, what the axis and its label take, and a row with a legible label.
 _PAGE_HEIGHT, _MARGINS, _LEAST_ROW = 9.0, 1.0, 0.11
+_CAVEAT = 0.35  # in inches, for a sentence under the axis label's own two lines
 _LEAST_FONT = 5.5  # in points
 _MOST_COLUMNS = 4  # across a page
 _FEW_ROWS = 30  # as many as fit a page at their usual distance
@@ -65,6 +66,7 @@ def forest(panels: Sequence[Panel], rows: Rows, ax: Any) -> Figure:
         wanted = math.ceil(length * _LEAST_ROW * len(crowded.ends) / (_PAGE_HEIGHT - _MARGINS))
         blocks = min(wanted, max(_MOST_COLUMNS // count, 1))
         height = _MARGINS + length / blocks * (0.14 + 0.12 * len(crowded.ends))
+        height += _CAVEAT * max(crowded.label.count("\n") - 1, 0)
         size = max(6.2, 1.4 + 2.6 * count) if blocks == 1 else 7.5, min(height, _PAGE_HEIGHT)
         figure, axes = style.new_figure(1, count * blocks, size)
         inches = size[1] - _MARGINS

@@ -18,6 +18,9 @@ def forest(
     effects: pd.DataFrame, what: str, is_ratio: bool, labels: Mapping[str, str] | None, ax: Any
 ) -> Any:
     ends = {"": effects[["estimate", "lower", "upper"]].to_numpy()}
+    if "crude" in effects:
+        crude = effects[["crude", "crude_lower", "crude_upper"]].to_numpy()
+        ends = {"Adjusted": ends[""], "Crude": crude}
     axis: dict[str, Any] = {"null": 1, "log_from": 1, "least": 0} if is_ratio else {"null": 0}
     panel = forest_plot.Panel(what, ends, **axis)
     names = Naming(labels).covariates(list(effects.index))

@@ -38,7 +38,7 @@ class Conditional:
     Lengths are oriented excesses over the threshold. `edge` is where the data end. Each pair in
     `entries` is the share of a rounding unit, and the least excess that it records in the tail.
     Intervals are formed around the coefficients `centre`, the median of their likelihood.
-    `drifts` are the extreme changes in xi beyond the edge.
+    `drifts` are the extreme changes in xi beyond the edge. The `note` goes with every answer.
     """
 
     parts: Sequence[Part]
@@ -53,6 +53,7 @@ class Conditional:
     entries: Sequence[tuple[float, float]]
     knots: tuple[float, ...] = ()
     shape: Shape | None = None
+    note: str = ""
 
     @property
     def factors(self) -> list[Expression]:

@@ -18,7 +18,9 @@ from tailreg._estimators.regression.links import GeneralizedPareto
 from tailreg._estimators.regression.variance import estimate_of
 
 # Three tests at this level give a false alarm in 1.5% of clean samples.
-_REJECTED_BELOW = 0.005
+REJECTED_BELOW = 0.005
+RICHER_RATE = "add terms to the formula in rate=, such as C(x), I(x**2) or x:z"
+_DISTRIBUTION, _INDEX = "the distribution beyond the threshold", "the formula for xi"
 
 
 def exponential_pairs(fitting: Fitting) -> tuple[Floats, Floats]:
@@ -68,24 +70,30 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
 
     A tempered fit allows for small departures in the tail, so its tests are tempered alike.
     """
-    found, power = [], 1.0
+    found: list[tuple[str, str]] = []
+    if fitting.lacks_tail:
+        return found
+    power = 1.0
     if fitting.tempers:
         power = 1 / fitting.penalty(0, 1.0).strength
     with suppress(ValueError):
         _, df, pvalue = goodness_of_fit(fitting)
-        if chdtrc(df, power * chdtri(df, max(pvalue, 1e-300))) < _REJECTED_BELOW:
-            found.append(("the distribution beyond the threshold", "try another threshold"))
+        if chdtrc(df, power * chdtri(df, max(pvalue, 1e-300))) < REJECTED_BELOW:
+            found.append((_DISTRIBUTION, "try another threshold"))
     with suppress(ValueError):
         if (terms := _rejected_index(fitting, power)) is not None:
-            found.append(("the formula for xi", f"fit with index={terms!r}"))
+            found.append((_INDEX, f"fit with index={terms!r}"))
     with suppress(ValueError):
-        if fitting.rates and link_pvalue(*fitting.rates[0]) < _REJECTED_BELOW:
-            remedy = "add terms to the formula in rate=, such as C(x) or x:z"
-            found.append(("the form of the logit for being in the tail", remedy))
+        if fitting.rates and link_pvalue(*fitting.rates[0]) < REJECTED_BELOW:
+            found.append(("the form of the logit for being in the tail", RICHER_RATE))
     if fitting.prior_is_too_light:
         remedy = "compare with fit('gpd'), since the prior makes the tail too thin"
         found.append(("the prior for xi beyond the top code", remedy))
     return found
+
+
+def rejects_tail(found: Sequence[tuple[str, str]]) -> bool:
+    return any(what in (_DISTRIBUTION, _INDEX) for what, _ in found)
 
 
 def _rejected_index(fitting: Fitting, power: float) -> str | None:
@@ -102,5 +110,5 @@ def _rejected_index(fitting: Fitting, power: float) -> str | None:
     if (df := len(solved.theta) - len(fitting.solved[0].theta)) < 1:
         return None
     effect = max(full.size / len(solved.theta), (full.size - fitted.size) / df)
-    is_rejected = chdtrc(df, power * 2 * (full.llf - fitted.llf) / effect) < _REJECTED_BELOW
+    is_rejected = chdtrc(df, power * 2 * (full.llf - fitted.llf) / effect) < REJECTED_BELOW
     return as_formula(wider) if is_rejected else None

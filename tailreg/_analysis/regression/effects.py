@@ -1,31 +1,36 @@
 """Average effects: change one covariate in every row, and compare the mean predictions."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from tailreg._analysis.inference import BEYOND_CAP
-from tailreg._analysis.regression.conditional import Conditional
+from tailreg._analysis.regression.crude import COUNTS, counts
+from tailreg._analysis.regression.fitting import Fitting
+from tailreg._analysis.regression.point_logit import logit_at
 from tailreg._analysis.regression.questions import (
     FROM_BODY,
     Deeper,
     Probability,
-    Quantile,
     Question,
 )
-from tailreg._core.checks import check_numbers
+from tailreg._core.checks import check_alpha, check_choice, check_numbers
 from tailreg._core.errors import FitWarning, warn
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, Matrix, jacobian
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._input.covariates.changes import Change, Setting, changes
-from tailreg._input.covariates.inputs import Copy, Inputs
+from tailreg._input.covariates.inputs import Copy
+from tailreg._input.expression import Expression
 from tailreg._intervals.interval import joined
 
 _NUMBERS = ["estimate", "lower", "upper"]
+_CRUDE = ["crude", "crude_lower", "crude_upper"]
 
 
 class _ShortError(ValueError):
@@ -47,26 +52,58 @@ class _World(NamedTuple):
     shifts: Sequence[Matrix]
 
 
+@dataclass(frozen=True)
+class EffectOptions:
+    """The arguments of `effects`, other than its levels."""
+
+    alpha: float
+    within_tail: bool = False
+    method: str | None = None
+    difference: bool = False
+    crude: bool = False
+    per: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        check_alpha(self.alpha)
+        for name in ("within_tail", "difference", "crude"):
+            if not isinstance(flag := getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name}={flag!r}: give True or False.")
+        if self.method is not None:
+            check_choice("method", self.method, ["empirical"])
+
+    @property
+    def for_risks(self) -> list[str]:
+        """The options in use that an effect on a quantile does not have, as they were typed."""
+        given = {name: getattr(self, name) for name in ("method", "crude")}
+        return [f"{name}={value!r}" for name, value in given.items() if value]
+
+
 def effects(
-    model: Conditional,
+    ask: Callable[[str, float], Question],
     deeper: Deeper,
-    inputs: Inputs,
+    fitting: Fitting,
     levels: tuple[Any, Any],
-    alpha: float,
-    within_tail: bool,
+    options: EffectOptions,
 ) -> pd.DataFrame:
-    """`levels` are the user's x and q. A list of either is one more level of the index."""
+    """`levels` are the user's x and q, and `ask` takes one of those names and a level.
+
+    A list of either is one more level of the index.
+    """
     x, q = levels
     if (x is None) == (q is None):
         raise ValueError(
             f"x={x!r} and q={q!r}: give either x, for the risk ratios of exceeding it, or q, for "
             "the changes in that quantile."
         )
-    if not isinstance(within_tail, bool | np.bool_):
-        raise ValueError(f"within_tail={within_tail!r}: give True or False.")
-    name, given, ask = ("q", q, Quantile) if x is None else ("x", x, Probability)
+    if x is None and options.for_risks:
+        raise ValueError(f"{options.for_risks[0]} is for risks, not quantiles: leave it out.")
+    name, given = ("q", q) if x is None else ("x", x)
+    if not (wanted := changes(fitting.inputs, options.per)):
+        raise ValueError(
+            f"{fitting.data.formula!r} has no covariates, and so no effects: add some."
+        )
     found = {
-        level: _at_level(ask(model, level), deeper, inputs, alpha, within_tail)
+        level: _at_level(ask(name, level), deeper, fitting, wanted, options)
         for level in check_numbers(name, given)
     }
     if not found:
@@ -75,29 +112,30 @@ def effects(
 
 
 def _at_level(
-    question: Question, deeper: Deeper, inputs: Inputs, alpha: float, within_tail: bool
+    question: Question,
+    deeper: Deeper,
+    fitting: Fitting,
+    wanted: Sequence[Change],
+    options: EffectOptions,
 ) -> pd.DataFrame:
-    model, rows = question.model, []
-    averages = _Averages(inputs.copies, question, within_tail)
-    for change in changes(inputs):
+    model, copies, rows = question.model, fitting.inputs.copies, []
+    averages = _Averages(copies, question, options)
+    for change in wanted:
         try:
             with np.errstate(all="ignore"):
                 try:
-                    found, note = averages.effect(change, alpha)
+                    found, note = averages.effect(change)
                 except _ShortError as short:
                     other = deeper(question, short.lowest)
                     if not other.model.knots:
                         raise
-                    with_body = _Averages(inputs.copies, other, within_tail=False)
-                    found, note = with_body.effect(change, alpha)
+                    with_body = _Averages(copies, other, replace(options, within_tail=False))
+                    found, note = with_body.effect(change)
                     note = joined(FROM_BODY, note)
         except ValueError as error:
             found, note = [np.nan] * len(_NUMBERS), str(error).removesuffix(".")
-        rows.append(
-            [change.covariate, change.label, *found, model.method, joined(change.note, note)]
-        )
-    if not rows:
-        raise ValueError(f"{model.data.formula!r} has no covariates, and so no effects: add some.")
+        note = joined(model.note, change.note, note)
+        rows.append([change.covariate, change.label, *found, model.method, note])
     frame = pd.DataFrame(rows, columns=["covariate", "change", *_NUMBERS, "method", "note"])
     if len(failed := frame[frame["estimate"].isna()]):
         first = failed.iloc[0]
@@ -105,21 +143,58 @@ def _at_level(
             f"{len(failed)} of the effects are NaN. For {first['covariate']!r}, {first['note']}.",
             FitWarning,
         )
+    if options.crude:
+        frame = _with_crude(frame, cast(Probability, question).x, fitting, wanted, options)
     return frame.set_index(["covariate", "change"])
 
 
-class _Averages:
-    """Mean predictions. Mean probabilities are compared in logs, and mean quantiles in levels."""
+def _with_crude(
+    frame: pd.DataFrame,
+    x: float,
+    fitting: Fitting,
+    wanted: Sequence[Change],
+    options: EffectOptions,
+) -> pd.DataFrame:
+    """Add the counts, and the effect in a logit on each covariate alone.
 
-    def __init__(self, copies: Sequence[Copy], question: Question, within_tail: bool) -> None:
+    For a categorical covariate, that compares the shares of events at two levels.
+    """
+    inputs, axis = fitting.inputs, fitting.data.axis
+    point, rows, notes = axis.sign * x, [], []
+
+    @cache
+    def alone(factors: tuple[Expression, ...]) -> tuple[_Averages, bool]:
+        model = logit_at(fitting, point, [(), *((factor,) for factor in factors)])
+        return _Averages(inputs.copies, Probability(model, x), options), model.is_smoothed
+
+    for change, note in zip(wanted, frame["note"], strict=True):
+        row = np.full(len(_CRUDE) + len(COUNTS), np.nan)
+        try:
+            row[len(_CRUDE) :] = counts(inputs, change, point, axis)
+            averages, is_smoothed = alone(tuple(change.after(inputs.copies[0])))
+            row[: len(_CRUDE)] = averages.effect(change)[0]
+            note = joined(note, "the crude effect adds half an event to each level" * is_smoothed)
+        except ValueError as error:
+            why = str(error).partition(": ")[0].partition(", so")[0]
+            note = joined(note, f"there is no crude effect, since {why[0].lower()}{why[1:]}")
+        rows.append(row)
+        notes.append(note)
+    return frame.assign(note=notes).join(pd.DataFrame(rows, columns=[*_CRUDE, *COUNTS]))
+
+
+class _Averages:
+    """Mean predictions. They are compared in logs for a risk ratio, and otherwise in levels."""
+
+    def __init__(self, copies: Sequence[Copy], question: Question, options: EffectOptions) -> None:
         model = question.model
         self._model, self._copies, self._question = model, copies, question
-        self._is_risk, self._within_tail = isinstance(question, Probability), within_tail
+        self._is_risk, self._options = isinstance(question, Probability), options
+        self._is_ratio = self._is_risk and not options.difference
         self._matrices = [model.matrices(c.covariates, len(c.rows.values)) for c in copies]
 
-    def effect(self, change: Change, alpha: float) -> tuple[list[float], str]:
+    def effect(self, change: Change) -> tuple[list[float], str]:
         """The estimate and the ends of its interval, with a note."""
-        model, estimate = self._model, self._model.estimate
+        model, estimate, alpha = self._model, self._model.estimate, self._options.alpha
         before, after = self._worlds(change.before), self._worlds(change.after)
         theta, cov, ends = estimate.coefficients, estimate.cov, []
         note = joined(self._keep_to_tail(before, after), self._on_support([*before, *after]))
@@ -147,7 +222,8 @@ class _Averages:
                 for step in np.outer([-radius, radius], cov @ gradient / error):
                     ends.append(self._at(after, step, drift) - self._at(before, step, drift))
         found = np.array([centre, *ends])
-        found = np.exp(found) if self._is_risk else model.data.axis.sign * found + 0.0
+        sign = 1 if self._is_risk else model.data.axis.sign
+        found = np.exp(found) if self._is_ratio else sign * found + 0.0
         return [found[0], found.min(), found.max()], note
 
     def _keep_to_tail(self, before: list[_World], after: list[_World]) -> str:
@@ -162,7 +238,7 @@ class _Averages:
             return ""
         share = sum(w.weights[~rows].sum() for w, rows in zip(before, short, strict=True))
         kept = f"the {math.floor(1000 * share) / 10:g}% of rows whose quantile is in the tail"
-        if not (share and self._within_tail):
+        if not (share and self._options.within_tail):
             tails = (self._model.gpd(self._local(world, theta)) for world in (*before, *after))
             lowest = min(tails, key=lambda gpd: gpd.shift.min())
             other = f", or give within_tail=True to average over {kept}" * bool(share)
@@ -208,7 +284,7 @@ class _Averages:
         return total
 
     def _mean(self, worlds: Sequence[_World], theta: Floats, drift: float) -> tuple[float, Floats]:
-        """The mean prediction (in logs for a probability), and its gradient in the coefficients."""
+        """The mean prediction (in logs for a risk ratio), and its gradient in the coefficients."""
         level, gradient = 0.0, np.zeros(len(theta))
         for world in worlds:
             local = self._local(world, theta)
@@ -219,4 +295,4 @@ class _Averages:
             ):
                 gradient[own] += slope @ x
                 gradient[own][shift.positions] += slope @ shift.values
-        return (np.log(level), gradient / level) if self._is_risk else (level, gradient)
+        return (np.log(level), gradient / level) if self._is_ratio else (level, gradient)

@@ -34,6 +34,6 @@ class RegressionFit:
 
     @property
     def names(self) -> list[str]:
-        if len(self.parts) == 1:
+        if self.method == "hill":
             return list(self.parts[0].columns)
         return [f"{part.name}:{column}" for part in self.parts for column in part.columns]

@@ -22,7 +22,7 @@ from tailreg._core.estimate import Settings
 from tailreg._core.math import Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
-from tailreg._core.top import Top
+from tailreg._core.top import SurveyDesign, Top
 from tailreg._estimators.regression import parts
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
@@ -47,6 +47,10 @@ _USUAL_K = {
     ),
 }
 _ON_PRIOR = "The likelihood alone has no regular maximum, so the coefficients use the prior for xi"
+_NO_TAIL = (
+    "No distribution could be fitted beyond the threshold, so the fit gives only risks, each from "
+    "a logit at its own point"
+)
 # Counts are repeated as rows for the small-sample joint test, which more than this do not need.
 _MOST_REPEATED = 100_000
 
@@ -60,6 +64,8 @@ class Fitting:
     _thin: Caution | None = None
     # Whether even the coefficients rest on the prior.
     uses_prior = False
+    # Why "auto" has only its logit, and no distribution beyond the threshold.
+    lacks_tail = ""
 
     def __init__(
         self,
@@ -96,12 +102,23 @@ class Fitting:
         try:
             self.solved: Sequence[Solved] = [self.solve(i, terms) for i in range(len(copies))]
             self.of_tail = list(map(self._without_prior, self.solved, self.peaks))
-        except ValueError:
+        except ValueError as error:
             if not self.tempers:
-                raise
+                self._do_without_tail(error)
+                return
             self.uses_prior = True
             self.solved, self.of_tail = zip(*self.posteriors, strict=True)
             self._thin = Caution([WHOLE_SAMPLE], _ON_PRIOR, f"{_ON_PRIOR}: use a larger k.")
+
+    def _do_without_tail(self, error: ValueError) -> None:
+        """Risks need only a logit, so "auto" goes on where the tail cannot be fitted."""
+        self.solved, self.parts = (), {}
+        if not (self.method == "auto" and isinstance(error, parts.IrregularTailError)):
+            raise error
+        if "nobs" in self.data.features or not self.rates:
+            raise error
+        self.lacks_tail = f"{_NO_TAIL}. {error}"
+        self._thin = Caution([WHOLE_SAMPLE], _NO_TAIL, self.lacks_tail)
 
     def _without_prior(self, solved: Solved, peaks: Peaks) -> PartEstimate:
         error = self.tempers * error_of_heaps(peaks, self._settings)
@@ -112,7 +129,7 @@ class Fitting:
         data, first = self.data, self.inputs.copies[0]
         rates = [] if self.method == "hill" else [estimate for _, estimate in self.rates]
         estimate, estimates = self.joined(self.of_tail, rates), [*self.of_tail, *rates]
-        llf, size = np.sum([(e.llf, e.size) for e in estimates], axis=0) / len(self.solved)
+        llf, size = np.sum([(e.llf, e.size) for e in estimates], axis=0) / len(self.peaks)
         if self._thin:
             warn(self._thin.warning, FitWarning)
         shares: dict[float, float] | None = {} if data.rounding else None
@@ -201,15 +218,18 @@ class Fitting:
         everyone = self.inputs.copies[i].rows.survey.weights
         return 1.0 if everyone is None else float(everyone.mean())
 
-    @cached_property
-    def rates(self) -> list[tuple[Solved, PartEstimate]]:
-        """Each implicate's logit for being in the tail, or none if every row exceeds it."""
+    def require_all_rows(self) -> None:
         if any(tail.nobs > tail.counts.rows for tail in self._tails):
             raise ValueError(
                 "The model for the probability of exceeding the threshold does not support nobs, "
                 "since the covariates of the absent rows are unknown: give all the rows, or use "
                 "TailIndexModel."
             )
+
+    @cached_property
+    def rates(self) -> list[tuple[Solved, PartEstimate]]:
+        """Each implicate's logit for being in the tail, or none if every row exceeds it."""
+        self.require_all_rows()
         if all(peaks.rate > 1 - 1e-12 for peaks in self.peaks):
             return []
         pairs = zip(self.inputs.copies, self._rows, strict=True)
@@ -247,22 +267,15 @@ class Fitting:
         return solved, estimate_of(solved, self.design)
 
     def joined(self, tails: Sequence[PartEstimate], rates: Sequence[PartEstimate]) -> Coefficients:
-        top, most_df, units_df = self.solved[0].top, np.inf, np.inf
-        if top.weights is not None and top.sampling_units is not None:
-            _, position, sizes = np.unique(
-                top.sampling_units, return_inverse=True, return_counts=True
-            )
-            totals = np.bincount(position, top.weights)
-            units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
-            if self.design.is_published:
-                most_df = degrees_of_freedom(top, self.design, 1 / sizes[position])  # of even units
-        return Coefficients.of(tails, rates, self.tail_size, most_df, units_df)
+        if not tails:
+            return combined(rates, [], len(rates[0].coefficients), self.peaks[0].top, self.design)
+        return combined(tails, rates, self.tail_size, self.solved[0].top, self.design)
 
     def _layout(self) -> Layout | None:
         """The rows for the small-sample joint test, which supports "hill", weights and clusters."""
-        solved, design = self.solved[0], self.design
-        if self.method != "hill" or design.is_published or len(self.solved) > 1:
+        if self.method != "hill" or self.design.is_published or len(self.solved) > 1:
             return None
+        solved = self.solved[0]
         top, x = solved.top, solved.problem.blocks[0] @ np.linalg.inv(solved.back)
         hazards = solved.problem.rows(solved.theta).scores[0] + ~top.censored
         if top.frequencies is None:
@@ -276,6 +289,24 @@ class Fitting:
     def _check_design(self, columns: Matrix, top: Top) -> None:
         if top.weights is not None and top.sampling_units is not None and self._thin is None:
             self._thin = sparse_levels.few_units(columns, top.sampling_units)
+
+
+def combined(
+    tails: Sequence[PartEstimate],
+    rates: Sequence[PartEstimate],
+    size: int,
+    top: Top,
+    design: SurveyDesign,
+) -> Coefficients:
+    """`Coefficients.of`, with the degrees of freedom of the units that have rows in `top`."""
+    most_df, units_df = np.inf, np.inf
+    if top.weights is not None and top.sampling_units is not None:
+        _, position, sizes = np.unique(top.sampling_units, return_inverse=True, return_counts=True)
+        totals = np.bincount(position, top.weights)
+        units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
+        if design.is_published:
+            most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
+    return Coefficients.of(tails, rates, size, most_df, units_df)
 
 
 def _place(sample: Sample, name: str, where: Where) -> tuple[Tail, Peaks]:

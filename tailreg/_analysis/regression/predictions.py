@@ -44,6 +44,8 @@ def answer(question: Question, deeper: Deeper, cases: Cases, alpha: float) -> pd
         if is_short.any():
             why = question.why_short(gpd)
             warn(f"{is_short.sum():,} of the rows are NaN, since {why}.", FitWarning)
+    if model.note:
+        notes = np.array([joined(model.note, note) for note in notes], object)
     values = np.full((len(cases.labels), 3), np.nan)
     all_notes = np.full(len(values), "a covariate is missing", object)
     values[cases.rows], all_notes[cases.rows] = ends.T, notes

@@ -105,7 +105,7 @@ class Probability:
         return np.asarray(gpd.log_probability(self.excess))
 
     def guide(self, gpd: GPD) -> Floats:
-        return np.asarray(gpd.xi + gpd.scale / self.excess)
+        return np.asarray(gpd.xi + np.divide(gpd.scale, self.excess))
 
     def reaches(self, gpd: GPD) -> Floats:
         return np.full(len(gpd.xi), self.excess)

@@ -137,6 +137,17 @@ class Logit:
 
 
 @dataclass(frozen=True)
+class SmoothedLogit(Logit):
+    """Each row also counts as `pseudo` events and as many non-events."""
+
+    pseudo: Floats
+
+    def rows(self, local: Floats) -> RowTerms:
+        own, other = super().rows(local), Logit(~self.passed).rows(local)
+        return RowTerms(*(a + self.pseudo * (a + b) for a, b in zip(own, other, strict=True)))
+
+
+@dataclass(frozen=True)
 class TruncatedLogit:
     """The same log odds, from rows that were truncated at several points short of the threshold.
 

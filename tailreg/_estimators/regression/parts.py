@@ -16,10 +16,11 @@ from tailreg._estimators.regression.links import (
     Logit,
     Penalty,
     PowerLaw,
+    SmoothedLogit,
     TruncatedLogit,
 )
 from tailreg._estimators.regression.problem import Problem
-from tailreg._estimators.regression.variance import Solved
+from tailreg._estimators.regression.variance import PartEstimate, Solved
 
 _COLLINEAR = "are collinear in the tail, or zero there: drop or merge one of them"
 _NOT_CONVERGED = "The regression did not converge: use a larger k, or fewer covariates."
@@ -29,6 +30,10 @@ _LEAST_XI = -0.5
 _SEPARATED = 15
 # Each band of a truncated sample has coefficients of its own, so they must be few.
 _MOST_BANDS = 8
+
+
+class IrregularTailError(ValueError):
+    """The tail's likelihood has no maximum at which there are standard errors."""
 
 
 def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
@@ -71,10 +76,10 @@ def generalized_pareto(
             back = scipy.linalg.block_diag(x_back, z_back, *[1.0] * link.n_shares)
             return Solved(problem, maximum.theta, back, peaks.top, weights)
     if lowest > _LEAST_XI:
-        raise ValueError(_NOT_CONVERGED)
+        raise IrregularTailError(_NOT_CONVERGED)
     log_scale, xi = problem.local(maximum.theta)[:2]
     nearest = peaks.top.values[np.argmin(xi * excesses / np.exp(log_scale))]
-    raise ValueError(
+    raise IrregularTailError(
         f"The fitted xi is as low as {lowest:.2f}, which puts the endpoint of the tail at the "
         f"value {peaks.axis.show(nearest)}. There are no standard errors when xi is {_LEAST_XI} "
         "or less. Use a less extreme threshold, or fewer "
@@ -109,6 +114,45 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
         "the rest, so the odds of exceeding it have no finite estimate: merge levels, leave those "
         "columns out of rate, or move the threshold."
     )
+
+
+def logit_or_smoothed(top: Top, passed: Bools, rate: Matrix, point: float) -> Solved:
+    """The `logit`, or if that has no maximum, the one with half an event for each coefficient.
+
+    Each row gets half its leverage of both outcomes. That is the first step of Firth's (1993)
+    method, and for one factor it is Haldane's addition of 1/2 to each cell of the table.
+    """
+    try:
+        return logit(top, passed, rate, point)
+    except ValueError:
+        if not isinstance(_rate_link(top, passed, rate, point)[0], Logit):
+            raise
+    weights = top.scaled_weights
+    weighted = rate._replace(values=rate.values * np.sqrt(weights)[:, None])
+    back = _whitener(weighted, "are collinear: drop or merge one of them")
+    x = rate.values @ back
+    problem = Problem(SmoothedLogit(passed, np.sum(x**2, axis=1) / len(x) / 2), [x])
+    start = scipy.special.logit(np.average(passed, 0, weights)) * (weights @ x) / len(x)
+    if not (maximum := problem.maximize(start, weights)).converged:
+        raise ValueError(_NOT_CONVERGED)
+    reach = problem.rows(maximum.theta).curvature[0, 0]
+    return Solved(problem, maximum.theta, back, top, weights, reach)
+
+
+def is_smoothed(solved: Solved) -> bool:
+    return isinstance(solved.problem.likelihood, SmoothedLogit)
+
+
+def with_pseudo_events(solved: Solved, estimate: PartEstimate) -> PartEstimate:
+    """A sandwich finds no variance where there are no events, so add that of the pseudo-events."""
+    problem, link = solved.problem, solved.problem.likelihood
+    if not isinstance(link, SmoothedLogit):
+        return estimate
+    rows, risks = problem.rows(solved.theta), scipy.special.expit(solved.local[0])
+    squares = link.pseudo * (risks**2 + (1 - risks) ** 2)
+    added = problem.information(rows._replace(curvature=squares[None, None]), solved.weights)
+    response = solved.back @ np.linalg.inv(problem.information(rows, solved.weights))
+    return replace(estimate, cov=estimate.cov + response @ added @ response.T)
 
 
 def _rate_link(

@@ -1,7 +1,7 @@
 """What it means to change one covariate in every row, and leave the others as they are."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailreg._core.checks import check_number, listed
 from tailreg._core.math import Floats
 from tailreg._input.columns import sorted_levels
 from tailreg._input.covariates import handmade
@@ -25,14 +26,33 @@ Setting = Callable[[Copy], Covariates]
 
 @dataclass(frozen=True)
 class Change:
+    """One that `is_step` raises a number, and any other goes from one level to another."""
+
     covariate: str
     label: str
     before: Setting
     after: Setting
     note: str = ""
+    is_step: bool = False
 
 
-def changes(inputs: Inputs) -> Iterator[Change]:
+def changes(inputs: Inputs, per: Any = None) -> list[Change]:
+    """`per` gives some numeric covariates a step of the user's own."""
+    if not isinstance(per, Mapping | None):
+        raise ValueError(f"per={per!r}: give a dict of steps by covariate, such as {{'age': 10}}.")
+    steps = {name: check_number(f"per[{name!r}]", step, 0) for name, step in (per or {}).items()}
+    found = list(_changes(inputs, steps))
+    numeric = [change.covariate for change in found if change.is_step]
+    if unknown := [name for name in steps if name not in numeric]:
+        remedy = f"choose from {listed(numeric)}" if numeric else "leave per out"
+        raise ValueError(
+            f"per names {unknown[0]!r}, which is not a numeric covariate with more than two "
+            f"values: {remedy}."
+        )
+    return found
+
+
+def _changes(inputs: Inputs, steps: Mapping[str, float]) -> Iterator[Change]:
     """A factor of the formula changes as such if it can, and else through the frame's columns."""
     first, done = inputs.copies[0], set()
     free = {e: c for e, c in first.covariates.items() if not is_entangled(e, c, inputs.sources)}
@@ -44,7 +64,7 @@ def changes(inputs: Inputs) -> Iterator[Change]:
             yield Change(expression.label, "", refuse, refuse)
             continue
         if expression in free:
-            for change in _of_factor(inputs, expression):
+            for change in _of_factor(inputs, expression, steps.get(expression.label)):
                 yield _with_others_off(change, rivals.get(expression, []))
             continue
         if not inputs.sources[expression]:
@@ -52,7 +72,7 @@ def changes(inputs: Inputs) -> Iterator[Change]:
         for name in inputs.sources[expression]:
             if name not in done:
                 done.add(name)
-                yield from _of_column(inputs, name)
+                yield from _of_column(inputs, name, steps.get(name))
 
 
 def _made_by_hand(found: str, copy: Copy) -> Covariates:
@@ -87,7 +107,7 @@ def _no_column(copy: Copy) -> Covariates:
     raise ValueError("it has several columns and none of the frame's: give each its own term")
 
 
-def _of_factor(inputs: Inputs, expression: Expression) -> Iterator[Change]:
+def _of_factor(inputs: Inputs, expression: Expression, step: float | None) -> Iterator[Change]:
     def at_level(level: Any, copy: Copy) -> Covariates:
         own = copy.covariates[expression]
         assert own.factor is not None
@@ -102,10 +122,10 @@ def _of_factor(inputs: Inputs, expression: Expression) -> Iterator[Change]:
         yield from _between(expression.label, levels, _reference(levels, contrast), at_level)
     else:
         values = [np.asarray(copy.covariates[expression].numbers) for copy in inputs.copies]
-        yield _step_up(expression.label, np.concatenate(values), moved)
+        yield _step_up(expression.label, np.concatenate(values), moved, step)
 
 
-def _of_column(inputs: Inputs, name: str) -> Iterator[Change]:
+def _of_column(inputs: Inputs, name: str, step: float | None) -> Iterator[Change]:
     readers = [e for e, names in inputs.sources.items() if name in names]
 
     def given(values: Any, copy: Copy) -> Covariates:
@@ -124,7 +144,7 @@ def _of_column(inputs: Inputs, name: str) -> Iterator[Change]:
 
     column = pd.concat([copy.columns[name] for copy in inputs.copies]).dropna()
     if computable(column).dtype.kind in "iuf":
-        yield _step_up(name, computable(column).to_numpy(float), moved)
+        yield _step_up(name, computable(column).to_numpy(float), moved, step)
     else:
         yield from _between(name, sorted_levels(column.unique().tolist()), 0, at_level)
 
@@ -151,13 +171,21 @@ def _reference(levels: list[Any], contrast: Any) -> int:
     return 0 if given is None else levels.index(given) if given in levels else int(given)
 
 
-def _step_up(name: str, values: Floats, moved: Callable[..., Covariates]) -> Change:
-    """One unit, or a power of ten within the range. No row moves past the largest value."""
+def _step_up(
+    name: str, values: Floats, moved: Callable[..., Covariates], given: float | None
+) -> Change:
+    """By default one unit, or a power of ten within the range. No row passes the largest value."""
     low, high = float(values.min()), float(values.max())
-    if ((values == low) | (values == high)).all():
-        step, label = high - low, f"{high:g} vs {low:g}"
-    else:
-        step = min(10.0 ** math.floor(math.log10(high - low)), 1.0)
+    if is_step := not ((values == low) | (values == high)).all():
+        step = given or min(10.0 ** math.floor(math.log10(high - low)), 1.0)
         label = f"+{step:g}"
+    else:
+        step, label = high - low, f"{high:g} vs {low:g}"
+    if step > high - low:
+        raise ValueError(
+            f"per[{name!r}]={step:g} is more than the range of {name!r}, from {low:g} to "
+            f"{high:g}: give a smaller step."
+        )
     before = partial(moved, lambda own: np.clip(own, low, max(high - step, low)))
-    return Change(name, label, before, partial(moved, lambda own: np.minimum(own + step, high)))
+    after = partial(moved, lambda own: np.minimum(own + step, high))
+    return Change(name, label, before, after, is_step=is_step)
