@@ -103,9 +103,10 @@ class Predictions:
             After "hill", the choices are "honest" (Sasaki and Wang's confidence interval, which
             allows for a bounded bias), "snooping" and "wald".
 
-            After "auto", "gpd" and "hill", "empirical" uses the sample alone, with no model of the
-            tail. After "auto", "empirical" is the default for a quantile that is less extreme than
-            the threshold.
+            "empirical" uses the sample alone, with no model of the tail. It is also what you get
+            for a quantile that is less extreme than the threshold: at any level after "auto", and
+            after other fits if the level is only just short of it. Where the sample's own answer
+            contradicts the fitted one, a warning gives both.
 
         Returns
         -------
@@ -229,9 +230,10 @@ class Predictions:
             Values beyond `limit` count as equal to it, so that the mean is finite for any xi. For
             the payment of an insurance layer, see `layer`.
         alpha, method
-            As for `quantile`, except that "fixed-k", "fixed-k-lr", "hybrid" and "empirical" are not
-            available. "honest" is a Bayesian credible interval after "auto" and "gpd", and a
-            confidence interval that allows for a bounded bias after "hill".
+            As for `quantile`, except that "fixed-k", "fixed-k-lr" and "hybrid" are not available.
+            "empirical" uses no fitted tail, and so refuses what a top code hides. "honest" is a
+            Bayesian credible interval after "auto" and "gpd", and a confidence interval that allows
+            for a bounded bias after "hill".
 
         Returns
         -------

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailreg._analysis import caveats
 from tailreg._analysis.inference import BEYOND_CAP
-from tailreg._analysis.regression import diagnostics, distribution, hypotheses, risks
+from tailreg._analysis.regression import cross_check, diagnostics, distribution, hypotheses, risks
 from tailreg._analysis.regression.conditional import Conditional
 from tailreg._analysis.regression.effects import EffectOptions, effects
 from tailreg._analysis.regression.fitting import Fitting
-from tailreg._analysis.regression.predictions import answer
+from tailreg._analysis.regression.predictions import answer, with_thin_risk
 from tailreg._analysis.regression.questions import Probability, Quantile, Question, TailMean
-from tailreg._core.checks import check_alpha, check_choice, from_arguments
+from tailreg._core.checks import check_alpha, check_choice, from_arguments, several
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import ExtrapolationWarning, FitWarning, warn
 from tailreg._core.gpd import GPD
@@ -25,9 +26,11 @@ from tailreg._core.math import Floats, t_pvalue
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._input.covariates.design_matrix import Cases, factors_of
 from tailreg._input.expression import Expression
+from tailreg._intervals.interval import joined
 from tailreg._tables import regression_notes
 from tailreg._tables.notes import percent
 from tailreg._tables.regression_table import Shown, regression_table
+from tailreg._tables.row_notes import sentence
 from tailreg._tables.summary import Summary
 from tailreg._tables.table_options import TableOptions
 
@@ -360,13 +363,13 @@ class TailRegressionResults:
         >>> res.effects(x=20)["estimate"].round(1).to_dict()
         {('late', 'True vs False'): 1.2}
         >>> res.effects(x=20, crude=True)[["events", "n"]].astype(int).to_numpy().tolist()
-        [[20, 1167]]
+        [[21, 1167]]
         """
         fitting = self._live("call effects before pickling")
         options = from_arguments(EffectOptions, locals())
 
         def ask(name: str, level: float) -> Question:
-            return self._risk(level, method) if name == "x" else self._level(Quantile, level)
+            return self._risk(level, method) if name == "x" else self._level(Quantile, level, q)
 
         return self._with_warnings(effects(ask, self._deeper, fitting, (x, q), options))
 
@@ -518,19 +521,30 @@ class TailRegressionResults:
             warn(f"Some results lie beyond the top code, and {BEYOND_CAP}.", ExtrapolationWarning)
         return found
 
-    def _level(self, kind: type[Quantile], q: float) -> Quantile:
-        return kind(self._gpd, q)
+    def _level(self, kind: type[Quantile], q: float, others: Any = ()) -> Question:
+        question = kind(self._gpd, q)
+        return self._checked(question, caveats.other_end(q, [q, *several(others)], self._fit.data))
 
-    def _risk(self, x: float, method: str | None) -> Probability:
+    def _risk(self, x: float, method: str | None) -> Question:
         if method is not None:
             check_choice("method", method, ["empirical"])
             return risks.from_logit(self._live("ask for method='empirical' before pickling"), x)
         if (fitting := self._fitting) and fitting.lacks_tail:
             return risks.from_logit(fitting, x)
         question = Probability(self._gpd, x)
-        if fitting and fitting.method == "auto" and diagnostics.rejects_tail(self._rejections):
-            return risks.in_place_of_tail(fitting, x) or question
-        return question
+        if fitting and risks.is_passed_by_all(fitting, question):
+            return risks.from_logit(fitting, x)
+        if fitting and fitting.method == "auto":
+            is_rejected = diagnostics.rejects_tail(self._rejections)
+            question = risks.chosen(fitting, question, is_rejected=is_rejected)
+        return question if question.model.method == "empirical" else self._checked(question)
+
+    def _checked(self, question: Question, note: str = "") -> Question:
+        if self._fitting:
+            note = joined(note, cross_check.contradiction(self._fitting, question))
+        if note:
+            warn(sentence(note), FitWarning)
+        return replace(question, model=replace(question.model, note=note))
 
     def _deeper(self, question: Question, lowest: GPD) -> Question:
         if self._fitting is None:
@@ -539,7 +553,7 @@ class TailRegressionResults:
             model = distribution.down_to(self._fitting, self._gpd.threshold + question.excess)
         else:
             model = distribution.out_to(self._fitting, -question.log_d - np.min(lowest.shift))
-        return replace(question, model=model)
+        return replace(question, model=replace(model, note=question.model.note))
 
     def _live(self, remedy: str) -> Fitting:
         if self._fitting is None:
@@ -567,7 +581,9 @@ class TailRegressionResults:
 
     def _answer(self, question: Question, data: Any, alpha: float, caller: str) -> pd.DataFrame:
         alpha, cases = check_alpha(alpha), self._cases(data, question.model.factors, caller)
-        found = [answer(question, self._deeper, own, alpha) for own in cases]
+        found = pd.concat([answer(question, self._deeper, own, alpha) for own in cases])
+        if self._fitting and (whole := self._fitting.peaks[0].whole):
+            found = with_thin_risk(found, question, whole, alpha)
         if risks.WRONG_FORM in question.model.note:  # the averages in an effect are robust to it
             warn(f"The {question.model.note}.", FitWarning)
-        return self._with_warnings(pd.concat(found))
+        return self._with_warnings(found)

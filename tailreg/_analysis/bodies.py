@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 
 from tailreg._analysis.fit import Fit
+from tailreg._core.tail import Tail
 from tailreg._estimators.body import Body
 from tailreg._input.bins import WIDTH
 
@@ -11,7 +12,7 @@ def bodies(
     fit: Fit, labels: Sequence[Hashable], points: Sequence[float], purpose: str
 ) -> Iterator[tuple[Hashable, Body]]:
     """Each subsample's `Body`, in the model's order. `points` are on the user's scale."""
-    sample, axis = fit.source(purpose).sample, fit.data.axis
+    sample = fit.source(purpose).sample
     if fit.data.gap:
         raise ValueError(
             f"{purpose} does not support decluster here, since it would use all rows, whereas the "
@@ -22,7 +23,25 @@ def bodies(
         raise ValueError(
             f"{purpose} does not support replicate_weights on a Dask frame: pass a pandas frame."
         )
-    wanted = set(labels)
+    return _read(fit, set(labels), points)
+
+
+def bodies_or_tails(fit: Fit, points: Sequence[float]) -> Iterator[tuple[Hashable, Body]]:
+    """Each fitted subsample's rows, or where they cannot be read, the rows of its tail alone."""
+    fitted = {o.label: o.estimate.peaks for o in fit.outcomes if o.estimate}
+    is_binned = fit.origin is not None and not fit.origin.sample.is_in_memory
+    if fit.origin is not None and not (is_binned and "replicate_weights" in fit.data.features):
+        return _read(fit, set(fitted), points)
+    return (
+        (label, Body(Tail(own.top, own.counts, own.nobs, 0, own.axis, own.cap)))
+        for label, own in fitted.items()
+    )
+
+
+def _read(
+    fit: Fit, wanted: set[Hashable], points: Sequence[float]
+) -> Iterator[tuple[Hashable, Body]]:
+    sample, axis = fit.source("").sample, fit.data.axis
     centres = {
         o.label: o.estimate.peaks.threshold
         for o in fit.outcomes

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product, repeat
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from tailreg._analysis.bodies import bodies
 from tailreg._analysis.brackets.answers import from_tables
+from tailreg._analysis.caveats import with_caveats
+from tailreg._analysis.cross_check import cross_checked
 from tailreg._analysis.failures import report_failures, report_notes
 from tailreg._analysis.fit import Fit
 from tailreg._analysis.implicates import (
@@ -21,6 +24,7 @@ from tailreg._analysis.implicates import (
 from tailreg._analysis.inversion import inverted
 from tailreg._analysis.lorenz import curves_of_rows
 from tailreg._analysis.methods import METHODS
+from tailreg._analysis.own_answers import own_answer
 from tailreg._analysis.questions import Question, Subject
 from tailreg._analysis.solver import Solver
 from tailreg._core.batch import attempt, reason
@@ -139,10 +143,11 @@ def answers(
         question.check(fit.data)
     pools = [pooled_share if question.is_share else pooled_amount for question in questions]
     found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
-    shown = [
+    shown: Answers = [
         one if isinstance(one, SubsampleError) else _for_user(one, question, estimate, fit.data)
         for one, (estimate, question) in zip(found, product(fit.estimates, questions), strict=True)
     ]
+    shown = cross_checked(fit, questions, with_caveats(fit, questions, shown, alpha, name), pools)
     return _by_subsample(fit, name, shown, len(questions), in_table=in_table)
 
 
@@ -164,7 +169,7 @@ def _oriented(
     kind, from_sample = questions[0].kind, questions[0].kind in method.from_body
     subjects = {o.label: Subject(fit, o, o.estimate) for o in fit.outcomes if o.estimate}
     at_once = from_tables if "bracket_end" in fit.data.features else curves_of_rows
-    known = at_once(subjects, questions, Solver(fit, method, alpha, _solved))
+    known = {} if from_sample else at_once(subjects, questions, Solver(fit, method, alpha, _solved))
     rows: dict[Hashable, list[Any]] = {
         label: [
             cell or (None if from_sample else attempt(_of_tail, q, subject))
@@ -177,7 +182,7 @@ def _oriented(
         for label, body in bodies(fit, waiting, points, questions[0].name):
             for i, question in enumerate(questions):
                 if rows[label][i] is None:
-                    ask = question.from_sample if from_sample else question.with_body
+                    ask = partial(own_answer, question) if from_sample else question.with_body
                     rows[label][i] = attempt(ask, subjects[label], body, alpha)
     return _solved(fit, method, kind, alpha, [cell for row in rows.values() for cell in row])
 

@@ -1,6 +1,6 @@
 """Questions about means: beyond a point or a top code, of the whole, and shares of the whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ from tailreg._core.checks import check_number, several
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
 from tailreg._estimators.body import Body
+from tailreg._intervals import empirical, empirical_means
+from tailreg._intervals.interval import Interval, joined
 from tailreg._intervals.targets.inequality import Gini, TopShare
 from tailreg._intervals.targets.mean_beyond import MeanBeyond, MeanBeyondCaps
 from tailreg._intervals.targets.mixture import UpperMean
 from tailreg._intervals.targets.target import Target
 
 CAP = "cap"
+_LIGHT_ENOUGH = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,13 @@ class MeanBeyondPoint(Question):
         share = float(body.masses @ (body.values > x))
         return UpperMean(subject.estimate, body, share, x=x, limit=min(self._cuts(subject)))
 
+    def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
+        if isinstance(self.level, str):
+            raise SubsampleError(empirical.HIDDEN)
+        limit = np.inf if self.limit is None else subject.sign * self.limit
+        found = empirical_means.mean_beyond(body, subject.sign * self.level, limit, alpha)
+        return unlimited(found, subject) if self.limit is None else found
+
     def _cuts(self, subject: Subject) -> tuple[float, float]:
         """The limit, and the end of the support."""
         limit = np.inf if self.limit is None else subject.sign * self.limit
@@ -108,6 +118,9 @@ class OfWhole(Question):
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Target:
         return UpperMean(subject.estimate, body, 1.0)
 
+    def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
+        return unlimited(empirical_means.mean(body, alpha), subject)
+
 
 @dataclass(frozen=True)
 class ShareOfWhole(OfWhole):
@@ -128,3 +141,18 @@ class ShareOfWhole(OfWhole):
         if self.name == "gini":
             return Gini(subject.estimate, body)
         return TopShare(subject.estimate, body, self.level)
+
+    def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
+        if self.name == "gini":
+            return unlimited(empirical_means.gini(body, alpha), subject)
+        return unlimited(empirical_means.top_share(body, self.top, alpha), subject)
+
+    @property
+    def top(self) -> float:
+        return self.level
+
+
+def unlimited(found: Interval, subject: Subject) -> Interval:
+    """Note a tail so heavy that a sample's own means lack a third moment, and soon a variance."""
+    is_heavy = subject.estimate.xi > _LIGHT_ENOUGH
+    return replace(found, note=joined(found.note, empirical.TOO_SHORT * is_heavy))

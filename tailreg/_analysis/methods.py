@@ -69,7 +69,8 @@ def _hill(peaks: Peaks, settings: Settings) -> Estimate:
     return (pareto.hill if is_exact else grouped_pareto.fit)(peaks, settings)
 
 
-_NAIVE_LEVELS = {"wald": replace(hill_band.NAIVE, derived=None)}
+_SAMPLE_LEVELS = {"empirical": replace(EMPIRICAL, from_body=("level", "probability"))}
+_NAIVE_LEVELS = {"wald": replace(hill_band.NAIVE, derived=None), **_SAMPLE_LEVELS}
 _FIXED_K = {"fixed-k": small_k.FIXED_K, "fixed-k-lr": small_k.FIXED_K_LR}
 
 _FROM_SAMPLE = {"empirical": EMPIRICAL}
@@ -145,12 +146,12 @@ METHODS = {
     "moment": Method(
         "the moment estimator",
         one_by_one(any_sign.moment),
-        {"wald": replace(wald.WALD, derived=None)},
+        {"wald": replace(wald.WALD, derived=None), **_SAMPLE_LEVELS},
     ),
     "rank": Method(
         "regression of log(rank - 1/2) on log size",
         one_by_one(weighted_rank.rank),
-        {"wald": hill_band.NAIVE},
+        {"wald": hill_band.NAIVE, **_FROM_SAMPLE},
         honours=("nobs", "counts", "time", *DESIGN),
         has_likelihood=True,
     ),
@@ -192,7 +193,7 @@ def fit_method(name: str, data: Description) -> Method:
     method = METHODS[check_choice("method", name, METHODS)]
     if refused := data.features - set(method.honours):
         feature = min(refused)
-        able = [other for other, m in METHODS.items() if feature in m.honours]
+        able = [other for other, m in METHODS.items() if data.features <= set(m.honours)]
         raise ValueError(f"method={name!r} does not support {feature}: fit with {listed(able)}.")
     return method
 
@@ -208,11 +209,12 @@ def refusals(interval: IntervalMethod) -> frozenset[str]:
     """The features that an interval method does not support.
 
     One that refuses weights needs a simple random sample of exact values, and so refuses more.
+    Snooping alone can repeat the fit of rounded values at other thresholds.
     """
-    needs_simple = "weights" in interval.refuses
-    return interval.refuses.union(
-        (*DESIGN, "bracket_end", "rounding", "truncate_at") if needs_simple else ()
-    )
+    if "weights" not in interval.refuses:
+        return interval.refuses
+    exact = () if interval is hill_band.SNOOPING else ("rounding",)
+    return interval.refuses.union((*DESIGN, "bracket_end", "truncate_at", *exact))
 
 
 def interval_method(
@@ -242,7 +244,12 @@ def interval_method(
     name = ("honest" if settings.drift != 0 else offered[0]) if name is None else name
     usable = [other for other in offered if not refused(other)]
     if name not in offered:
-        able = [other for other, m in METHODS.items() if name in m.offering(kind)]
+        able = [
+            other
+            for other, m in METHODS.items()
+            if name in m.offering(kind)
+            and data.features <= set(m.honours) - refusals(m.intervals[name])
+        ]
         raise ValueError(
             f"method={name!r} gives no {_KINDS[kind]} after a {fitted!r} fit: use {listed(usable)}"
             + (f", or fit with {listed(able)}." if able else ".")

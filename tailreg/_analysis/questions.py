@@ -18,6 +18,12 @@ from tailreg._intervals.targets.mixture import UpperMean
 from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
 
+# A level is just short of the threshold if at most this many times as many values lie beyond it.
+_JUST_SHORT = 1.5
+PAST_SUPPORT = (
+    "the estimate lies outside the support, so the fitted tail is unreliable this far out"
+)
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -35,6 +41,16 @@ class Subject:
     def uses_body(self) -> bool:
         """Whether results short of the threshold are estimated from the sample itself."""
         return METHODS[self.fit.method].chooses and "decluster" not in self.fit.data.features
+
+    def is_just_short(self, level: Level) -> bool:
+        """Whether the sample answers after any fit, since a rule or ties left the level outside."""
+        fit, peaks = self.fit, self.estimate.peaks
+        return (
+            level.h <= _JUST_SHORT * peaks.reach * peaks.nobs
+            and "empirical" in METHODS[fit.method].intervals
+            and fit.origin is not None
+            and not fit.data.features & {"decluster", "bracket_end", "nobs"}
+        )
 
 
 class Question(ABC):
@@ -96,13 +112,16 @@ class AtLevel(Question):
         return [AtLevel(name, by, q) for q in check_probabilities("q", given)]
 
     def needs_body(self, subject: Subject) -> bool:
-        return subject.uses_body and not self.at(subject).is_in_tail(subject.estimate)
+        level = self.at(subject)
+        if level.is_in_tail(subject.estimate):
+            return False
+        return subject.uses_body or subject.is_just_short(level)
 
     def target(self, subject: Subject) -> Target:
         return self.at(subject).target(subject.estimate)
 
     def with_body(self, subject: Subject, body: Body, alpha: float) -> Target | Interval:
-        if self.name == "quantile":
+        if self.name == "quantile" or not subject.uses_body:
             return self.from_sample(subject, body, alpha)
         return UpperMean(subject.estimate, body, self.at(subject).h / subject.outcome.nobs)
 
@@ -177,10 +196,7 @@ def on_data_scale(interval: Interval, data: Description) -> Interval:
     values = [axis.restore(value) for value in (interval.estimate, *ends)]
     note, warning = "", interval.warning
     if values[0] < low or values[0] > high:
-        note, warning = (
-            "the estimate lies outside the support, so the fitted tail is unreliable this far out",
-            ExtrapolationWarning,
-        )
+        note, warning = PAST_SUPPORT, ExtrapolationWarning
     elif values[1] < low or values[2] > high:
         note = "clipped to the support"
     elif axis.sign > 0:

@@ -48,6 +48,11 @@ class Peaks:
         return self.top.size
 
     @property
+    def has_every_row(self) -> bool:
+        """Whether a less extreme threshold can be fitted, as it cannot to a list of top values."""
+        return self.counts.rows + max(self.m - self.counts.censored, 0) >= self.nobs
+
+    @property
     def observed(self) -> Floats:
         """The uncensored values."""
         return self.top.values[~self.top.censored] if self.m else self.top.values

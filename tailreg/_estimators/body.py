@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Body:
         )
         return f"{bins} from the threshold" if self.blur else ""
 
-    def bin_width(self, value: float) -> float:
+    def bin_width(self, value: Any) -> Any:
         return self.blur * abs(value - self.centre)
 
     @property

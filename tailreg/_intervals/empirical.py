@@ -12,20 +12,21 @@ from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Settings
 from tailreg._core.math import normal_critical, t_critical
 from tailreg._estimators.body import Body
-from tailreg._estimators.gpd.multiples import Grid
+from tailreg._intervals.heap_edges import outer_edge
 from tailreg._intervals.interval import Interval, IntervalMethod, joined
 
-_HIDDEN = (
+HIDDEN = (
     "the sample alone says nothing beyond the censoring point: leave out method='empirical' to "
     "use the fitted tail"
 )
+TOO_SHORT = "the interval is too short if xi is near 0.5 or above"
 _ABSENT = "the data hold only values beyond that level: use a more extreme level"
 
 
 def chance_beyond(body: Body, x: float, alpha: float) -> Interval:
     top = body.tail.top
     if top.censored[0] and x >= _cap(body):
-        raise SubsampleError(_HIDDEN)
+        raise SubsampleError(HIDDEN)
     if x < body.values[-1] and body.running[-1] < 1 - 1e-9:
         raise SubsampleError(_ABSENT)
     is_beyond = body.values > x + body.tail.axis.slack(x)
@@ -39,27 +40,23 @@ def chance_beyond(body: Body, x: float, alpha: float) -> Interval:
 
 def quantile(body: Body, probability: float, alpha: float, settings: Settings) -> Interval:
     """The interval runs between two order statistics (Woodruff), to the edges of their heaps."""
-    centre = _value_at(body, probability)
+    centre = value_at(body, probability)
     size = _effective_size(body, body.running <= probability, alpha)
     fewest, most = (
         math.ceil(bdtrik(p, round(size), probability)) for p in (alpha / 2, 1 - alpha / 2)
     )
-    lower = body.value_at((most + 0.5) / round(size))
-    upper = body.value_at((fewest - 0.5) / round(size)) if fewest else np.inf
-    if body.tail.top.censored[0] and upper >= _cap(body):
-        upper = np.inf
+    inner, outer = (most + 0.5) / round(size), (fewest - 0.5) / round(size)
+    lower, upper = outer_edge(body, inner, -1, settings.rounding), np.inf
+    if fewest and not (body.tail.top.censored[0] and body.value_at(outer) >= _cap(body)):
+        upper = outer_edge(body, outer, 1, settings.rounding)
     note = "the sample alone is too small to bound the interval" * math.isinf(upper - lower)
-    lower, upper = (
-        end + side * _half_step(body, end, side, settings)
-        for side, end in ((-1, lower), (1, upper))
-    )
     return Interval(centre, lower, upper, joined(body.note, note), method="empirical")
 
 
 def mean_of_top(body: Body, probability: float, alpha: float) -> Interval:
-    least = _value_at(body, probability)
+    least = value_at(body, probability)
     if body.tail.top.censored[0]:
-        raise SubsampleError(_HIDDEN)
+        raise SubsampleError(HIDDEN)
     scores = np.maximum(body.values - least, 0) / probability
     excess, (variance, df) = float(body.masses @ scores), body.error(scores)
     if not excess:
@@ -71,8 +68,16 @@ def mean_of_top(body: Body, probability: float, alpha: float) -> Interval:
     lower, upper = excess * np.exp(
         np.array([-1, 1]) * t_critical(alpha, df) * math.sqrt(variance) / excess
     )
-    note = joined(body.note, "the interval is too short if xi is near 0.5 or above")
+    note = joined(body.note, TOO_SHORT)
     return Interval(least + excess, least + lower, least + upper, note, method="empirical")
+
+
+def require_seen(body: Body, start: float, end: float) -> None:
+    """Refuse a result that depends on values from `start` to `end`, if the data lack some."""
+    if body.tail.top.censored[0] and end > _cap(body):
+        raise SubsampleError(HIDDEN)
+    if start < body.values[-1] and body.running[-1] < 1 - 1e-9:
+        raise SubsampleError(_ABSENT)
 
 
 def _cap(body: Body) -> float:
@@ -80,12 +85,12 @@ def _cap(body: Body) -> float:
     return float(body.values[int(np.argmin(body.tail.top.censored)) - 1])
 
 
-def _value_at(body: Body, probability: float) -> float:
+def value_at(body: Body, probability: float) -> float:
     value = body.value_at(probability)
     if value == -np.inf:
         raise SubsampleError(_ABSENT)
     if body.tail.top.censored[0] and probability < body.masses[body.tail.top.censored].sum():
-        raise SubsampleError(_HIDDEN)
+        raise SubsampleError(HIDDEN)
     if body.tail.top.weights is None and probability * body.tail.nobs < 1 - 1e-9:
         raise SubsampleError(
             "fewer than one value of the sample is expected beyond that level: leave out "
@@ -116,25 +121,8 @@ def _effective_size(body: Body, is_beyond: np.ndarray, alpha: float) -> float:
     )
 
 
-def _half_step(body: Body, end: float, side: int, settings: Settings) -> float:
-    """How far the true value may lie from a recorded one, judging by rounding units or ties."""
-    if math.isinf(end):
-        return 0.0
-    top = body.tail.top
-    first, last = top.count_above(end), top.count_at_or_above(end)
-    width = body.bin_width(end)
-    if settings.rounding:
-        units = np.array(settings.rounding)
-        grid = Grid.of(body.values[max(first - 200, 0) : last + 200], body.tail.axis.precision)
-        fits = grid.is_multiple(end, units) | (np.abs(end - np.round(end / units) * units) < width)
-        return max(float(units[fits].max(initial=0)) / 2, width)
-    neighbour = first - 1 if side > 0 else last
-    is_tied = top[first:last].size > 1 and 0 <= neighbour < len(top)
-    return max(abs(float(body.values[neighbour]) - end) / 2, width) if is_tied else 0.0
-
-
 EMPIRICAL = IntervalMethod(
     lambda settings: "use the sample alone, with no model of the tail",
     refuses=frozenset({"bracket_end"}),
-    from_body=("level", "probability"),
+    from_body=("level", "probability", "derived"),
 )

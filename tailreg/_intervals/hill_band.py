@@ -13,11 +13,12 @@ import numpy as np
 import scipy
 from scipy.special import exprel
 
-from tailreg._core.batch import one_by_one
+from tailreg._core.batch import attempt, one_by_one
 from tailreg._core.errors import FitWarning
 from tailreg._core.estimate import Settings
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, t_critical, t_pvalue
+from tailreg._estimators import grouped_pareto
 from tailreg._estimators.pareto import ParetoEstimate, hill_within
 from tailreg._intervals.interval import MEAN_MAY_BE_INFINITE, Interval, IntervalMethod, joined
 from tailreg._intervals.snooping_critical import critical_value, exit_probability
@@ -26,8 +27,19 @@ from tailreg._intervals.targets.probability import Probability
 from tailreg._intervals.targets.target import Target
 
 _EMPTY = (
-    "the intervals at different k do not overlap, so this is Sasaki and Wang's honest interval at "
-    "the chosen k alone"
+    "the intervals at different k do not overlap, or barely do, so this is Sasaki and Wang's "
+    "honest interval at the chosen k alone"
+)
+# An intersection counts as empty if it is shorter than this share of Wald's interval, which knows
+# of no bias. In the paper's simulations under 1% are so short, and those cover only about half.
+_LEAST_LENGTH = 0.5
+# Rounded values are fitted again at each threshold, so at most this many are tried.
+_MOST_REFITS = 8
+# The linear form leaves out the threshold's own error, so at the threshold it has no length. Nearer
+# than this, what it leaves out is over twice what it counts.
+_LEAST_LINEAR_LOG_D = 0.5
+_NEAR_THRESHOLD = (
+    "the interval has the log form, since form='linear' is too short this near the threshold"
 )
 _RAREST_LOG_D = 600.0  # a rarer level's probability nearly underflows
 
@@ -46,7 +58,7 @@ class _Fits:
     log_rate: Floats
     xi_variance: Floats
     rate_variance: Floats
-    covariance: float
+    covariance: Floats | float
     bias: float
     k_ratio: float
 
@@ -61,6 +73,25 @@ class _Fits:
         thresholds, xi, above = hill_within(peaks.expanded(), k)
         base, log_rate = thresholds - peaks.axis.origin, np.log(above / peaks.size)
         return _Fits(estimate, xi, base, log_rate, xi**2 / k, 1 / above, 0.0, bias, k_ratio)
+
+    @staticmethod
+    def of_rounded(estimate: ParetoEstimate, settings: Settings) -> "_Fits":
+        """A heap is kept whole, so the thresholds are distinct values."""
+        peaks, top = estimate.peaks, estimate.peaks.top
+        ends = np.flatnonzero(top.is_first())[1:]
+        sizes = np.cumsum(top.masses * ~top.censored)[ends - 1]
+        ends = ends[sizes >= settings.k_ratio * peaks.k]
+        tried = ends[:: max(math.ceil(len(ends) / _MOST_REFITS), 1)]
+        refits = (
+            attempt(grouped_pareto.fit, peaks.head(end, float(top.values[end - 1])), settings)
+            for end in tried
+        )
+        each = [*(one for one in refits if isinstance(one, ParetoEstimate)), estimate]
+        xi, base, rate = np.array([(one.xi, one.base, one.rate) for one in each]).T
+        cov = np.array([one.cov for one in each]).T
+        errors = cov[0, 0], cov[1, 1], cov[0, 1]
+        known = estimate, xi, base, np.log(rate / estimate.rate)
+        return _Fits(*known, *errors, settings.bias, settings.k_ratio)
 
     def critical(self, alpha: float) -> float:
         if self.k_ratio == 1:
@@ -161,14 +192,20 @@ class _Band:
 
     def _fits(self, estimate: ParetoEstimate, settings: Settings) -> _Fits:
         k_ratio = settings.k_ratio if self.snoops else 1.0
+        if k_ratio < 1 and settings.rounding:
+            return _Fits.of_rounded(estimate, settings)
         return _Fits.of(estimate, settings.bias * self.allows_bias, k_ratio)
 
     def _intersect(
         self, centre: float, fits: _Fits, band: Callable[[_Fits], tuple[Floats, Floats]]
     ) -> Interval:
         lower, upper = band(fits)
-        if fits.k_ratio == 1 or lower.max() < upper.min() or upper.min() == np.inf:
-            return Interval(centre, float(lower.max()), float(upper.min()))
+        found = Interval(centre, float(lower.max()), float(upper.min()))
+        if fits.k_ratio == 1 or found.upper == np.inf:
+            return found
+        low, high = (float(end[0]) for end in band(_Fits.of(fits.estimate, 0.0, 1.0)))
+        if found.upper - found.lower > (_LEAST_LENGTH * (high - low) if high < np.inf else 0):
+            return found
         single = self._intersect(centre, _Fits.of(fits.estimate, fits.bias, 1.0), band)
         return replace(single, note=_EMPTY, warning=FitWarning)
 
@@ -180,8 +217,8 @@ class _Band:
         fits, note = self._fits(estimate, settings), ""
         if self.snoops and self.index(estimate, 0.05, settings).warning:
             note = (
-                "the 95% intervals at different k do not overlap, so the p-value is that of "
-                "Sasaki and Wang's honest test at the chosen k alone"
+                "the 95% intervals at different k do not overlap, or barely do, so the p-value is "
+                "that of Sasaki and Wang's honest test at the chosen k alone"
             )
             fits = _Fits.of(estimate, fits.bias, 1.0)
         pvalue = fits.pvalue(fits.distance(value)) if value >= 0 else 0.0
@@ -194,15 +231,14 @@ class _Band:
         centre = _exp(fits.log_quantiles(asked.log_d(estimate)))
         if asked.mean:
             centre = _mean_beyond(centre, fits.xi)
+        is_near = settings.form == "linear" and asked.log_d(estimate) < _LEAST_LINEAR_LOG_D
+        form = "log" if is_near else settings.form
         found = self._intersect(
-            float(centre[-1]), fits, lambda fits: fits.level_band(asked, alpha, settings.form)
+            float(centre[-1]), fits, lambda fits: fits.level_band(asked, alpha, form)
         )
         origin = estimate.peaks.axis.origin
         note = MEAN_MAY_BE_INFINITE if asked.mean and found.upper == np.inf else ""
-        if settings.form == "linear" and asked.log_d(estimate) < 0.5:
-            note = joined(
-                note, "the interval with form='linear' is too short this near the threshold"
-            )
+        note = joined(note, _NEAR_THRESHOLD * is_near)
         if found.lower < 0:
             note = joined(note, "the interval with form='linear' extends past the origin")
         ends = found.estimate + origin, found.lower + origin, found.upper + origin

@@ -40,6 +40,8 @@ def pvalue(estimate: Estimate, value: float, settings: Settings) -> Interval:
 
 
 def level(target: Quantile, alpha: float, settings: Settings) -> Interval:
+    if not isinstance(target, Quantile):  # a tail mean that starts short of the threshold
+        return derived(target, alpha, settings)
     estimate, asked = target.estimate, target.level
     target.require_in_tail()
     if asked.mean and estimate.xi > 1 - 1e-4:
@@ -55,9 +57,8 @@ def level(target: Quantile, alpha: float, settings: Settings) -> Interval:
 def probability(target: Probability, alpha: float, settings: Settings) -> Interval:
     target.require_in_tail()
     if target.fitted == -np.inf:
-        note = (
-            "x is past the fitted endpoint, where there is no Wald interval: use method='profile'"
-        )
+        note = "x is past the fitted endpoint, where there is no Wald interval: "
+        note += _use_profile(target.estimate)
         return Interval(0.0, note=note, warning=ExtrapolationWarning)
     return _delta_method(target, alpha, of_rank=True)
 
@@ -82,6 +83,14 @@ def _delta_method(target: Target, alpha: float, *, of_rank: bool = False) -> Int
     gradient = target.gradient(of_rank=of_rank)
     margin = t_critical(alpha, target.estimate.df) * math.sqrt(gradient @ cov @ gradient)
     return target.interval(centre, centre - margin, centre + margin, alpha)
+
+
+def _use_profile(estimate: Estimate) -> str:
+    return (
+        "use "
+        + "fit('gpd') with " * (not isinstance(estimate, LikelihoodEstimate))
+        + "method='profile'"
+    )
 
 
 def _bounds(estimate: Estimate, settings: Settings) -> tuple[float, float]:

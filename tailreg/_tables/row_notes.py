@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from tailreg._analysis.cross_check import OWN_ANSWER
 from tailreg._analysis.failures import NUMBER, wording
 from tailreg._analysis.inference import BEYOND_CAP
 from tailreg._tables.notes import in_words
@@ -14,6 +15,7 @@ FROM_SAMPLE = (
     'this is method="empirical"'
 )
 _MAY_BE_INFINITE = "xi may be 1 or more, in which case the mean is infinite"
+_RANGE = re.compile(f"from ({NUMBER.pattern}) to ({NUMBER.pattern})")
 
 
 class Note(NamedTuple):
@@ -26,9 +28,20 @@ class Note(NamedTuple):
     scope: tuple[str, ...] = ()
     fits: str = ""
 
-    def written(self, conjunction: str = "and") -> str:
-        scope = f" (for {in_words(self.scope, conjunction)})" * bool(self.scope)
+    def written(self, *, in_some: bool = False) -> str:
+        """With `in_some`, each row that has the note has it for only some of the `scope`."""
+        some = "one or more of " * in_some
+        scope = f" (for {some}{_listed(self.scope)})" * bool(self.scope)
         return f"{self.fits}: " * bool(self.fits) + f"{sentence(one_line(self.text))[:-1]}{scope}."
+
+
+def _listed(results: Sequence[str]) -> str:
+    """Levels of one result share its name, in order, as in "quantiles 0.99 and 0.999"."""
+    levels = [re.fullmatch(r"(quantile|tail mean) ([\d.]+)", result) for result in results]
+    names = {level[1] if level else "" for level in levels}
+    if len(results) < 2 or len(names) > 1 or "" in names:
+        return in_words(results)
+    return f"{names.pop()}s {in_words(sorted((level[2] for level in levels if level), key=float))}"
 
 
 def sentence(phrase: str) -> str:
@@ -52,15 +65,17 @@ def written(by_row: Sequence[Sequence[Note]], *, in_full: bool) -> list[list[str
     if in_full:
         return [[note.written() for note in notes] for notes in by_row]
     rows = [[x for x in map(_for_readers, notes) if x] for notes in by_row]
-    alike: dict[tuple[str, str], list[Note]] = {}
+    alike: dict[tuple[object, ...], list[Note]] = {}
     for note in dict.fromkeys(note for notes in rows for note in notes):
-        alike.setdefault((note.fits, wording(note.text)), []).append(note)
+        # The sample's own answers for two results are in different units.
+        result = note.scope if note.text.startswith(OWN_ANSWER) else ()
+        alike.setdefault((note.fits, wording(note.text), result), []).append(note)
     texts: dict[Note, str] = {}
     for notes in alike.values():
         scopes = dict.fromkeys(note.scope for note in notes)
         scope = tuple(dict.fromkeys(x for own in scopes for x in own)) if all(scopes) else ()
         one = Note(with_ranges([note.text for note in notes]), scope, notes[0].fits)
-        texts |= dict.fromkeys(notes, one.written("and" if len(scopes) == 1 else "or"))
+        texts |= dict.fromkeys(notes, one.written(in_some=len(scopes) > 1))
     return [list(dict.fromkeys(texts[note] for note in notes)) for notes in rows]
 
 
@@ -77,13 +92,20 @@ def _for_readers(note: Note) -> Note | None:
 
 
 def with_ranges(texts: Sequence[str]) -> str:
-    """Texts of one wording as one, with a range wherever their numbers differ."""
+    """Texts of one wording as one, with a range wherever their numbers differ.
 
-    def value(number: str) -> float:
-        return float(number.replace(",", "").removesuffix("%"))
-
+    A range of ranges cannot be read, so ranges that differ become the one that holds them all.
+    """
+    if len(set(texts)) > 1 and all(found := [_RANGE.search(text) for text in texts]):
+        low = min((one[1] for one in found if one), key=_value)
+        high = max((one[2] for one in found if one), key=_value)
+        texts = [_RANGE.sub(f"at most from {low} to {high}", text) for text in texts]
     ranges = (
-        " to ".join(dict.fromkeys((min(numbers, key=value), max(numbers, key=value))))
+        " to ".join(dict.fromkeys((min(numbers, key=_value), max(numbers, key=_value))))
         for numbers in zip(*map(NUMBER.findall, texts), strict=True)
     )
     return NUMBER.sub(lambda _: next(ranges), texts[0])
+
+
+def _value(number: str) -> float:
+    return float(number.replace(",", "").removesuffix("%"))

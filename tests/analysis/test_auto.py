@@ -303,6 +303,7 @@ def test_a_level_among_the_ties_at_the_threshold():
     assert one(res.tail_mean(0.5)["estimate"]) == pytest.approx(2 * one(res.mean()["estimate"]))
     for method in ("gpd", "hill"):
         plain = TailIndexModel(payments + 7).fit(method, threshold=7)
-        with pytest.raises(ValueError, match="tied at 7, so use method='empirical'"):
-            plain.quantile(0.95)
+        assert plain.quantile(0.95)[["estimate", "method"]].to_numpy().tolist() == [
+            [7, "empirical"]
+        ]
         assert plain.quantile(0.95, method="empirical")["estimate"].item() == 7

@@ -105,7 +105,8 @@ def test_methods_refuse_by_name(option):
             ValueError, match=f"'{method}' does not support {option}: fit with 'auto'"
         ):
             model.fit(method)
-    refused = {"gpd": ["fixed-k", "hybrid"], "hill": ["snooping", "bartlett", "exact"]}
+    refused = {"gpd": ["fixed-k", "hybrid"], "hill": ["bartlett", "exact"]}
+    refused["hill"] += ["snooping"] * (option != "rounding")
     for method in refused:
         for interval in refused[method]:
             with pytest.raises(ValueError, match=f"'{interval}' does not support {option}"):

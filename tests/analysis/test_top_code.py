@@ -412,8 +412,8 @@ def test_a_usual_heap_at_the_maximum_of_one_group_is_not_taken_for_a_top_code():
     y, groups = np.append(low, high), np.repeat(["low", "high"], [len(low), 1000])
     res = TailIndexModel(y, groups=groups, censor_at=150, rounding=[1, 10]).fit()
     assert "pile up" not in str(res.summary())
-    with pytest.warns(DataWarning, match="3 values sit at the maximum"):
-        TailIndexModel(low, rounding=[1, 10]).fit()
+    with pytest.warns(DataWarning, match="12 values sit at the maximum"):
+        TailIndexModel(np.append(low, [90] * 9), rounding=[1, 10]).fit()
 
 
 def test_one_large_heap_on_the_threshold_is_not_trusted():

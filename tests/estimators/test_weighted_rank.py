@@ -1,5 +1,7 @@
 """The rank regression with weights, and a rich list stacked on a survey."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,11 +66,14 @@ def stacked():
     return scf.assign(listed=False), pd.concat([scf.assign(listed=False), *copies])
 
 
-def fortunes(rows, method, **where):
-    model = TailIndexModel.from_formula(
+def fortunes_model(rows):
+    return TailIndexModel.from_formula(
         "networth ~ 1", rows, "listed or networth < 2.1e9", weights="weight", implicate="implicate"
     )
-    res = model.fit(method, **where)
+
+
+def fortunes(rows, method, **where):
+    res = fortunes_model(rows).fit(method, **where)
     return one(res.tail_probability(1e10)["estimate"]) * rows["weight"].sum(), res
 
 
@@ -79,5 +84,19 @@ def test_a_rich_list_moves_the_rank_regression(stacked):
 
 
 def test_a_likelihood_that_misses_the_list_warns(stacked):
-    with pytest.warns(FitWarning, match=r"400 most extreme rows.*rich list.*fit\('rank'\)"):
-        assert fortunes(stacked[1], "auto")[0] < 57 / 2
+    with pytest.warns(FitWarning, match="the sample itself gives 4.4.e-07, against the fit's"):
+        assert fortunes(stacked[1], "hill", threshold=1e6)[0] > 57 * 2
+
+
+def test_a_power_law_that_misses_the_survey_warns_with_the_direct_sums(stacked):
+    rows = stacked[1].query("listed or networth < 2.1e9")
+    res = fortunes_model(stacked[1]).fit("rank", threshold=1e6)
+    for ask, values in (
+        (res.mean, rows["networth"]),
+        (partial(res.tail_probability, 1e7), rows["networth"] > 1e7),
+    ):
+        direct = np.average(values, weights=rows["weight"])
+        own = one(ask(method="empirical")["estimate"])
+        assert own == pytest.approx(direct, rel=1e-3)
+        with pytest.warns(FitWarning, match=f"gives {own:{',.0f' if own > 1 else '.3g'}}, against"):
+            assert one(ask()["upper"]) < direct

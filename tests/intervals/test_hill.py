@@ -127,13 +127,13 @@ def test_snooping_under_censoring_intersects_the_fits_at_each_k(losses):
     assert_allclose(snooping, [each[:, 0].max(), each[:, 1].min()])
 
 
-def test_linear_form_collapses_near_the_threshold_and_says_so():
+def test_near_the_threshold_the_linear_form_gives_way_and_says_so():
     model = TailIndexModel(**as_groups(pareto((1500, 1000))))
     linear, log = (
         model.fit("hill", k=13, form=form).quantile(0.99, method="wald")
         for form in ("linear", "log")
     )
-    assert covers(linear, 10) < 0.65 < 0.9 < covers(log, 10)
+    assert covers(linear, 10) == covers(log, 10) > 0.9
     assert linear["note"].str.contains("too short").all()
 
 

@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 import tailreg
 from tailreg import TailIndexModel, TailRegression, summary_table
 from tailreg._analysis.methods import METHODS
+from tailreg._tables import row_notes
 from tailreg._tables.notes import INTERVALS
+from tailreg._tables.row_notes import Note
 from tests.helpers import pareto
 
 Y, GROUPS = 1000 * pareto(4000, 0.4), np.repeat(["a", "b"], [2500, 1500])
@@ -184,3 +186,12 @@ def test_shrinkage_is_stated_only_where_it_applies():
     model = TailIndexModel(Y)
     assert "shrunk towards 0.3" in flat(model.fit(shrink=True).summary())
     assert "shrunk" not in flat(model.fit("auto").summary())
+
+
+def test_merged_notes_are_sentences():
+    chosen = [Note(f"xi_bounds=({a}, {b}) were chosen from the data") for a, b in ((-1, 1), (0, 2))]
+    first, second = row_notes.written([[note] for note in chosen], in_full=False)
+    assert first == second and "at most from -1 to 2, was chosen" in first[0]
+    clipped = [[Note("clipped to the support", (f"quantile {q}",))] for q in (0.999, 0.99)]
+    (said,), _ = row_notes.written(clipped, in_full=False)
+    assert said == "Clipped to the support (for one or more of quantiles 0.99 and 0.999)."

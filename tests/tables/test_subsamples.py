@@ -75,7 +75,7 @@ def uneven():
 
 def test_rows_without_the_result_come_last(uneven):
     with pytest.warns(FitWarning):
-        table = uneven[[39, 20, 5, 6]].summary(quantiles=0.85, method="wald", top=3)
+        table = uneven[[39, 20, 5, 10]].summary(quantiles=0.85, method="wald", top=3)
         with pytest.raises(ValueError, match=r"rank by quantile 0\.5, which no subsample has"):
             uneven[[39, 20]].summary(quantiles=0.5, top=1)
     assert list(table.as_frame().index) == ["5", "39", "20"]
@@ -85,7 +85,9 @@ def test_rows_without_the_result_come_last(uneven):
 @pytest.mark.parametrize("call", ["summary", "tidy", "plot_intervals", "quantile"])
 def test_one_warning_sums_up_all_rows_and_levels(uneven, call):
     asked = (
-        {"q": [0.9, 0.95]} if call == "quantile" else {"quantiles": [0.9, 0.95], "tail_means": 0.9}
+        {"q": [0.85, 0.95]}
+        if call == "quantile"
+        else {"quantiles": [0.85, 0.95], "tail_means": 0.85}
     )
     with pytest.warns(FitWarning) as caught:
         getattr(uneven, call)(**asked, method="wald")
@@ -97,7 +99,7 @@ def test_one_warning_sums_up_all_rows_and_levels(uneven, call):
 def test_like_notes_share_a_footnote_with_their_range(uneven):
     with pytest.warns(FitWarning):
         short, full = (
-            uneven[[14, 19, 29, 4]].summary(quantiles=0.9, details=x) for x in (False, True)
+            uneven[[14, 19, 29, 4]].summary(quantiles=0.89, details=x) for x in (False, True)
         )
     text = " ".join(str(short).split())
     assert text.count("outside the fitted tail") == 1 and "starts at q=0.94 to 0.97" in text

@@ -15,7 +15,10 @@ WHERE = "<where>"
 
 
 class Fitted(NamedTuple):
-    """`shares` is the fitted share of the tail at each heap, if rounding is modelled."""
+    """`shares` is the fitted share of the tail at each heap, if rounding is modelled.
+
+    `rule` is the argument k, if that names a rule.
+    """
 
     label: Hashable
     tail: Tail
@@ -25,6 +28,7 @@ class Fitted(NamedTuple):
     estimate: Estimate | None = None
     method: str = ""
     threshold_is_given: bool = False
+    rule: str | None = None
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,17 @@ import numpy as np
 from tailreg._analysis.cautions.caution import WHERE, Finding, Fitted, in_each_subsample
 from tailreg._analysis.cautions.top_codes import as_brackets
 from tailreg._core.checks import listed
+from tailreg._core.codes import looks_like_code
 from tailreg._core.errors import FitWarning
+from tailreg._core.math import Floats
 from tailreg._estimators.gpd.spikes import harmless_copies, lone_spikes
 from tailreg._estimators.gpd.units import propose_units
 from tailreg._input.sample import Sample
 
 # In a continuous tail, the third excess is this far below the fourth once in a million samples.
 _BUNCH = 100
+# Limits leave a few spikes, and rounding more than this.
+_OTHER_HEAPS = 6
 _ZEROS = "The tail sample reaches the zeros: give a k well below the number of nonzero values."
 
 
@@ -45,7 +49,8 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     harmless = harmless_copies(size) * (1 + one.threshold_is_given)
     if size - len(values) < min(size / 10, math.sqrt(size)) or runs.max() <= harmless:
         return None
-    spikes = lone_spikes(values, runs)
+    spikes = [x for x in lone_spikes(values, runs) if not _is_among_others(x, values, runs)]
+    heaps = runs.copy()
     if one.shares is not None:
         shares = np.array([one.shares.get(value, np.inf) for value in values])
         expected = np.where(np.isin(values, spikes), 0, peaks.size * shares)
@@ -55,6 +60,7 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
     if (copies := round(runs[i])) <= harmless:
         return None
     is_near_top = beyond[i] < copies / (10 if peaks.m else 1)
+    is_near_top &= not _is_among_others(values[i], values, heaps)
     value = peaks.axis.show(values[i])
     unexplained = " that the modelled rounding does not explain" * (one.shares is not None)
     is_spike, is_floor = values[i] in spikes, values[i] == peaks.threshold == 0
@@ -68,6 +74,24 @@ def heavy_ties(one: Fitted, sample: Sample) -> Finding | None:
         "intervals may be too short. ",
         remedy=lambda: _ZEROS if is_floor else _remedy(one, spikes * is_spike, sample) + if_cap,
     )
+
+
+def _is_among_others(value: float, values: Floats, runs: Floats) -> bool:
+    """Whether many other values have comparable heaps, as ounces do among weights in grams."""
+    least = max(runs[values == value].item() / 4, 2)
+    return bool(np.count_nonzero(runs >= least) > _OTHER_HEAPS)
+
+
+def ends_in_a_usual_heap(one: Fitted) -> bool:
+    """Whether the most extreme value is a small heap, and one as large follows it closely."""
+    top = one.tail.top
+    if top.ends is not None or len(top) < 3 or top.censored[0] or looks_like_code(top.values[0]):
+        return False
+    copies = top[: top.count_at_or_above(top.values[0])].size
+    if not 3 <= copies <= math.sqrt(one.peaks.size):
+        return False
+    runs = top.tally()[1]
+    return bool((runs[1:][runs.cumsum()[:-1] <= 10 * copies] >= copies).any())
 
 
 def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
@@ -86,17 +110,14 @@ def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
             "No other rounding unit explains the ties: check that value, and report results for "
             "more than one k."
         )
-    fits = "this fit" if one.method == "hill" else "a fit by 'gpd' or 'auto'"
+    fits = "" if one.method else ", with fit('auto') or fit('gpd')"  # a regression's "hill" cannot
     if not units:
         return (
-            f"If the values were rounded, give the model the units as rounding=, which {fits} "
-            "supports. If they stand for brackets, give the lower edges as the response and the "
-            "upper edges as bracket_end."
+            f"If the values were rounded, give the model the units as rounding={fits}. If they "
+            "stand for brackets, give the lower edges as the response and the upper edges as "
+            "bracket_end."
         )
-    return (
-        f"The values look rounded: try rounding=[{listed(units)}] in the model, which {fits} "
-        "supports."
-    )
+    return f"The values look rounded: try rounding=[{listed(units)}] in the model{fits}."
 
 
 @in_each_subsample

@@ -15,6 +15,7 @@ from tailreg._core.top import Top
 from tailreg._estimators.goodness import Goodness, goodness_of_regression
 from tailreg._estimators.regression.link_test import link_pvalue
 from tailreg._estimators.regression.links import GeneralizedPareto
+from tailreg._estimators.regression.parts import IrregularTailError
 from tailreg._estimators.regression.variance import estimate_of
 
 # Three tests at this level give a false alarm in 1.5% of clean samples.
@@ -81,8 +82,8 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
         if chdtrc(df, power * chdtri(df, max(pvalue, 1e-300))) < REJECTED_BELOW:
             found.append((_DISTRIBUTION, "try another threshold"))
     with suppress(ValueError):
-        if (terms := _rejected_index(fitting, power)) is not None:
-            found.append((_INDEX, f"fit with index={terms!r}"))
+        if remedy := _rejected_index(fitting, power):
+            found.append((_INDEX, remedy))
     with suppress(ValueError):
         if fitting.rates and link_pvalue(*fitting.rates[0]) < REJECTED_BELOW:
             found.append(("the form of the logit for being in the tail", RICHER_RATE))
@@ -96,19 +97,26 @@ def rejects_tail(found: Sequence[tuple[str, str]]) -> bool:
     return any(what in (_DISTRIBUTION, _INDEX) for what, _ in found)
 
 
-def _rejected_index(fitting: Fitting, power: float) -> str | None:
-    """The formula for xi with the scale's terms added, if the first implicate needs them.
+def _rejected_index(fitting: Fitting, power: float) -> str:
+    """The remedy, if the first implicate needs the scale's terms in the formula for xi.
 
-    The likelihood ratio statistic is divided by the mean design effect (Rao and Scott).
+    The likelihood ratio statistic is divided by the mean design effect (Rao and Scott). Where xi
+    differs most, it falls to -0.5 in some rows, and the wider model can be tested but not used.
     """
     terms = list(fitting.terms["index"])
     wider = terms + [term for term in fitting.terms.get("scale", ()) if term not in terms]
     if wider == terms or fitting.uses_prior:
-        return None
-    solved = fitting.solve(0, {**fitting.terms, "index": wider})
-    full, fitted = estimate_of(solved, fitting.design), fitting.of_tail[0]
-    if (df := len(solved.theta) - len(fitting.solved[0].theta)) < 1:
-        return None
-    effect = max(full.size / len(solved.theta), (full.size - fitted.size) / df)
-    is_rejected = chdtrc(df, power * 2 * (full.llf - fitted.llf) / effect) < REJECTED_BELOW
-    return as_formula(wider) if is_rejected else None
+        return ""
+    fitted, size = fitting.of_tail[0], len(fitting.solved[0].theta)
+    try:
+        solved = fitting.solve(0, {**fitting.terms, "index": wider})
+    except IrregularTailError as error:
+        df = len({*fitting.parts["scale"].columns} - {*fitting.parts["index"].columns})
+        llf, effect = error.llf, fitted.size / size
+        remedy = "fit TailIndexModel by subsample"
+    else:
+        full, df = estimate_of(solved, fitting.design), len(solved.theta) - size
+        effect = max(full.size / len(solved.theta), (full.size - fitted.size) / max(df, 1))
+        llf, remedy = full.llf, f"fit with index={as_formula(wider)!r}"
+    is_rejected = df > 0 and chdtrc(df, power * 2 * (llf - fitted.llf) / effect) < REJECTED_BELOW
+    return remedy if is_rejected else ""

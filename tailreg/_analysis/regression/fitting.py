@@ -2,10 +2,12 @@
 
 import statistics
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from tailreg._analysis.cautions import Caution, Fitted, warn_of_cautions
 from tailreg._analysis.choice import AUTO, Choice, read_tails
@@ -15,11 +17,12 @@ from tailreg._analysis.plans import positive_logs
 from tailreg._analysis.regression import sparse_levels
 from tailreg._analysis.regression.conditional import Part
 from tailreg._analysis.regression.fit import RegressionFit
+from tailreg._analysis.regression.serial import runs_of_exceedances
 from tailreg._analysis.units import with_units
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import FitWarning, warn
 from tailreg._core.estimate import Settings
-from tailreg._core.math import Ints, Matrix
+from tailreg._core.math import Floats, Ints, Matrix
 from tailreg._core.peaks import Peaks
 from tailreg._core.tail import Tail
 from tailreg._core.top import SurveyDesign, Top
@@ -88,7 +91,7 @@ class Fitting:
             common = Where(threshold=self.data.axis.restore(self.threshold))
             found = [_place(copy.sample, method, common) for copy in copies]
         self._tails, self.peaks = zip(*found, strict=True)
-        self._rows = [_rows_of(*pair) for pair in zip(copies, self.peaks, strict=True)]
+        self.rows = [_rows_of(*pair) for pair in zip(copies, self.peaks, strict=True)]
         self.parts: dict[str, Part] = {}
         self.design = copies[0].rows.survey.design
         settings = Settings(
@@ -134,19 +137,26 @@ class Fitting:
             warn(self._thin.warning, FitWarning)
         shares: dict[float, float] | None = {} if data.rounding else None
         fitted = Fitted(WHOLE_SAMPLE, self._tails[0], self.peaks[0], self._where.is_default, shares)
-        fitted = fitted._replace(threshold_is_given=self._where.threshold is not None)
+        rule = self._where.k if isinstance(self._where.k, str) else None
+        fitted = fitted._replace(threshold_is_given=self._where.threshold is not None, rule=rule)
+        cautions = warn_of_cautions([fitted], first.sample)
+        listed = list(self.parts.values())  # before "hill" fits a logit that it does not list
+        with suppress(ValueError):  # "hill" needs no logit
+            if runs := runs_of_exceedances(first, self.rows[0], lambda: self.fitted_rates):
+                warn(runs.warning, runs.kind)
+                cautions.append(runs)
         sizes = [(t.nobs, t.n_censored, p.k) for t, p in zip(self._tails, self.peaks, strict=True)]
         nobs, n_censored, k = np.mean(sizes, axis=0).round().astype(int).tolist()
         usual = None if given_in(self._where) else _USUAL_K.get(self.method)
         return RegressionFit(
             self.method,
-            list(self.parts.values()),
+            listed,
             estimate,
             self._layout(),
             self.inputs.design,
             data,
             usual or Choice.of(self._where, data).describe(data),
-            [one.remark for one in (*warn_of_cautions([fitted], first.sample), self._thin) if one],
+            [one.remark for one in (*cautions, self._thin) if one],
             nobs,
             n_censored,
             k,
@@ -173,7 +183,7 @@ class Fitting:
             else:
                 weights = peaks.top.weights
                 effect = (
-                    1.0 if weights is None else peaks.kish * weights.mean() / self._mean_weight(i)
+                    1.0 if weights is None else peaks.kish * weights.mean() / self.mean_weight(i)
                 )
             solved = self.solve(i, self.terms, self.penalty(i, effect))
             found.append((solved, posterior.tempered(solved, estimate_of(solved, self.design))))
@@ -190,7 +200,7 @@ class Fitting:
         self, i: int, terms: Mapping[str, Sequence[Term]], penalty: Penalty | None = None
     ) -> Solved:
         """Fit one implicate's tail. Other `terms` than the model's serve specification tests."""
-        copy, rows = self.inputs.copies[i], self._rows[i]
+        copy, rows = self.inputs.copies[i], self.rows[i]
         peaks = replace(self.peaks[i], top=copy.rows.top(None, rows))
         covariates = {e: covariate[rows] for e, covariate in copy.covariates.items()}
         matrices = []
@@ -205,7 +215,7 @@ class Fitting:
             solved = parts.power_law(peaks, matrices[0], peaks.weights)
         else:
             units = Settings(rounding=self.data.rounding, found_rounding=self.data.finds_rounding)
-            weights = peaks.top.masses / self._mean_weight(i)
+            weights = peaks.top.masses / self.mean_weight(i)
             solved = parts.generalized_pareto(
                 peaks, matrices[0], matrices[1], weights, units, penalty
             )
@@ -213,7 +223,7 @@ class Fitting:
             self._check_design(matrix, peaks.top)
         return solved
 
-    def _mean_weight(self, i: int) -> float:
+    def mean_weight(self, i: int) -> float:
         """The tail's weights are on the scale of the logit's, so that log likelihoods add up."""
         everyone = self.inputs.copies[i].rows.survey.weights
         return 1.0 if everyone is None else float(everyone.mean())
@@ -232,8 +242,17 @@ class Fitting:
         self.require_all_rows()
         if all(peaks.rate > 1 - 1e-12 for peaks in self.peaks):
             return []
-        pairs = zip(self.inputs.copies, self._rows, strict=True)
+        pairs = zip(self.inputs.copies, self.rows, strict=True)
         return [self._logit(copy, rows, self.threshold) for copy, rows in pairs]
+
+    @property
+    def fitted_rates(self) -> Floats:
+        """The chance of exceeding the threshold, for each row of the first implicate."""
+        return expit(self.rates[0][0].local[0]) if self.rates else np.ones(len(self.rows[0]))
+
+    @property
+    def chose_threshold(self) -> bool:
+        return not given_in(self._where)
 
     def logits_at(self, point: float) -> list[tuple[Solved, PartEstimate]]:
         """The same for exceeding a point short of the threshold, which in brackets is an edge."""

@@ -72,11 +72,10 @@ def logit_at(fitting: Fitting, point: float, terms: Sequence[Term] | None = None
     for copy in inputs.copies:
         top = all_rows(copy)
         passed = events_beyond(top, point, axis)
-        if passed.all() or not passed.any():
+        if not passed.any():
             raise ValueError(
-                f"{'Every' if passed.any() else 'No'} value lies {axis.beyond} "
-                f"x={axis.show(point)}, so there is no logit for that point: use a "
-                f"{'more' if passed.any() else 'less'} extreme x."
+                f"No value lies {axis.beyond} x={axis.show(point)}, so there is no logit for that "
+                "point: use a less extreme x."
             )
         matrix = inputs.design.matrix(terms, copy.covariates, len(top))
         solved = parts.logit_or_smoothed(top, passed, matrix, point)

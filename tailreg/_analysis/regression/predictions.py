@@ -10,12 +10,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from tailreg._analysis.caveats import few_at_risk
 from tailreg._analysis.inference import BEYOND_CAP
-from tailreg._analysis.regression.questions import FROM_BODY, Deeper, Question
+from tailreg._analysis.regression.questions import FROM_BODY, Deeper, Probability, Question
 from tailreg._core.errors import FitWarning, warn
 from tailreg._core.math import Floats, jacobian
+from tailreg._core.product_limit import ProductLimit
 from tailreg._estimators.regression.coefficients import critical
 from tailreg._estimators.regression.variance import row_covariances
+from tailreg._estimators.thin_risk import thinnest
 from tailreg._input.covariates.design_matrix import Cases
 from tailreg._intervals.interval import joined
 
@@ -51,6 +54,22 @@ def answer(question: Question, deeper: Deeper, cases: Cases, alpha: float) -> pd
     values[cases.rows], all_notes[cases.rows] = ends.T, notes
     frame = pd.DataFrame(values, cases.labels.copy(), ["estimate", "lower", "upper"])
     return frame.assign(method=model.method, note=all_notes)
+
+
+def with_thin_risk(
+    found: pd.DataFrame, question: Question, whole: ProductLimit, alpha: float
+) -> pd.DataFrame:
+    """Allow for few rows at risk under truncation, or warn of them."""
+    model, is_risk = question.model, isinstance(question, Probability)
+    short = min(question.excess, 0) if isinstance(question, Probability) else 0
+    if not (thin := thinnest(whole, model.threshold + short, alpha)):
+        return found
+    note = few_at_risk(thin, model.data.axis, is_allowed_for=is_risk)
+    found = found.assign(note=[joined(own, note) for own in found["note"]])
+    if is_risk:
+        return found.assign(lower=thin.lowered(found["estimate"], found["lower"]))
+    warn(f"In the sample, {note}.", FitWarning)
+    return found
 
 
 def _all_ends(question: Question, matrices: Sequence[Floats], alpha: float) -> Floats:

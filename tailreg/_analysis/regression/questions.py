@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._analysis.questions import check_within_support
+from tailreg._analysis.questions import PAST_SUPPORT, check_within_support
 from tailreg._analysis.regression.body import WithBody
 from tailreg._analysis.regression.conditional import Conditional
 from tailreg._core.checks import check_number
@@ -69,10 +69,7 @@ class Quantile:
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
-            notes[is_past] = (
-                "the estimate lies outside the support, so the fitted tail is unreliable this far "
-                "out"
-            )
+            notes[is_past] = PAST_SUPPORT
             warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 

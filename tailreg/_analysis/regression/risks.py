@@ -3,15 +3,17 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from tailreg._analysis.regression import diagnostics
+import numpy as np
+
+from tailreg._analysis.regression import cross_check, diagnostics
 from tailreg._analysis.regression.fitting import Fitting
 from tailreg._analysis.regression.point_logit import PointLogit, logit_at
 from tailreg._analysis.regression.questions import Probability
 from tailreg._core.checks import check_number
+from tailreg._estimators.agreement import ENOUGH
 from tailreg._intervals.interval import joined
 
-# With fewer events than this in all, the normal approximation of a logit is too rough.
-ENOUGH_EVENTS = 10
+_SOME_ROWS = 0.01
 WRONG_FORM = (
     "the data reject the form of that logit, so the risks of single rows are approximations: "
     f"{diagnostics.RICHER_RATE}"
@@ -27,12 +29,32 @@ def from_logit(fitting: Fitting, x: float) -> Probability:
     return _asked(logit_at(fitting, fitting.data.axis.sign * x), x, "")
 
 
-def in_place_of_tail(fitting: Fitting, x: float) -> Probability | None:
-    """For a tail that the data reject: the logit, if the sample has enough events for it."""
+def chosen(fitting: Fitting, of_tail: Probability, *, is_rejected: bool) -> Probability:
+    """For "auto": the logit if the fitted tail is in doubt, and the sample has enough events."""
+    because = ""
+    if is_rejected or cross_check.contradiction(fitting, of_tail):
+        because = "the data reject the fitted tail"
+    elif of_tail.excess > 0 and _is_no_tail_for_some(fitting):
+        because = "the threshold lies short of the median of some rows"
     with suppress(ValueError):
-        if (model := logit_at(fitting, fitting.data.axis.sign * x)).events >= ENOUGH_EVENTS:
-            return _asked(model, x, "the data reject the fitted tail")
-    return None
+        point = fitting.data.axis.sign * of_tail.x
+        if because and (model := logit_at(fitting, point)).events >= ENOUGH:
+            return _asked(model, of_tail.x, because)
+    return of_tail
+
+
+def is_passed_by_all(fitting: Fitting, question: Probability) -> bool:
+    """Whether no row lies short of a point, though under truncation only a few could have."""
+    whole, point = fitting.peaks[0].whole, fitting.data.axis.sign * question.x
+    return whole is not None and question.excess < 0 and bool(whole.top.values[-1] > point)
+
+
+def _is_no_tail_for_some(fitting: Fitting) -> bool:
+    """Most twins are under a default threshold for all births, so their "tail" is their body.
+
+    Its shape is then another, which biases their risk long before a test can show it.
+    """
+    return fitting.chose_threshold and bool(np.mean(fitting.fitted_rates > 0.5) >= _SOME_ROWS)
 
 
 def _asked(model: PointLogit, x: float, because: str) -> Probability:

@@ -28,7 +28,7 @@ def guillou_hall(logs: Floats) -> int:
     """
     n = len(logs)
     tied = smallest_k(logs, 'k="guillou-hall"')
-    lowest, highest = math.ceil(n / 100), 99 * n // 100
+    lowest, highest = guillou_hall_bounds(n)
 
     running = np.zeros(n)
     running[tied:] = _squared_trend(logs, tied).cumsum()
@@ -39,6 +39,10 @@ def guillou_hall(logs: Floats) -> int:
 
     after_calm = int(calm[-1]) + 1 if len(calm) else 1
     return max(min(after_calm, highest), lowest, tied)
+
+
+def guillou_hall_bounds(n: int) -> tuple[int, int]:
+    return math.ceil(n / 100), 99 * n // 100
 
 
 def _squared_trend(logs: Floats, start: int) -> Floats:

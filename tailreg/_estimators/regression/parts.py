@@ -1,6 +1,7 @@
 """Fit each part of a regression to one copy of the data, or say why it cannot be fitted."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import scipy
@@ -33,7 +34,16 @@ _MOST_BANDS = 8
 
 
 class IrregularTailError(ValueError):
-    """The tail's likelihood has no maximum at which there are standard errors."""
+    """The tail's likelihood has no maximum at which there are standard errors.
+
+    `llf` is the highest log likelihood that the search reached.
+    """
+
+    llf = -np.inf
+
+    def at(self, llf: float) -> Self:
+        self.llf = llf
+        return self
 
 
 def power_law(peaks: Peaks, index: Matrix, weights: Floats) -> Solved:
@@ -75,8 +85,9 @@ def generalized_pareto(
         if maximum.converged and lowest > _LEAST_XI:
             back = scipy.linalg.block_diag(x_back, z_back, *[1.0] * link.n_shares)
             return Solved(problem, maximum.theta, back, peaks.top, weights)
+    llf = float(weights @ problem.rows(maximum.theta).llf)
     if lowest > _LEAST_XI:
-        raise IrregularTailError(_NOT_CONVERGED)
+        raise IrregularTailError(_NOT_CONVERGED).at(llf)
     log_scale, xi = problem.local(maximum.theta)[:2]
     nearest = peaks.top.values[np.argmin(xi * excesses / np.exp(log_scale))]
     raise IrregularTailError(
@@ -84,7 +95,7 @@ def generalized_pareto(
         f"value {peaks.axis.show(nearest)}. There are no standard errors when xi is {_LEAST_XI} "
         "or less. Use a less extreme threshold, or fewer "
         f"covariates{' in index' * (len(index.names) > 1)}, or fit TailIndexModel by subsample."
-    )
+    ).at(llf)
 
 
 def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
@@ -123,7 +134,8 @@ def logit_or_smoothed(top: Top, passed: Bools, rate: Matrix, point: float) -> So
     method, and for one factor it is Haldane's addition of 1/2 to each cell of the table.
     """
     try:
-        return logit(top, passed, rate, point)
+        if not passed.all():
+            return logit(top, passed, rate, point)
     except ValueError:
         if not isinstance(_rate_link(top, passed, rate, point)[0], Logit):
             raise
@@ -132,7 +144,8 @@ def logit_or_smoothed(top: Top, passed: Bools, rate: Matrix, point: float) -> So
     back = _whitener(weighted, "are collinear: drop or merge one of them")
     x = rate.values @ back
     problem = Problem(SmoothedLogit(passed, np.sum(x**2, axis=1) / len(x) / 2), [x])
-    start = scipy.special.logit(np.average(passed, 0, weights)) * (weights @ x) / len(x)
+    share = (weights @ passed + 0.5) / (weights.sum() + 1)
+    start = scipy.special.logit(share) * (weights @ x) / len(x)
     if not (maximum := problem.maximize(start, weights)).converged:
         raise ValueError(_NOT_CONVERGED)
     reach = problem.rows(maximum.theta).curvature[0, 0]

@@ -126,6 +126,7 @@ def from_sample(body: Body, start: float, end: float, alpha: float) -> Interval:
     shares = (np.clip(body.values, start, end) - start) / (end - start)
     share, (variance, df) = min(float(body.masses @ shares), 1.0), body.error(shares)
     margin = t_critical(alpha, df) * math.sqrt(variance) / max(share * (1 - share), 1e-12)
+    margin *= share < 1 - 1e-12
     odds = share * np.exp(np.array([0, -1, 1]) * min(margin, _FARTHEST_LOG))
-    centre, lower, upper = ((end - start) * odds / (odds + 1 - share)).tolist()
+    centre, lower, upper = ((end - start) * odds / (odds + (1 - share))).tolist()
     return Interval(centre, lower, upper, body.note, method="empirical")

@@ -62,7 +62,9 @@ class Quantile(Target):
             remedy = f"it falls among the values tied at {tied}, so use method='empirical'"
         elif share > 0.5:
             remedy = f"this tail is near q={max(peaks.axis.sign, 0)}, so use a more extreme q"
-        elif peaks.whole is not None:
+        elif h >= peaks.counts.rows - peaks.counts.censored:
+            remedy = "use a more extreme q"
+        elif peaks.whole is not None or peaks.top.times is not None:
             remedy = "use a more extreme q, or a less extreme threshold"
         elif peaks.top.weights is None:
             remedy = f"use a more extreme q, or fit with k={math.ceil(h - 1e-9)} or more"

@@ -98,7 +98,9 @@ class TopShares:
             of_tail = [target.slopes() for target in self.targets[1:]]
             slopes = mean * np.vstack([*of_tail, np.outer(self._rest, first.slopes())])
         is_independent = not (body.tail.counts.design.is_published or body.tail.is_staggered) and (
-            top.weights is None or np.array_equal(top.weights, top.unit_weights)  # type: ignore[arg-type]
+            top.weights is None
+            or top.unit_weights is None  # the bins of independent rows
+            or np.array_equal(top.weights, top.unit_weights)
         )
         if not is_independent and top.replicates is None and not body.tail.is_staggered:
             assert top.sampling_units is not None
@@ -117,7 +119,7 @@ class TopShares:
         centres = scores.sums(body.masses, 1)
         squares = body.masses**2 / (1 if top.frequencies is None else top.frequencies)
         variances = scores.sums(squares, 2, centres)
-        if top.weights is None:
+        if top.unit_weights is None:
             return variances, np.full(len(slopes), np.inf)
         dfs = variances**2 / (scores.sums(squares**2, 4, centres) + 1e-300)
         if also is not None and body.tail.top.frequencies is None:

@@ -59,7 +59,8 @@ class Probability(Target):
 def require_beyond_threshold(estimate: Estimate, x: float) -> None:
     axis, threshold = estimate.peaks.axis, estimate.peaks.threshold
     if x < threshold - axis.slack(threshold):
+        other = f", or fit with threshold={repr(axis.restore(x)).removesuffix('.0')}"
         raise SubsampleError(
             f"x={axis.show(x)} is outside the fitted tail, which starts at {axis.show(threshold)}: "
-            f"use a more extreme x, or fit with threshold={axis.show(x)}"
+            f"use a more extreme x{other * estimate.peaks.has_every_row}"
         )
