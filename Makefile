@@ -34,7 +34,7 @@ coverage: .venv-coverage/.populations
 	OPENBLAS_NUM_THREADS=1 .venv-coverage/bin/python -m benchmarks.coverage $(STUDY)
 
 replicate: .venv/.test
-	$(BIN)/python -m benchmarks.replicate $(TABLE) $(if $(DRAWS),--draws $(DRAWS))
+	$(BIN)/python -m benchmarks.replicate $(TABLE) $(if $(DRAWS),--draws $(DRAWS)) $(if $(DATA),--data "$(DATA)")
 
 fuzz: .venv/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.fuzz $(PART)

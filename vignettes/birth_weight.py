@@ -9,7 +9,8 @@
 #
 # **Data.** The paper uses the US birth records of 2002, about four million. We have 1,832 births
 # from a textbook data set, with no record of marriage or of when prenatal care began. None of the
-# numbers here are the paper's. The last section shows how to load its file.
+# numbers here are the paper's. The last two sections show how to read the tables on a full file,
+# and how to load the paper's.
 #
 # ## A left tail
 #
@@ -21,6 +22,7 @@
 import warnings
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 import tailreg
@@ -160,7 +162,8 @@ traits = births.dropna().eval(
 formula = "weight ~ no_diploma + girl + black + few_visits + smoker + older"
 regression = tailreg.TailRegression.from_formula(formula, traits, tail="left", support=(0, None))
 together = regression.fit("gpd", threshold=3)
-risks = together.summary(probabilities=[2.5, 1.5], digits=2, title="The risk of a low birth weight")
+title = "The risk of a low birth weight"
+risks = together.summary(probabilities=[2.5, 1.5], crude=True, digits=2, title=title)
 print(risks)
 
 # %% alt="Risk ratios for a birth under 2.5 kg, and the residuals of the regression"
@@ -170,10 +173,13 @@ together.plot_fit(ax=right)
 plt.show()
 
 # %% [markdown]
+# Each row gives the events and births with the trait and without it, the crude ratio of those two
+# shares, and the ratio adjusted for the other traits. `difference=True` gives risk differences.
+#
 # Mothers with fewer than ten prenatal visits have about twice the risk of a birth under 2.5 kg.
 # This should not be read as a causal effect, because an early birth leaves less time for visits.
 # The risk for smokers is about 1.5 times that for non-smokers, but the data are also consistent
-# with no effect. Only 12 births are under 1.5 kg, so the risk ratios at that weight depend heavily
+# with no effect. Only 9 of these births are under 1.5 kg, so the adjusted ratios there depend heavily
 # on the fitted distribution, and their intervals are wide. `risks.as_latex()` gives the table for a
 # paper.
 #
@@ -196,6 +202,47 @@ print(first.drop(columns=["method", "note"], level=1).round(2))
 # %% [markdown]
 # The regression's intervals are shorter, and none reaches zero. In return, the regression assumes
 # that the traits do not interact, and that all mothers share one tail index.
+#
+# ## On a full file
+#
+# A year of births behaves differently from a small sample. Preterm births form a second hump, which
+# no simple tail fits, and with 100,000 births the data can tell. The births below are made up to
+# have that shape: boys are heavier at term, but as likely as girls to be born very early.
+# [Replication](../docs/replication.md#table-4-birth-weights) has the paper's table on real files.
+
+# %%
+rng, n = np.random.default_rng(0), 100_000
+full = pd.DataFrame({"smoker": rng.random(n) < 0.15, "boy": rng.random(n) < 0.5})
+full["age"] = rng.integers(16, 45, n)
+at_term = rng.normal(3.3 + 0.12 * full["boy"] - 0.2 * full["smoker"], 0.45)
+is_early = rng.random(n) < 0.025 * (1 + 0.8 * full["smoker"])
+full["weight"] = np.where(is_early, rng.uniform(0.25, 2.4, n), at_term)
+
+by_smoking = TailIndexModel.from_formula("weight ~ smoker", full, **left_tail)
+by_rule = by_smoking.fit("hill", k="guillou-hall", form="linear")
+print(by_rule.summary(method=methods, quantiles=0.01, columns=["nobs", "k", "interval"], digits=2))
+
+# %% [markdown]
+# Guillou and Hall's rule finds a trend at every k, and stops at its lower bound of 1% of the
+# weights under 4 kg. The first percentile is then just short of the threshold, so the table gives
+# the sample's own, which is precise at this size. The index at that k describes only the very
+# lightest babies. The paper's figures are close to those from `fraction=0.05`. With such a choice
+# the percentile comes from the fitted tail, and tailreg warns if the sample contradicts it.
+#
+# The regression's table needs no such choice.
+
+# %% alt="Crude and adjusted risk ratios for a birth under 1.5 kg"
+large = tailreg.TailRegression.from_formula("weight ~ smoker + boy + age", full, tail="left")
+large = large.fit("auto")
+print(large.summary(probabilities=[1.5, 2.5], crude=True, per={"age": 10}, digits=2))
+large.plot_effects(x=1.5, crude=True, per={"age": 10})
+plt.show()
+
+# %% [markdown]
+# The data reject the fitted tail, so `"auto"` takes each risk from a logit at that weight, and the
+# table says so. It finds boys at less risk of a weight under 2.5 kg, and at the same risk of one
+# under 1.5 kg, as they were made to be. One tail for both would blur that difference. Quantiles
+# still come from the rejected tail, and carry a warning.
 #
 # ## With the paper's own data
 #

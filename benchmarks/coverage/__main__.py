@@ -1,6 +1,7 @@
 import warnings
 
 from benchmarks.coverage import (
+    births,
     capped_regression,
     clean,
     differences,
@@ -17,6 +18,7 @@ from benchmarks.coverage import (
     regression,
     return_levels,
     rich_list,
+    sample_alone,
     surveys,
     top_codes_compared,
     top_index,
@@ -61,6 +63,10 @@ run(
         "brackets": hidden.brackets,
         "imputation": hidden.imputation,
         "deductibles": truncation.deductibles,
+        "few-at-risk": truncation.few_at_risk,
+        "births": births.risk_ratios,
+        "empirical": sample_alone.empirical,
+        "contradictions": sample_alone.false_alarms,
         "wage-regressions": wage_regressions.wage_regressions,
         "layers": layers.layers,
         "return-levels": return_levels.return_levels,

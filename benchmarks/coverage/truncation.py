@@ -1,9 +1,11 @@
 """Coverage with deductibles and policy limits."""
 
+import numpy as np
+import pandas as pd
 from scipy import stats
 
 from benchmarks.coverage.surveys import as_rows, hit, rates
-from tailreg import TailIndexModel
+from tailreg import TailIndexModel, TailRegression
 
 DRAWS = 600
 
@@ -33,3 +35,32 @@ def deductibles():
         return found
 
     return as_rows(rates(trial, DRAWS), "Sample")
+
+
+def few_at_risk(draws=300):
+    """A few losses with no deductible, beside 2,000 above a deductible that 47% of losses pass.
+
+    Only those few rows say how many losses fall short of it. A sample in which none of them passes
+    it is refused, and is drawn again.
+    """
+    losses = stats.genpareto(0.3, scale=1770)
+    entry, far, width = losses.isf(0.47), losses.isf(0.005), 5000
+    paid = {a: losses.expect(lambda y, a=a: min(y - a, width), lb=a) for a in (500, far)}
+    for few in (1, 2, 3, 5, 10):
+        rng, found = np.random.default_rng(few), []
+        while len(found) < draws:
+            if (own := losses.isf(rng.random(few))).max() <= entry:
+                continue
+            y = np.append(own, losses.isf(0.47 * rng.random(2000)))
+            data = pd.DataFrame({"y": y, "entry": entry * (np.arange(len(y)) >= few)})
+            one = TailIndexModel.from_formula("y ~ 1", data, truncate_at="entry").fit("auto")
+            other = TailRegression.from_formula("y ~ 1", data, truncate_at="entry").fit("auto")
+            row = {}
+            for name, x in (("at the deductible", entry), ("in the tail", far)):
+                row[f"Probability {name}"] = hit(one.tail_probability(x), losses.sf(x))
+                row[f"Regression {name}"] = hit(other.tail_probability(data[:1], x), losses.sf(x))
+            for name, start in (("Low layer", 500), ("High layer", far)):
+                row[name] = hit(one.layer(start, width), paid[start])
+            found.append(row)
+        shares = pd.DataFrame(found).mean().to_dict()
+        yield {"Rows with no deductible": few, **shares}

@@ -10,3 +10,6 @@ PAPERS = {
     "Haeusler and Segers (2007)": haeusler_segers,
 }
 TABLES = {table.name: table for paper in PAPERS.values() for table in paper.TABLES}
+APPLICATIONS = {
+    one.name: one for paper in PAPERS.values() for one in getattr(paper, "APPLICATIONS", ())
+}

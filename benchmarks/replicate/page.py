@@ -22,6 +22,7 @@ Each table below links to a file with every cell's values, tolerance and verdict
 ```sh
 make replicate                                # everything, in about an hour on one core
 make replicate TABLE=wang-xiao-3 DRAWS=1000   # one table; TABLE=wang-xiao runs the whole paper
+make replicate DATA=folder                    # also the applications, from a folder of real files
 ```
 """
 
@@ -63,6 +64,8 @@ def render():
         parts += [f"## {title}", _wrap(paper.DESIGN)]
         if ran:
             parts += [_wrap(_own_values(ran)), _wrap(_causes(ran)), *_unknown(ran), *_figures(ran)]
+        for application in getattr(paper, "APPLICATIONS", ()):
+            parts += [x if x.startswith("|") else _wrap(x) for x in application.parts()]
     return "\n\n".join(part.strip() for part in parts if part) + "\n"
 
 

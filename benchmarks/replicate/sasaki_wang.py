@@ -9,6 +9,7 @@ import numpy as np
 import tailreg
 from tailreg import simulation as sim
 
+from .birth_weights import TABLE_4
 from .measures import level_measure
 from .table import Table
 
@@ -18,7 +19,14 @@ tailreg's naive quantile interval includes a factor log d. The paper's equation 
 factor, but Table 3 cannot be reproduced without it. So the agreement with Table 3 supports our
 version of the formula, and not the equation as printed.
 """
-LEFT_OUT = [("Table 4", 96, "The birth records are not in the package.")]
+LEFT_OUT = [
+    (
+        "Table 4",
+        96,
+        "The paper's file is not at hand. [Other samples](#table-4-birth-weights) are shown.",
+    )
+]
+APPLICATIONS = [TABLE_4]
 
 
 def critical_value(run, column, k_ratio):

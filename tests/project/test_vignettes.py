@@ -189,6 +189,15 @@ def test_birth_weights(run):
     assert fixed_k.loc["quantile", "lower"] < hill.loc["quantile", "lower"]
 
 
+def test_a_full_file_of_births(run):
+    v = run("birth_weight")
+    assert (v.by_rule.k < 0.01 * v.by_rule.nobs).all()
+    assert set(v.by_rule.quantile(0.01)["method"]) == {"empirical"}
+    boys = v.large.effects(x=[1.5, 2.5]).xs("boy", level=1).droplevel(1)
+    assert set(boys["method"]) == {"empirical"}
+    assert contains(boys.loc[1.5], 1) and boys.loc[2.5, "upper"] < 1
+
+
 def natality_record(age=20, race=1, school=10, married=1, care=1, sex=1, grams=3400, tobacco=2):
     line = ["0"] * 350
     fields = {70: f"{age:02}", 80: f"{race:02}", 83: f"{school:02}", 87: married, 109: care}
