@@ -179,9 +179,9 @@ plt.show()
 # Mothers with fewer than ten prenatal visits have about twice the risk of a birth under 2.5 kg.
 # This should not be read as a causal effect, because an early birth leaves less time for visits.
 # The risk for smokers is about 1.5 times that for non-smokers, but the data are also consistent
-# with no effect. Only 9 of these births are under 1.5 kg, so the adjusted ratios there depend heavily
-# on the fitted distribution, and their intervals are wide. `risks.as_latex()` gives the table for a
-# paper.
+# with no effect. Only 9 of these births are under 1.5 kg, so the adjusted ratios there depend
+# heavily on the fitted distribution, and their intervals are wide. `risks.as_latex()` gives the
+# table for a paper.
 #
 # The same fit gives the first percentile for the benchmark group and for each group that differs
 # from it in one trait.

@@ -16,7 +16,7 @@ from tailreg._intervals.interval import Answers, Interval, joined
 
 OWN_ANSWER = "the sample itself gives"
 _ALPHA = 0.05
-_PEAKS = "this describes only the peak of each event"
+PEAKS = "this describes only the peak of each event"
 _FOR_ALL_ROWS = (
     "for a result on all rows, leave out time and decluster, and give the model a period such as "
     "the year as cluster"
@@ -136,7 +136,7 @@ def _of_peaks(
     """Under `decluster`, only a return level means what it does without it."""
     if isinstance(found, SubsampleError) or question.name == "return_level":
         return found
-    note = joined(found.note, f"{_PEAKS}: {_FOR_ALL_ROWS}")
+    note = joined(found.note, f"{PEAKS}: {_FOR_ALL_ROWS}")
     return replace(
         found, note=note, warning=FitWarning if _is_clustered(outcome) else found.warning
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
+from tailreg._analysis.cross_check import OWN_ANSWER, PEAKS
 from tailreg._analysis.failures import wording
 from tailreg._analysis.fit import Fit
 from tailreg._intervals.interval import Interval
@@ -28,6 +29,10 @@ class Marks:
                 d.text for d in fit.doubts(outcome) if any(d.text in i.note for i in intervals)
             ]
             texts = [part.partition(": ")[0] for text in doubts for part in text.split("; ")]
+            if any(OWN_ANSWER in one.note for one in intervals):
+                texts.append("the sample's own answer lies outside the interval")
+            if any(PEAKS in one.note for one in intervals):
+                texts.append(PEAKS)
             for text in texts:
                 self._alike.setdefault(wording(text), []).append(text)
             self._rows.append({wording(text) for text in texts})

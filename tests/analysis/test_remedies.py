@@ -43,7 +43,7 @@ CALLS = {
     "contradiction, regression": regression(Y + 300, {}, {"k": 600}, "effects", {"x": 325}),
     "beyond the sample": call(Y, {}, {}, "quantile", {"q": 0.9999} | EMPIRICAL),
     "beyond a top code": call(Y, {"censor_at": 60}, AUTO, "mean", EMPIRICAL),
-    "low top code": call(Y, {"censor_at": 16}, AUTO),
+    "low top code": call(Y, {"censor_at": 16}, AUTO, "quantile", {"q": 0.99}),
     "too heavy for the prior": call(Y**6, {"censor_at": 1e10}, AUTO),
     "no standard error": call(BOUNDED, {}, {}, "conf_int", {"method": "wald"}),
     "past the endpoint": call(BOUNDED, {}, {"method": "moment"}, "tail_probability", {"x": 99}),

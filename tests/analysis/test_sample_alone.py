@@ -144,7 +144,9 @@ def test_a_contradicted_result_warns_with_both_answers():
     assert one(res.quantile(0.9999)["note"]) == ""  # only two values lie beyond it
     with pytest.warns(FitWarning):
         text = " ".join(str(res.summary(quantiles=0.999, probabilities=30)).split())
+        figure = res.plot_intervals(q=0.999)
     assert text.count("The sample itself gives") == 2
+    assert "own answer lies outside" in figure.get_supxlabel()
 
 
 @pytest.mark.parametrize("is_weighted", [False, True])
