@@ -27,7 +27,7 @@ _MARKERS = "osD^vPX"
 _LOG_FROM = 10
 # In inches: the text of a page, what the axis and its label take, and a row with a legible label.
 _PAGE_HEIGHT, _MARGINS, _LEAST_ROW = 9.0, 1.0, 0.11
-# An end is left out of view this many typical intervals, or ranges of the estimates, beyond them.
+# An end is out of view if it lies this many times the range of the estimates and median ends away.
 _FARTHEST_END = 3
 _CAVEAT = 0.35  # in inches, for a sentence under the axis label's own two lines
 _LEAST_FONT = 5.5  # in points
@@ -156,11 +156,11 @@ def _scale(ax: Axes, panel: Panel) -> None:
 def _without_far_ends(panel: Panel, low: float, high: float) -> tuple[float, float]:
     """The range to show, if the interval of some tiny subsample would flatten all the others."""
     rows = np.concatenate(list(panel.ends.values()))
-    lengths = np.sort((rows[:, 2] - rows[:, 1])[np.isfinite(rows[:, 1:]).all(axis=1)])
-    shown = np.append(rows[:, 0], [] if panel.null is None else panel.null)
-    if len(lengths) < 3 or not len(shown := shown[np.isfinite(shown)]):
+    if len(bounded := rows[np.isfinite(rows[:, 1:]).all(axis=1), 1:]) < 3:
         return low, high
-    reach = _FARTHEST_END * max(np.ptp(shown), np.median(lengths))
+    shown = np.r_[rows[:, 0], np.median(bounded, axis=0), [] if panel.null is None else panel.null]
+    shown = shown[np.isfinite(shown)]
+    reach = _FARTHEST_END * np.ptp(shown)
     near = rows[(shown.min() - reach <= rows) & (rows <= shown.max() + reach)]
     return min(near.min(), shown.min()), max(near.max(), shown.max())
 
