@@ -83,15 +83,14 @@ def _is_among_others(value: float, values: Floats, runs: Floats) -> bool:
 
 
 def ends_in_a_usual_heap(one: Fitted) -> bool:
-    """Whether the most extreme value is a small heap, and one as large follows it closely."""
+    """Whether the most extreme value is a small heap, in a tail that has others as large."""
     top = one.tail.top
     if top.ends is not None or len(top) < 3 or top.censored[0] or looks_like_code(top.values[0]):
         return False
     copies = top[: top.count_at_or_above(top.values[0])].size
     if not 3 <= copies <= math.sqrt(one.peaks.size):
         return False
-    runs = top.tally()[1]
-    return bool((runs[1:][runs.cumsum()[:-1] <= 10 * copies] >= copies).any())
+    return bool(np.count_nonzero(one.peaks.top.tally()[1][1:] >= copies) >= 2)
 
 
 def _remedy(one: Fitted, spikes: list[float], sample: Sample) -> str:
