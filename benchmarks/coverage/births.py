@@ -12,7 +12,7 @@ import pandas as pd
 from tailreg import TailRegression
 
 GRAMS = [1000, 1500, 2500]
-DRAWS = {5000: 200, 20_000: 100, 100_000: 40}
+DRAWS = {5000: 500, 20_000: 250, 100_000: 40}
 
 
 def populations():
