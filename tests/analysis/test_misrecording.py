@@ -124,9 +124,7 @@ def test_a_floor_that_k_reaches_is_not_called_a_top_code(method):
 
 def test_the_ties_of_a_hill_fit_propose_rounding_which_cures_them():
     counts = np.floor(rng(0).random(20_000) ** -1.0 + 0.5)
-    message = warning_of(
-        lambda: TailIndexModel(counts).fit("hill", threshold=6), "look rounded"
-    )
+    message = warning_of(lambda: TailIndexModel(counts).fit("hill", threshold=6), "look rounded")
     model = TailIndexModel(counts, rounding=advised(message, "rounding"))
     assert covers(model.fit("hill", threshold=6).conf_int(method="wald"), 1)
 
