@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from tailreg._analysis.options import Where
+from tailreg._analysis.options import NO_TOP_CODE_FOR_PRIOR, Where, check_prior
 from tailreg._analysis.regression.fitting import Fitting
 from tailreg._core.checks import check_choice, from_arguments, is_number
 from tailreg._input.covariates.inputs import Inputs, with_terms
@@ -131,6 +131,7 @@ class TailRegression:
         index: str | None = None,
         rate: str | None = None,
         drift: float | None = None,
+        prior: tuple[float, float] | None = None,
     ) -> TailRegressionResults:
         """Fit the probability of exceeding the threshold, and the distribution beyond it.
 
@@ -164,6 +165,9 @@ class TailRegression:
             means, probabilities and effects beyond that point are widened to allow for the change,
             and are labelled "honest". Under a top code, "auto" by default lets xi fall by 0.2 or
             rise by 0.1. See `TailRegressionResults.quantile` for what kind of interval that is.
+        prior : (float, float), optional
+            For "auto" under a top code: the centre and the scale of your own prior for xi, as in
+            `TailIndexModel.fit`.
 
         Returns
         -------
@@ -187,6 +191,7 @@ class TailRegression:
         """
         request, inputs = self._request, self._inputs
         _check_options(method, request.options, index, drift)
+        given = None if prior is None else _checked_prior(prior, method, request.options)
         terms: dict[str, list[Term]] = {"index": request.terms, "rate": request.terms}
         if method != "hill":
             terms = {"scale": request.terms, "index": [()], "rate": request.terms}
@@ -206,7 +211,8 @@ class TailRegression:
                 "threshold is given by subsample, but a regression has one threshold for all rows: "
                 "give one number, or fit the subsamples with TailIndexModel."
             )
-        fitting = Fitting(inputs, method, terms, where, None if drift is None else float(drift))
+        own_drift = None if drift is None else float(drift)
+        fitting = Fitting(inputs, method, terms, where, own_drift, given)
         return TailRegressionResults(fitting, as_call(TailRegression.fit, locals()), self)
 
 
@@ -224,3 +230,11 @@ def _check_options(method: str, options: DataOptions, index: Any, drift: Any) ->
             f"drift={drift!r}: give how far xi may change beyond the top code, as a number from 0 "
             "to 2, such as 0.2."
         )
+
+
+def _checked_prior(prior: Any, method: str, options: DataOptions) -> tuple[float, float]:
+    if method != "auto":
+        raise ValueError(f"method={method!r} takes no prior: it is an option of 'auto'.")
+    if not options.features & {"censor_at", "censored", "bracket_end"}:
+        raise ValueError(NO_TOP_CODE_FOR_PRIOR)
+    return check_prior(prior)
