@@ -17,6 +17,7 @@ from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWh
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
 from tailreg._analysis.top_index import IndexOfTop
+from tailreg._core.by_subsample import BySubsample
 from tailreg._reports import Numbers
 from tailreg._tables import frames
 
@@ -148,7 +149,7 @@ class Predictions:
         self,
         years: Numbers,
         *,
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         alpha: float = 0.05,
         method: str | None = None,
     ) -> pd.DataFrame:
@@ -158,9 +159,9 @@ class Predictions:
         ----------
         years : float or list of float
             The return periods.
-        per_year : float, optional
-            The number of rows in a year, such as 365.25 for daily data. By default it is worked out
-            from the dates that the model was given as `time`.
+        per_year : float or dict, optional
+            The number of rows in a year, such as 365.25 for daily data, or a dict by subsample. By
+            default it follows from the model's `years`, or else from its `time`.
         alpha, method
             As for `quantile`.
 
@@ -254,7 +255,7 @@ class Predictions:
         attachment: Numbers,
         limit: Numbers,
         *,
-        per_year: float | None = None,
+        per_year: BySubsample | None = None,
         alpha: float = 0.05,
         method: str | None = None,
     ) -> pd.DataFrame:
@@ -272,9 +273,9 @@ class Predictions:
         limit : float or list of float
             The most that the layer pays on one claim, which may be infinite. If both arguments are
             lists, they are paired element by element.
-        per_year : float, optional
-            The number of claims in a year, taken as known. With it, the result is the expected
-            payment per year. By default it is the expected payment per claim.
+        per_year : float or dict, optional
+            The number of claims in a year, taken as known, or a dict by subsample. With it, the
+            result is the expected payment per year. By default it is that per claim.
         alpha, method
             As for `mean_beyond`.
 

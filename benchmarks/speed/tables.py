@@ -15,7 +15,7 @@ UNITS = [23.74169, 47.48337, 118.7084, 237.4169, 593.5422]
 
 
 def rows():
-    for part in (against_yardstick, auto, surveys):
+    for part in (against_yardstick, auto, heaps, comparisons, surveys):
         yield from part()
 
 
@@ -79,6 +79,46 @@ def auto():
         yield row(f'"auto" with a quantile, {name}', "`fit()`", times)
 
 
+def heaped_groups(count, size=6000):
+    """Earnings on round numbers, of which the highest are replaced by a few common values."""
+    rng, y = np.random.default_rng(1), 40_000 * pareto(count * size) ** 0.8
+    unit = rng.choice([0.01, 1000, 5000, 10_000, 50_000], len(y), p=[0.1, 0.3, 0.3, 0.2, 0.1])
+    y = np.round(y / unit) * unit
+    swapped = rng.choice(np.sort(y[y > 400_000])[::40].round(-4), len(y))
+    return pd.DataFrame({"y": np.where(y > 400_000, swapped, y), "g": np.arange(len(y)) // size})
+
+
+def heaped_table(frame, pool=False, **options):
+    model = TailIndexModel.from_formula("y ~ 0 + C(g)", frame, **options)
+    return model.fit("auto", pool=pool).quantile(0.999)
+
+
+def heaps():
+    frame = heaped_groups(48)
+    times = race(partial(heaped_table, frame), partial(heaped_table, frame, censor_at=310_000))
+    yield row('"auto" on 48 heaped groups of 6,000, with no top code', "with one", times)
+
+
+def comparisons():
+    model = TailIndexModel.from_formula("y ~ 0 + C(g)", scaling.frame(400_000, 200), censor_at=8)
+    res = model.fit("auto")
+    for name, asked, alone in [
+        ("the top index", {"top_indices": 0.05}, res.top_index),
+        ("a quantile", {"quantiles": 0.999}, partial(res.quantile, 0.999)),
+    ]:
+        times = race(partial(res.compare, **asked), alone)
+        yield row(f"`compare` of 200 top-coded groups on {name}", "that result", times)
+    men = datasets.load("cps1988")
+    men["schooling"] = pd.cut(men["education"], [-1, 11, 12, 15, 18])
+    asked = {"top_indices": 0.05, "quantiles": 0.999}
+
+    def fitted():
+        return TailIndexModel.from_formula("wage ~ 0 + schooling", men, censor_at=CAP).fit("auto")
+
+    times = race(lambda: str(fitted().sensitivity(**asked)), lambda: str(fitted().summary(**asked)))
+    yield row("`sensitivity` for the README's earnings", "the fit and its table", times)
+
+
 def survey(size, replicates=160):
     rng = np.random.default_rng(1)
     frame = scaling.frame(size, 19).assign(w=rng.lognormal(0, 0.5, size))
@@ -127,6 +167,12 @@ def growth():
 
     for name, size, work in [
         ("Groups of 1,000", 4000, lambda n: partial(many_groups, scaling.frame(1000 * n, n))),
+        ("Heaped groups of 6,000", 48, lambda n: partial(heaped_table, heaped_groups(n))),
+        (
+            "The same, top-coded and pooled",
+            48,
+            lambda n: partial(heaped_table, heaped_groups(n), pool=True, censor_at=310_000),
+        ),
         ('"auto", rows', 10**6, lambda n: partial(auto_quantile, pareto(n))),
         ('"auto", heaped rows', 10**6, lambda n: partial(auto_quantile, heaped(n))),
         ("Top share and Gini, 1% top-coded, rows", 10**6, lambda n: partial(shares, pareto(n))),

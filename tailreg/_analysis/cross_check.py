@@ -52,7 +52,8 @@ def cross_checked(
             question, one = questions[cell % size], found[cell]
             other = own[row * size + cell % size] if own else None
             if isinstance(one, Interval) and isinstance(other, Interval):
-                found[cell] = _compared(one, question.for_user(other, fit.data), fit)
+                label = fit.outcomes[fitted[cell // size]].label
+                found[cell] = _compared(one, question.for_user(other, fit.data, label), fit)
     if fit.data.gap:
         outcomes = [fit.outcomes[i] for i in fitted for _ in questions]
         return list(map(_of_peaks, found, [*questions] * len(fitted), outcomes))

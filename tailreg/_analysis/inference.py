@@ -13,7 +13,7 @@ from tailreg._analysis.brackets.answers import from_tables
 from tailreg._analysis.caveats import with_caveats
 from tailreg._analysis.cross_check import cross_checked
 from tailreg._analysis.failures import report_failures, report_notes
-from tailreg._analysis.fit import Fit
+from tailreg._analysis.fit import Fit, Outcome
 from tailreg._analysis.implicates import (
     over_copies,
     pooled_amount,
@@ -32,7 +32,6 @@ from tailreg._core.checks import check_alpha, check_choice, check_number
 from tailreg._core.description import Description
 from tailreg._core.doubt import Doubt
 from tailreg._core.errors import ExtrapolationWarning, SubsampleError, WarningKind
-from tailreg._core.estimate import Estimate
 from tailreg._intervals import one_sided
 from tailreg._intervals.credible import HONEST
 from tailreg._intervals.interval import Answers, Interval, IntervalMethod, joined
@@ -143,19 +142,19 @@ def answers(
         question.check(fit.data)
     pools = [pooled_share if question.is_share else pooled_amount for question in questions]
     found = over_copies(fit, lambda one: _oriented(one, questions, interval, alpha), pools, alpha)
+    fitted = [outcome for outcome in fit.outcomes if outcome.estimate]
     shown: Answers = [
-        one if isinstance(one, SubsampleError) else _for_user(one, question, estimate, fit.data)
-        for one, (estimate, question) in zip(found, product(fit.estimates, questions), strict=True)
+        one if isinstance(one, SubsampleError) else _for_user(one, question, outcome, fit.data)
+        for one, (outcome, question) in zip(found, product(fitted, questions), strict=True)
     ]
     shown = cross_checked(fit, questions, with_caveats(fit, questions, shown, alpha, name), pools)
     return _by_subsample(fit, name, shown, len(questions), in_table=in_table)
 
 
-def _for_user(
-    found: Interval, question: Question, estimate: Estimate, data: Description
-) -> Interval:
+def _for_user(found: Interval, question: Question, outcome: Outcome, data: Description) -> Interval:
     """Below a bottom code, nothing tells the fit that weights, say, end at zero."""
-    found = question.for_user(found, data)
+    found, estimate = question.for_user(found, data, outcome.label), outcome.estimate
+    assert estimate is not None
     is_positive = data.axis.sign < 0 and estimate.peaks.top.values[0] < 0
     if is_positive and estimate.has_prior and found.estimate < 0:
         return replace(found, note=joined(found.note, _NEGATIVE), warning=ExtrapolationWarning)

@@ -1,11 +1,14 @@
 """The expected payment of an insurance layer, for each claim or for a year."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from tailreg._analysis.questions import Question, Subject
+from tailreg._analysis.return_levels import check_per_year
+from tailreg._core.by_subsample import BySubsample, for_label
 from tailreg._core.checks import check_number, is_number, several
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -21,7 +24,7 @@ class Layer(Question):
 
     kind, name = "derived", "layer"
     level: tuple[float, float]
-    per_year: float | None = None
+    per_year: BySubsample | None = field(default=None, hash=False)
 
     @staticmethod
     def each(given: list[Any], per_year: Any = None) -> list["Layer"]:
@@ -32,7 +35,7 @@ class Layer(Question):
                 f"layers={given!r}: give a pair (attachment, limit), or a list of such pairs."
             )
         levels = [(check_number("attachment", start), _checked(limit)) for start, limit in pairs]
-        per_year = None if per_year is None else check_number("per_year", per_year, low=0)
+        per_year = check_per_year(per_year)
         return [Layer(level, per_year) for level in dict.fromkeys(levels)]
 
     @staticmethod
@@ -80,9 +83,10 @@ class Layer(Question):
             return from_sample(body, start, end, alpha)
         return MixedLayer(subject.estimate, body, start, end)
 
-    def for_user(self, interval: Interval, data: Description) -> Interval:
+    def for_user(self, interval: Interval, data: Description, label: Hashable) -> Interval:
         """A payment is positive in either tail."""
-        claims, ends = self.per_year or 1, ("estimate", "lower", "upper")
+        claims = 1 if self.per_year is None else for_label("per_year", self.per_year, label)
+        ends = ("estimate", "lower", "upper")
         return replace(interval, **{end: claims * getattr(interval, end) for end in ends})
 
     def _ends(self, subject: Subject) -> tuple[float, float]:

@@ -29,7 +29,7 @@ class LorenzOrdinate(ShareOfWhole):
         check_probabilities("p", [p for p in levels if not (is_number(p) and p in (0, 1))])
         return [LorenzOrdinate("lorenz", p) for p in dict.fromkeys(map(float, levels))]
 
-    def for_user(self, interval: Interval, data: Description) -> Interval:
+    def for_user(self, interval: Interval, data: Description, label: Hashable) -> Interval:
         if self.level in (0, 1):
             return Interval(self.level, self.level, self.level)
         ends = 1 - interval.estimate, 1 - interval.upper, 1 - interval.lower

@@ -1,6 +1,7 @@
 """The questions that a user can ask, and the `Target` that each becomes in one subsample."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -91,7 +92,7 @@ class Question(ABC):
         """The points at which a binned body must have a bin edge."""
         return []
 
-    def for_user(self, interval: Interval, data: Description) -> Interval:
+    def for_user(self, interval: Interval, data: Description, label: Hashable) -> Interval:
         """An oriented answer on the data's own scale."""
         return on_data_scale(interval, data) if self.is_length else interval
 

@@ -1,11 +1,11 @@
 """The question of the top index: which part of it the sample gives, and which the fit."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tailreg._posterior.splice import SplicedEstimate
 from tailreg._analysis.questions import Question, Subject, check_probabilities
 from tailreg._core.description import Description
 from tailreg._core.errors import SubsampleError
@@ -14,6 +14,7 @@ from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._estimators.top_index import WIDEST
 from tailreg._intervals.interval import Interval, joined
 from tailreg._intervals.targets.top_index import TopIndex, at_or_beyond
+from tailreg._posterior.splice import SplicedEstimate
 from tailreg._posterior.splice_point import splice_excess
 
 
@@ -92,7 +93,7 @@ class IndexOfTop(Question):
         side = "top" if subject.sign > 0 else "bottom"
         return f"the {code} hides {size} of the {side} {100 * self.level:.4g}%" * bool(share)
 
-    def for_user(self, interval: Interval, data: Description) -> Interval:
+    def for_user(self, interval: Interval, data: Description, label: Hashable) -> Interval:
         if not self.is_exponent:
             return interval
         ends = interval.estimate, interval.upper, interval.lower

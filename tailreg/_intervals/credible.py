@@ -33,10 +33,9 @@ from tailreg._posterior.assumptions import drifts_for
 from tailreg._posterior.effects import inflated, student_widening
 from tailreg._posterior.of_estimates import (
     USUAL_DRIFT,
-    drifts_of,
+    at_extremes,
     posteriors,
     posteriors_of_xi,
-    at_extremes,
 )
 from tailreg._posterior.points import Posterior
 from tailreg._posterior.splice import SplicedEstimate

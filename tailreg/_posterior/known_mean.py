@@ -19,7 +19,7 @@ from tailreg._estimators.sandwich import sum_by_unit
 _DEGREES = 4
 # Real tails are not generalized Pareto, so tails with one mean differ in their quantiles. Intervals
 # for those allow the excess over the top code to be off by these factors.
-SHAPE_ERRORS = (0.77, 1.3)
+SHAPE_ERRORS = (0.8, 1.25)
 
 
 class KnownMean(NamedTuple):

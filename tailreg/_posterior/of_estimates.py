@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from tailreg._posterior.known_mean import SHAPE_ERRORS
 from tailreg._core.batch import attempt, succeeded
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate, Settings
@@ -15,6 +14,7 @@ from tailreg._core.spliced import SplicedGPD
 from tailreg._estimators.gpd.estimate import LikelihoodEstimate
 from tailreg._posterior.effects import effect_on_hazard, effect_on_xi, inflated
 from tailreg._posterior.flat import Table, tables_of
+from tailreg._posterior.known_mean import SHAPE_ERRORS
 from tailreg._posterior.points import Posterior
 from tailreg._posterior.pooling.estimate import PooledEstimate
 from tailreg._posterior.splice import SplicedEstimate

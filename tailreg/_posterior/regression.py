@@ -25,8 +25,9 @@ _AS_NORMAL = SCALES_IN_95 / 1.96
 def penalty(assumptions: Assumptions, design_effect: float) -> Penalty:
     """From the assumptions that all rows together would get as one sample."""
     prior, weight = assumptions.prior, assumptions.weight
+    spread = prior.spread if prior.is_given else prior.spread / math.sqrt(weight)
     strength = design_effect * (1 + weight * assumptions.model_error)
-    return Penalty(prior.centre, _AS_NORMAL * prior.spread / math.sqrt(weight), strength)
+    return Penalty(prior.centre, _AS_NORMAL * spread, strength)
 
 
 def prior_is_too_light(assumptions: Assumptions, peaks: Peaks) -> bool:

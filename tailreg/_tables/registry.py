@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from tailreg._analysis.mean_questions import MeanBeyondPoint, OfWhole, ShareOfWh
 from tailreg._analysis.questions import AtLevel, ProbabilityBeyond, Question
 from tailreg._analysis.return_levels import ReturnLevel
 from tailreg._analysis.top_index import IndexOfTop
+from tailreg._core.by_subsample import BySubsample
 
 _OF_WHOLE = (
     "Results for the whole sample use the observed values up to the threshold, and the fitted "
@@ -39,6 +40,11 @@ class Wording:
     def point(self, x: float | str) -> str:
         cap = "top code" if self.beyond == "above" else "bottom code"
         return cap if isinstance(x, str) else self.number(x)
+
+    def claims(self, per_year: BySubsample | None) -> str:
+        if isinstance(per_year, Mapping):
+            return ", a year's claims"
+        return f", {self.number(per_year)} claims" if per_year else ""
 
     def level(self, question: AtLevel) -> str:
         """In print, a probability keeps three digits of its distance from 0 or 1."""
@@ -125,7 +131,7 @@ RESULTS = {
         Layer.each,
         lambda question, say: (
             "Layer {1} xs {0}".format(*map(say.number, question.level)).replace("inf", "unlimited")
-            + (f", {say.number(question.per_year)} claims" if question.per_year else "")
+            + say.claims(question.per_year)
         ),
         options=("per_year",),
         note="Layer L xs A pays the part of a claim beyond A, up to a limit of L.",

@@ -16,7 +16,7 @@ from tailreg._tables.table import one_line, own_words
 _WHAT_EFFECTS_ARE = "Each effect changes one covariate in every row, and averages over the rows."
 _ON_PRIOR = (
     "The effects come from a normal approximation to the posterior, with a tempered likelihood and "
-    "a prior for xi from the tail of all rows. The coefficients use neither."
+    "a prior for xi, by default from the tail of all rows. The coefficients use neither."
 )
 WHAT_CRUDE_IS = (
     "Crude effects adjust for nothing. Events/n are the unweighted counts at the new and the "
@@ -86,7 +86,9 @@ def on_fits(
             by_fit[name] = [_on_model(fit, is_alone, of_effects), *notes.on_data(fit.data)]
         if alpha is not None:
             drift = notes.widened(fit.drifts * of_tail, fit.data, is_capped=bool(fit.n_censored))
-            kind = f"{'Bayesian credible' if fit.tempers and of_tail else 'Wald'} intervals{drift}"
+            kind = (
+                f"{'Bayesian credible' if fit.assumptions and of_tail else 'Wald'} intervals{drift}"
+            )
             by_fit[name] += [own_words(f"Brackets hold {notes.percent(alpha)} {kind}.")]
     first = _WHAT_EFFECTS_ARE if of_effects else own_words(f"{notes.WHAT_XI_IS}.")
     is_needed = of_effects or len(by_logits) < len(fits)
@@ -108,7 +110,11 @@ def _on_model(fit: RegressionFit, with_sizes: bool, of_effects: bool) -> str:
     sizes = f"k = {fit.k:,} of n = {fit.nobs:,}"
     where = f" to the values {fit.data.axis.beyond} {fit.threshold:,.6g} ({sizes})"
     logit = ", with a logit for being in the tail" * (fit.parts[-1].name == "rate")
-    how = "with a prior" if fit.tempers and of_effects else "by maximum likelihood"
+    how = "by maximum likelihood"
+    if fit.assumptions and of_effects:
+        prior = fit.assumptions.prior
+        given = notes.USERS_PRIOR.format(prior.centre, prior.spread)
+        how = f"with {given}" if prior.is_given else "with a prior"
     return f"{model} tail is fitted {how}{where * with_sizes}{logit}."
 
 
@@ -139,7 +145,7 @@ def on_details(
             f"{critical} They assume that beyond the threshold {linear} linear in the "
             f"covariates{', as are the log odds of exceeding it' * has_rate}."
         ),
-        *[own_words(_ON_PRIOR)] * (fit.tempers and of_effects),
+        *[own_words(_ON_PRIOR)] * bool(fit.assumptions and of_effects),
         one_line(f"The terms are: {'; '.join(terms)}."),
         f"The log likelihood is {fit.llf:,.1f}, and AIC is {fit.aic:,.1f}.",
         *details.on_data(data, fit.survey, len(fit.estimate.copies)),

@@ -88,3 +88,18 @@ def test_years_and_rows_in_a_year():
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_layer_for_each_subsample_s_own_number_of_claims():
+    res = model().fit(threshold=THRESHOLDS)
+    expected = res.layer(20, 5).iloc[:, :3].to_numpy() * [[100], [25]]
+    assert_allclose(res.layer(20, 5, per_year=PER_YEAR).iloc[:, :3], expected)
+    assert "a year's claims" in str(res.summary(layers=(20, 5), per_year=PER_YEAR))
+
+
+def test_compare_refits_top_coded_subsamples_over_their_own_thresholds():
+    """A sample and its tenfold are the same once as much of each tail is censored."""
+    y, groups = np.append(VALUES["a"], 10 * VALUES["a"]), np.repeat(["a", "b"], 2000)
+    capped = TailIndexModel(y, groups=groups, censor_at=np.repeat([5, 30], 2000))
+    found = capped.fit(threshold={"a": 1.5, "b": 15}).compare().iloc[0]
+    assert "refitted" in found["note"] and abs(found["estimate"]) < 0.2 * found["std_error"]

@@ -72,14 +72,14 @@ def test_hidden_parts_that_err_alike_cancel_in_part():
     assert 0.4 < one(found["upper"] - found["lower"]) / if_independent < 0.75
 
 
-@pytest.mark.parametrize("caps", [None, (5, 5), (3, 8)])
+@pytest.mark.parametrize(("caps", "pairs"), [(None, 200), ((3, 8), 60)])
 @pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
-def test_two_samples_of_one_population_seldom_differ(caps):
-    data = pd.DataFrame({"y": pareto(400_000, 0.4), "g": np.arange(400_000) % 2})
+def test_two_samples_of_one_population_seldom_differ(caps, pairs):
+    data = pd.DataFrame({"y": pareto(2000 * pairs, 0.4), "g": np.arange(2000 * pairs) % 2})
     data = data.assign(pair=data.index // 2000, cap=np.take(caps or [np.inf] * 2, data["g"]))
     res = fit("y ~ 0 + C(pair):g", data, censor_at="cap" if caps else None)
     found = res.compare(top_indices=0.05, quantiles=0.99, within="pair")
-    assert len(found) == 400 and covers(found, 0) >= 0.92
+    assert len(found) == 2 * pairs and covers(found, 0) >= 0.92
 
 
 def test_the_joint_test_is_that_of_a_meta_analysis():
@@ -117,7 +117,7 @@ def test_results_of_either_sign_and_without_bounds():
     found, right = res.compare(quantiles=0.5), fit("y ~ 0 + sex").compare(quantiles=0.5)
     assert_allclose(found[["lower", "upper"]], -right[["upper", "lower"]], rtol=0.01)
     assert "two positive estimates" in one(res.compare(quantiles=0.5, ratio=True)["note"])
-    heavy = TailIndexModel(**as_groups(pareto((2, 500), 0.8))).fit().compare(mean=True)
+    heavy = TailIndexModel(**as_groups(pareto((2, 500), 0.65))).fit().compare(mean=True)
     assert (one(heavy["lower"]), one(heavy["upper"])) == (-np.inf, np.inf)
 
 

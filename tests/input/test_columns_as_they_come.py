@@ -195,3 +195,10 @@ def test_claims_that_paid_nothing_on_a_deductible_in_single_precision():
     deductibles = np.full(3000, 1100.1, np.float32)
     with pytest.warns(DataWarning, match="paid nothing"):
         TailIndexModel(np.maximum(LOSSES, 1100.1), truncate_at=deductibles).fit()
+
+
+def test_a_rich_list_gets_no_advice_to_fit_below_its_start():
+    res = TailIndexModel(2.1 * pareto(400), nobs=10**6).fit()
+    for ask in (res.tail_probability, res.mean_beyond):
+        with pytest.raises(ValueError, match=r"use a more extreme x\.$"):
+            ask(1)

@@ -25,6 +25,7 @@ from tailreg._intervals.interval import joined
 
 _LOWER, _UPPER = 0, 1
 _SAME_ROWS = "this subsample and its reference rest on the same rows"
+_INFINITE = "an infinite estimate cannot be compared"
 _NO_RATIO = "a ratio needs two positive estimates: leave out ratio=True"
 
 
@@ -81,6 +82,8 @@ def _pair(
     one, other = errors.ends[0, [i, base]].tolist()
     if ratio and (one <= 0 or other <= 0):
         return np.nan, np.nan, np.nan, np.nan, _NO_RATIO
+    if math.isinf(one) or math.isinf(other):
+        return np.nan, np.nan, np.nan, np.nan, _INFINITE
     estimate = one / other if ratio else one - other
     in_logs = ratio or bool(errors.is_positive[[i, base]].all())
     margins = errors.in_logs if in_logs else errors.linear

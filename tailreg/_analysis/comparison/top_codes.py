@@ -226,15 +226,15 @@ def _read(
     deepest: dict[int, float] = {}
     for members, target in wanted:
         deepest |= {i: max(deepest.get(i, 0), target.start.share) for i in members}
-    given = fit.where.threshold
-    threshold = None if given is None else fit.data.axis.sign * given
+    given = {i: fit.where.of(fit.outcomes[i].label).threshold for i in deepest}
+    thresholds = {i: None if own is None else fit.data.axis.sign * own for i, own in given.items()}
     choices = {
         fit.outcomes[i].label: Choice(fraction=min(2 * share * ends[i].nonzero, 1.0))
-        if threshold is None
-        else Choice(threshold=threshold)
+        if thresholds[i] is None
+        else Choice(threshold=thresholds[i])
         for i, share in deepest.items()
     }
     sample = fit.source("compare").sample
     own = [choices.get(label, Choice(k=1)) for label in sample.labels]
     tails = dict(zip(sample.labels, read_tails(sample, own, METHODS[fit.method]), strict=True))
-    return {i: _Subsample(tails[fit.outcomes[i].label], ends[i], threshold) for i in deepest}
+    return {i: _Subsample(tails[fit.outcomes[i].label], ends[i], thresholds[i]) for i in deepest}

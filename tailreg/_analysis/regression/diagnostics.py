@@ -89,6 +89,7 @@ def rejections(fitting: Fitting) -> list[tuple[str, str]]:
             found.append(("the form of the logit for being in the tail", RICHER_RATE))
     if fitting.prior_is_too_light:
         remedy = "compare with fit('gpd'), since the prior makes the tail too thin"
+        remedy += f", or {fitting.assumptions[0].prior.remedy}"
         found.append(("the prior for xi beyond the top code", remedy))
     return found
 

@@ -9,6 +9,7 @@ from tailreg._core.description import Description
 from tailreg._estimators.regression.coefficients import Coefficients
 from tailreg._estimators.regression.joint_test import Layout
 from tailreg._input.covariates.design_matrix import DesignMatrix
+from tailreg._posterior.assumptions import Assumptions
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class RegressionFit:
     formulas: Mapping[str, str]
     drifts: tuple[float, ...]
     survey: top.SurveyDesign
-    tempers: bool
+    assumptions: Assumptions | None
 
     @property
     def names(self) -> list[str]:

@@ -77,6 +77,7 @@ class Fitting:
         terms: Mapping[str, Sequence[Term]],
         where: Where,
         drift: float | None,
+        prior: tuple[float, float] | None,
     ) -> None:
         self.inputs, self.method, self.terms = inputs, method, terms
         self._where, copies = where, inputs.copies
@@ -95,7 +96,11 @@ class Fitting:
         self.parts: dict[str, Part] = {}
         self.design = copies[0].rows.survey.design
         settings = Settings(
-            shrink=None, drift=drift, rounding=self.data.rounding, chooses=method == "auto"
+            shrink=None,
+            drift=drift,
+            rounding=self.data.rounding,
+            chooses=method == "auto",
+            prior=prior,
         )
         self.tempers = all(map(settings.uses_prior, self.peaks))
         self.assumptions = [assumptions_for(*pair, settings) for pair in found if self.tempers]
@@ -166,7 +171,7 @@ class Fitting:
             {name: as_formula(terms) for name, terms in self.terms.items()},
             self.drifts,
             self.design,
-            self.tempers,
+            self.assumptions[0] if self.tempers else None,
         )
 
     @property
