@@ -23,7 +23,8 @@ _USUAL_TOP_SHARE = 0.05
 
 def tail_table(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
     table, in_print = _tables(fits, options)
-    if len(fits) == 1 and _adds_top_index(next(iter(fits.values())), options):
+    (name, first), *others = fits.items()
+    if not others and _adds_top_index(first, options.for_fit(name, fits)):
         given = {**options.asked.given, "top_indices": _USUAL_TOP_SHARE}
         asked = replace(options.asked, given=given, wants_index=True)
         with quietly(), suppress(ValueError):  # it may not be defined
