@@ -220,7 +220,7 @@ full["weight"] = np.where(is_early, rng.uniform(0.25, 2.4, n), at_term)
 
 by_smoking = TailIndexModel.from_formula("weight ~ smoker", full, **left_tail)
 by_rule = by_smoking.fit("hill", k="guillou-hall", form="linear")
-print(by_rule.summary(method=methods, quantiles=0.01, columns=["nobs", "k", "interval"], digits=2))
+print(by_rule.summary(quantiles=0.01, digits=2))
 
 # %% [markdown]
 # Guillou and Hall's rule finds a trend at every k, and stops at its lower bound of 1% of the

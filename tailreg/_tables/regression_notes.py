@@ -18,10 +18,7 @@ _ON_PRIOR = (
     "The effects come from a normal approximation to the posterior, with a tempered likelihood and "
     "a prior for xi from the tail of all rows. The coefficients use neither."
 )
-WHAT_CRUDE_IS = (
-    "Crude effects adjust for nothing. Events/n are the unweighted counts at the new and the "
-    "reference level, or in all rows for a numeric covariate."
-)
+WHAT_CRUDE_IS = "Events/n are unweighted, at the new and the reference level."
 # The features of the data that matter only to a fitted tail.
 _OF_TAIL = {"rounding", "censor_at", "censored", "bracket_end"}
 _HEADINGS = {
