@@ -19,7 +19,8 @@ def render(table: Table, caption: str, label: str | None) -> str:
     if label is not None and not re.fullmatch(r"[A-Za-z0-9:._/+-]+", label):
         raise ValueError(f"label={label!r}: use letters, digits and : . _ -, as in 'tab:tails'.")
     layouts = {size: within(table, room) for size, room in _ROOM.items()}
-    layouts[r"\small"] = within(replace(table, spare=()), _ROOM[r"\small"])  # first a smaller font
+    if not table.is_long:  # a smaller font comes before the loss of a column
+        layouts[r"\small"] = within(replace(table, spare=()), _ROOM[r"\small"])
     size = next((size for size in _ROOM if layouts[size].width <= _ROOM[size]), r"\footnotesize")
     table = layouts[size]
     blocks = table.blocks(_ROOM[size] - table.stub_width)

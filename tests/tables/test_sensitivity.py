@@ -90,3 +90,9 @@ def test_fits_as_rows_have_one_short_note():
     assert "&lt;k&gt; &amp; 100" in table.as_html() and r"\& 100" in table.as_latex()
     with pytest.raises(ValueError, match="one interval method for each fit"):
         summary_table(fits, method=["wald", "profile"], rows="fits")
+
+
+def test_three_panels_keep_one_line_for_each_row_in_latex():
+    res = model(formula="y ~ g").fit("auto")
+    latex = res.sensitivity(top_indices=0.05, quantiles=0.999).as_latex()
+    assert "longtable" not in latex
