@@ -128,6 +128,7 @@ class Comparisons:
         A line is fitted to the subsamples' estimates by weighted least squares, for each value of
         the term's other variables. The interval for its slope allows for the errors of those
         estimates, and for the scatter of the true values about the line. It needs three subsamples.
+        After `pool=True` it uses their unpooled fits, since pooling would flatten the line.
 
         Parameters
         ----------

@@ -352,8 +352,8 @@ class TailIndexModel:
             shape of their tails from each other, as far as the data show them to be alike. Each
             subsample keeps its own location and scale. Estimates are then posterior medians, and
             intervals are Bayesian credible intervals whose coverage is an average over the
-            subsamples. `compare` and `goodness_of_fit` still use each subsample's own data. Pooling
-            cannot be combined with `shrink=True`.
+            subsamples. `trend`, `goodness_of_fit` and `compare` on xi use each subsample's own
+            data. Pooling cannot be combined with `shrink=True`.
         prior : (float, float), optional
             For "auto" under a top code: the centre and the scale of your own prior for xi beyond
             the top code, such as (1, 0.15). It is Student's t with 8 degrees of freedom, so 95% of

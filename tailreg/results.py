@@ -36,7 +36,8 @@ class TailIndexResults(Predictions, Reports, Comparisons):
     ----------
     params : Series
         The tail index xi. A larger xi means a heavier tail. After "auto" under a top code, and with
-        `pool=True`, it is a posterior median.
+        `pool=True`, it is a posterior median. Under a top code that is the median of the xi
+        beyond it, moved if need be into the 90% interval for the xi short of it.
     bse : Series
         Its standard error. Where `params` is a posterior median, it is that posterior's spread.
     tvalues, pvalues : Series

@@ -25,6 +25,7 @@ from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._input.sample import Sample
+from tailreg._posterior.doubts import with_shared_means
 from tailreg._posterior.pooling.estimate import PooledEstimate
 
 _CELL_MEANS = Doubt(
@@ -123,6 +124,7 @@ def fit_quietly(
             found = auto.revised(found, tails, method, settings, may_move=may_move)
     if sample.has_cell_means and "censored_mean" not in data.features:
         found = list(map(_proposing_means, found))
+    found = with_shared_means(found, sample.terms)
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
     origin = FitInputs(sample, where, options)

@@ -27,7 +27,13 @@ PRIOR_SHIFT = 0.2
 # Fixed-k intervals are meant for small tails, and take seconds for each size.
 _MOST_FOR_FIXED_K = 50
 _TIMES_HIDDEN, _MOST_HIDDEN = 3, 0.5
-LOWERED = "Top code lowered"
+MOVED_CAP = {1: "Top code lowered", -1: "Bottom code raised"}
+PAPERS = {
+    "gpd": "Wang and Xiao",
+    "hill": "Sasaki and Wang",
+    "wls": "AL-Najafi and Viharos",
+    "fixed-k": "Müller and Wang",
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,11 @@ class Refit:
         ) if self.ignores_heaps else data
 
 
+def unpooled(fit: Fit) -> Fit:
+    options = fit.each[0].source("Fitting without pooling").options
+    return Refit(options=replace(options, pool=None)).of(fit)
+
+
 def refits(fit: Fit) -> Iterator[tuple[str, Callable[[], Fit]]]:
     """By name, each fit that applies to these data."""
     options, estimates = fit.each[0].source("sensitivity").options, fit.estimates
@@ -93,14 +104,13 @@ def refits(fit: Fit) -> Iterator[tuple[str, Callable[[], Fit]]]:
     found |= _of_papers(fit, max((one.k for one in estimates), default=0))
     yield from ((name, partial(one.of, fit)) for name, one in found.items())
     if np.isfinite(fit.data.cap) and any(one.peaks.m for one in estimates):
-        yield LOWERED, lambda: Refit(cap=_lower_cap(fit)).of(fit)
+        yield MOVED_CAP[fit.data.axis.sign], lambda: Refit(cap=_lower_cap(fit)).of(fit)
 
 
 def _of_papers(fit: Fit, k: int) -> dict[str, Refit]:
     """Each as its paper has it, with no model of heaps, on the user's own tail samples."""
     features = fit.data.features - {"rounding", "censored_mean"}
-    names = {"gpd": "Wang and Xiao", "hill": "Sasaki and Wang", "wls": "AL-Najafi and Viharos"}
-    names |= {"fixed-k": "Müller and Wang"} if k <= _MOST_FOR_FIXED_K else {}
+    names = {m: name for m, name in PAPERS.items() if m != "fixed-k" or k <= _MOST_FOR_FIXED_K}
     same = {o.label: Choice(k=o.estimate.k) for o in fit.outcomes if o.estimate}
     return {
         name: Refit(method, MethodOptions(), Where(), Variation(choices=own), ignores_heaps=True)

@@ -63,7 +63,8 @@ class IndexOfTop(Question):
             cut = min(cut, peaks.threshold + splice_excess(peaks) + float(peaks.axis.slack(cut)))
             share = self._share_beyond(subject, body, cut)
         else:
-            return self.from_sample(subject, body, alpha)
+            found = self.from_sample(subject, body, alpha)
+            return replace(found, note=joined(self._hidden_note(body, subject), found.note))
         target = TopIndex(estimate, body, self.level, cut, share)
         if isinstance(estimate, SplicedEstimate) and not (
             estimate.knows_mean or estimate.sampling_only
@@ -72,9 +73,7 @@ class IndexOfTop(Question):
             prior = estimate.assumptions.prior
             if prior.suggested > prior.highest and not prior.is_given:
                 target.at_least = target.under_power_law(prior.suggested)
-        top = body.tail.top
-        hidden = float(top.masses @ top.censored) / (body.tail.counts.weight or peaks.nobs)
-        target.note = joined(self.hidden_part(hidden, subject), target.note)
+        target.note = joined(self._hidden_note(body, subject), target.note)
         return target
 
     def from_sample(self, subject: Subject, body: Body, alpha: float) -> Interval:
@@ -84,6 +83,16 @@ class IndexOfTop(Question):
                 "method='empirical' to use the fitted tail"
             )
         return TopIndex(subject.estimate, body, self.level, np.inf, 0.0).from_sample(alpha)
+
+    def _hidden_note(self, body: Body, subject: Subject) -> str:
+        """Under several top codes, only some of the censored rows belong to the top share."""
+        top, total = body.tail.top, body.tail.counts.weight or subject.estimate.peaks.nobs
+        share = float(top.masses @ top.censored) / total
+        if share and top.truncation_points is None:
+            within = body.between(0, self.level)
+            seen = (within / np.maximum(body.masses, 1e-300) * ~top.censored) @ top.masses / total
+            share = round(max(self.level - float(seen), 0), 12)
+        return self.hidden_part(share, subject)
 
     def hidden_part(self, share: float, subject: Subject) -> str:
         """A note on how much of the top share is censored, if the sample has this `share`."""

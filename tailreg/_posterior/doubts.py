@@ -1,6 +1,10 @@
 """Signs that the assumptions beyond a top code do not suit a subsample."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 from tailreg._core.doubt import Doubt
 from tailreg._core.errors import DataWarning, ExtrapolationWarning, FitWarning
@@ -12,6 +16,12 @@ from tailreg._posterior.splice import SplicedEstimate
 _MOST_HIDDEN = 0.16
 _SURPRISING = 0.005
 _REMEDY = "compare with shrink=False"
+_SHARED_MEAN = Doubt(
+    "other subsamples were given the same censored_mean, so intervals for means, shares and their "
+    "differences are too short",
+    is_of_prior=True,
+)
+T = TypeVar("T")
 
 
 def doubts_of(estimate: SplicedEstimate, tail: Tail, settings: Settings) -> tuple[Doubt, ...]:
@@ -19,6 +29,25 @@ def doubts_of(estimate: SplicedEstimate, tail: Tail, settings: Settings) -> tupl
     found = [_surprising_mean(estimate)] if of_mean else [_too_thin(estimate), _other_xi(estimate)]
     found += [_low_top_code(estimate, tail)] if settings.drift is None else []
     return tuple(filter(None, found))
+
+
+def with_shared_means(found: Sequence[T], terms: Sequence[str]) -> list[T]:
+    """Subsamples of one term that have the same known mean cut across that mean's cell.
+
+    The user's own subsamples may simply share their censored rows.
+    """
+    keys = {
+        i: (term, f"{one.splice.known.mean:.10g}")
+        for i, (one, term) in enumerate(zip(found, terms, strict=True))
+        if isinstance(one, SplicedEstimate) and one.splice.known and term != "subsamples"
+    }
+    counts = Counter(keys.values())
+    return [
+        replace(one, doubts=(*one.doubts, _SHARED_MEAN))
+        if isinstance(one, SplicedEstimate) and i in keys and counts[keys[i]] > 1
+        else one
+        for i, one in enumerate(found)
+    ]
 
 
 def _too_thin(estimate: SplicedEstimate) -> Doubt | None:
@@ -37,11 +66,12 @@ def _too_thin(estimate: SplicedEstimate) -> Doubt | None:
 
 
 def _other_xi(estimate: SplicedEstimate) -> Doubt | None:
-    median = estimate.median_far_xi
-    if abs(estimate.xi - median) <= 2 * estimate.assumptions.prior.spread or not estimate.peaks.m:
+    median, (low, high) = estimate.median_far_xi, estimate.likely_xi
+    gap = max(low - median, median - high)
+    if gap <= 2 * estimate.assumptions.prior.spread or not estimate.peaks.m:
         return None
-    said = f"results beyond the top code take xi to be {median:z.2f}, which the values short of it"
-    return Doubt(f"{said} reject: {_REMEDY}", is_of_prior=True)
+    said = f"results beyond the {_code(estimate)} take xi to be {median:z.2f}"
+    return Doubt(f"{said}, which the values short of it reject: {_REMEDY}", is_of_prior=True)
 
 
 def _surprising_mean(estimate: SplicedEstimate) -> Doubt | None:
@@ -49,7 +79,7 @@ def _surprising_mean(estimate: SplicedEstimate) -> Doubt | None:
         return None
     said = (
         f"the censored rows' mean of {estimate.peaks.axis.restore(estimate.splice.known.mean):.6g} "
-        "is far from what the tail short of the top code suggests"
+        f"is far from what the tail short of the {_code(estimate)} suggests"
     )
     remedy = "check that censored_mean holds their whole values, in the response's units"
     return Doubt(f"{said}: {remedy}", DataWarning, is_of_prior=True)
@@ -67,3 +97,7 @@ def _low_top_code(estimate: SplicedEstimate, tail: Tail) -> Doubt | None:
         "so intervals for results beyond the top code may be too short"
     )
     return Doubt(f"{said}: give drift=0.5", FitWarning, is_of_prior=True)
+
+
+def _code(estimate: SplicedEstimate) -> str:
+    return "top code" if estimate.peaks.axis.sign > 0 else "bottom code"

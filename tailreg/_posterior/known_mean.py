@@ -39,7 +39,7 @@ class KnownMean(NamedTuple):
             raise SubsampleError(
                 f"censored_mean averages {peaks.axis.show(mean)} over the censored rows, which is "
                 f"not beyond their top code of {peaks.axis.show(peaks.mean_cap)}: give the mean of "
-                "their true values, or leave censored_mean out"
+                "their true values, as a column if top codes differ, or leave censored_mean out"
             )
         if top.weights is not None:
             totals = sum_by_unit(np.asarray(top.sampling_units)[top.censored], weights)[1]

@@ -13,11 +13,14 @@ from tailreg._analysis.comparison.sets import Compared, compared_sets
 from tailreg._analysis.comparison.trends import Series, Trend, series_over, trend_of
 from tailreg._analysis.failures import one_warning, report_notes, wording
 from tailreg._analysis.fit import Fit
+from tailreg._analysis.sensitivity import unpooled
 from tailreg._core.checks import check_alpha
 from tailreg._core.errors import FitWarning
 from tailreg._intervals.interval import joined
 from tailreg._tables.parameters import Asked, Parameter, beside_index, index_parameter
 from tailreg._tables.row_notes import with_ranges
+
+_UNPOOLED = "the subsamples were fitted without pooling, which would flatten the trend"
 
 
 class Trends(NamedTuple):
@@ -69,6 +72,7 @@ def trends(fit: Fit, arguments: dict[str, Any]) -> tuple[list[Series], list[Tren
     """From the arguments of `trend`. With no other result, they are those of xi."""
     alpha, asked, method = check_alpha(arguments["alpha"]), Asked.of(arguments), arguments["method"]
     series, found = series_over(fit, arguments["over"]), []
+    fit, said = (unpooled(fit), _UNPOOLED) if fit.settings.pool else (fit, "")
     with one_warning():
         parameters = beside_index(fit, alpha, method, asked, in_table=False)
         for one in parameters or [index_parameter(fit, alpha, method, asked)]:
@@ -77,17 +81,17 @@ def trends(fit: Fit, arguments: dict[str, Any]) -> tuple[list[Series], list[Tren
             lines = [trend_of(own, errors) for own in series]
             pairs = list(zip(series, lines, strict=True))
             report_notes([(own.label, x.note, FitWarning) for own, x in pairs if x.note])
-            found.append(Trends(one, [_with_notes(x, own, one) for own, x in pairs]))
+            found.append(Trends(one, [_with_notes(x, own, one, said) for own, x in pairs]))
     return series, found
 
 
-def _with_notes(line: Trend, series: Series, parameter: Parameter) -> Trend:
+def _with_notes(line: Trend, series: Series, parameter: Parameter, said: str) -> Trend:
     """With the notes of its subsamples, of which similar ones are merged."""
     alike: dict[str, list[str]] = {}
     for i in series.members:
         for note in filter(None, parameter.intervals[i].note.split("; ")):
             alike.setdefault(wording(note), []).append(note)
-    return replace(line, note=joined(line.note, *map(with_ranges, alike.values())))
+    return replace(line, note=joined(line.note, said, *map(with_ranges, alike.values())))
 
 
 def trend_frame(series: Sequence[Series], found: Sequence[Trends]) -> pd.DataFrame:

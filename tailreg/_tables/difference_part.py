@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._analysis.comparison.contrasts import Contrast
+from tailreg._analysis.comparison.contrasts import POOLED, Contrast
 from tailreg._analysis.comparison.differences import Difference
 from tailreg._analysis.comparison.sets import compared_sets
 from tailreg._analysis.fit import Fit
@@ -50,6 +50,7 @@ class DifferencePart:
         self._has_prior = any(
             one.has_prior or fit.settings.shrinks(one.peaks) for one in fit.estimates
         )
+        self._is_pooled = bool(others and fit.settings.pool)
         self._mentions = {p.title: p.mention for p in others or found}
 
     def columns(
@@ -88,7 +89,7 @@ class DifferencePart:
     def notes(self) -> list[str]:
         """With two subsamples, the joint test is that of their difference, and is not repeated."""
         first = f'the rows marked "{_BASE}"' if self._reference is None else self._reference
-        lines, tests = [f"Differences are from {first}."], []
+        lines, tests = [f"Differences are from {first}{f'; {POOLED}' * self._is_pooled}."], []
         for title, own in self._by_title.items():
             terms = {row.term: row.joint_pvalue for row in own.values() if row.joint_df > 1}
             for term, pvalue in terms.items():

@@ -1,11 +1,12 @@
 """The columns and notes that one fit brings to a table."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._core.checks import several
 from tailreg._estimators.gpd.cell_fit import CellEstimate
@@ -165,7 +166,7 @@ class FitPart:
                         x
                         for x in remarks
                         if any(
-                            x in d.text and (d.at_fit or d.at_result)
+                            x in d.text and (d.at_fit or d.at_result or d.is_of_prior)
                             for d in self.fit.doubts(outcome)
                         )
                     ]
@@ -211,6 +212,23 @@ class FitPart:
         every = [parameter for found in self.found for parameter in found]
         lines = details.on_fit(self.fit, self._options.asked, every, self._options.alpha)
         return [*details_on_events(self.fit), *lines]
+
+
+def parts_of(fits: Mapping[str, Fit], options: TableOptions, *, is_alone: bool) -> list[FitPart]:
+    """In a table of both tails, each fit has the levels on its own side."""
+    is_mixed = len({fit.data.tail for fit in fits.values()}) > 1
+    with one_warning():
+        return [
+            FitPart(name, fit, own, is_alone=is_alone)
+            for name, fit in fits.items()
+            for own in [options.for_fit(name, fits, is_mixed * fit.data.axis.sign)]
+        ]
+
+
+def subject_of(parts: Iterable[FitPart]) -> str:
+    data = (part.fit.data for part in parts)
+    subject = "; ".join(dict.fromkeys(f"{one.tail} tail of {one.endog_names}" for one in data))
+    return subject[0].upper() + subject[1:]
 
 
 def format_of(parameter: Parameter, ends: Any, options: TableOptions) -> str:

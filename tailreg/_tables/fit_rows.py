@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
 from tailreg._tables import notes
-from tailreg._tables.fit_part import FitPart, format_of, size_columns
+from tailreg._tables.fit_part import FitPart, format_of, parts_of, size_columns, subject_of
 from tailreg._tables.naming import check_keys
 from tailreg._tables.parameters import Parameter
 from tailreg._tables.row_notes import Note, written
@@ -40,11 +39,7 @@ class Extras:
 
 
 def fits_as_rows(fits: Mapping[str, Fit], options: TableOptions) -> Summary:
-    with one_warning():
-        parts = {
-            name: FitPart(name, fit, options.for_fit(name, fits), is_alone=False)
-            for name, fit in fits.items()
-        }
+    parts = dict(zip(fits, parts_of(fits, options, is_alone=False), strict=True))
     return parts_as_rows(parts, list(parts), options, Extras())
 
 
@@ -73,7 +68,7 @@ def parts_as_rows(
     first = next(iter(parts.values())).fit
     named = {o.label: options.row_label(o.label) for p in parts.values() for o in p.fit.outcomes}
     rows = [Row(one_line(name), named[x] * (len(labels) > 1)) for x, name in cells]
-    subject = f"{first.data.tail.title()} tail of {first.data.endog_names}"
+    subject = subject_of(parts.values())
     subject += f", {named[labels[0]]}" * (len(labels) == 1 and first.outcomes[0].levels != {})
     table = Table(
         one_line(options.title or subject), "fit", rows, columns, _notes(parts, options, extras)

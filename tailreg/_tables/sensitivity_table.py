@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit
-from tailreg._analysis.sensitivity import LOWERED, PRIOR_SHIFT, at_real_top_code, refits
+from tailreg._analysis.mean_questions import CAP
+from tailreg._analysis.sensitivity import MOVED_CAP, PAPERS, PRIOR_SHIFT, at_real_top_code, refits
 from tailreg._core.errors import quietly
 from tailreg._core.progress import progress
 from tailreg._tables.fit_part import FitPart
@@ -20,7 +21,7 @@ from tailreg._tables.table_options import TableOptions
 
 def sensitivity_table(fit: Fit, options: TableOptions) -> Summary:
     """Only the user's own fit warns. What the others find is in the notes of their rows."""
-    others = list(refits(fit))
+    others, moved = list(refits(fit)), MOVED_CAP[fit.data.axis.sign]
     with one_warning():
         parts = {"As fitted": FitPart("", fit, options, is_alone=False)}
     names, failures = list(parts), {}
@@ -28,7 +29,7 @@ def sensitivity_table(fit: Fit, options: TableOptions) -> Summary:
         try:
             with quietly():
                 found = refit()
-                if (own := _answerable(found, options)) is None:
+                if (own := _answerable(found, options, has_own_cap=name != moved)) is None:
                     continue
                 parts[name] = FitPart("", found, own, is_alone=False)
         except ValueError as error:
@@ -39,12 +40,16 @@ def sensitivity_table(fit: Fit, options: TableOptions) -> Summary:
         lines.append(
             own_words(f"The other priors for xi have a centre {PRIOR_SHIFT:g} higher or lower.")
         )
-    if LOWERED in parts:
-        lowered, code = parts[LOWERED].fit, cap_name(fit.data)
+    ignored = ["heaps"] * bool(fit.data.rounding)
+    ignored += ["the known mean"] * ("censored_mean" in fit.data.features)
+    if ignored and parts.keys() & PAPERS.values():
+        lines.append(f"The papers' estimators ignore {' and '.join(ignored)}.")
+    if moved in parts:
+        lowered, code = parts[moved].fit, cap_name(fit.data)
         real, low = (fit.data.axis.restore(one.data.cap) for one in (fit, lowered))
         for label, one in at_real_top_code(fit, lowered, options.alpha).items():
             if one.lower <= one.upper:
-                texts[label, LOWERED] = "yes" if one.lower <= real <= one.upper else "no"
+                texts[label, moved] = "yes" if one.lower <= real <= one.upper else "no"
         lines.append(
             f"The last row moves the {code} to {low:,.7g}, to hide three times as many. The check "
             f"says if its interval for the quantile at the real {code}, {real:,.10g}, holds it."
@@ -52,9 +57,11 @@ def sensitivity_table(fit: Fit, options: TableOptions) -> Summary:
     return parts_as_rows(parts, names, options, Extras(failures, " ".join(lines), "Check", texts))
 
 
-def _answerable(fit: Fit, options: TableOptions) -> TableOptions | None:
+def _answerable(fit: Fit, options: TableOptions, *, has_own_cap: bool) -> TableOptions | None:
     """Without the results that this kind of fit never gives, or None if that leaves none."""
     asked, given = options.asked, dict(options.asked.given)
+    if not has_own_cap:  # the mean beyond another top code is another quantity
+        given["means_beyond"] = [x for x in asked.values("means_beyond") if x != CAP]
     for question in (one for run in asked.questions() for one in run):
         with suppress(ValueError):
             fit.interval_method(None, question.kind)

@@ -58,10 +58,11 @@ class TableOptions(Naming):
     def methods(self) -> list[str | None]:
         return several(self.method) or [None]
 
-    def for_fit(self, name: str, names: Collection[str]) -> "TableOptions":
+    def for_fit(self, name: str, names: Collection[str], side: int = 0) -> "TableOptions":
         """The methods and levels may be given for each fit by its name, one of `names`.
 
-        A `per_year` that names no fit is by subsample, for all fits.
+        A `per_year` that names no fit is by subsample, for all fits. Levels are turned to the tail
+        on any `side`.
         """
         given = {"method": self.method, **self.asked.given}
         if (per_year := as_mapping(given.get("per_year"))) and per_year.keys().isdisjoint(names):
@@ -69,7 +70,8 @@ class TableOptions(Naming):
         for option, value in given.items():
             check_keys(option, value, list(names))
         own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in given.items()}
-        return replace(self, method=own.pop("method"), asked=replace(self.asked, given=own))
+        method, asked = own.pop("method"), replace(self.asked, given=own)
+        return replace(self, method=method, asked=asked.on_side(side) if side else asked)
 
     def spec(self) -> str:
         """The format that `digits` asks for, if any."""

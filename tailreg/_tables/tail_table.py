@@ -4,12 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from tailreg._analysis.failures import one_warning
 from tailreg._analysis.fit import Fit, Outcome
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import quietly
 from tailreg._tables import notes
-from tailreg._tables.fit_part import FitPart
+from tailreg._tables.fit_part import FitPart, parts_of, subject_of
 from tailreg._tables.layout import as_rows
 from tailreg._tables.naming import check_keys, term_heading
 from tailreg._tables.row_notes import Note, across_fits, written
@@ -47,13 +46,7 @@ def _tables(fits: Mapping[str, Fit], options: TableOptions) -> tuple[Table, Tabl
     terms = {o.label: o.term for fit in fits.values() for o in fit.outcomes}
     check_keys("labels", options.labels, list(terms))
     check_keys("panels", options.panels, list(dict.fromkeys(terms.values())))
-    parts, has_both_tails = [], len({fit.data.tail for fit in fits.values()}) > 1
-    with one_warning():
-        for name, fit in fits.items():
-            own = options.for_fit(name, fits)
-            if has_both_tails:
-                own = replace(own, asked=own.asked.on_side(fit.data.axis.sign))
-            parts.append(FitPart(name, fit, own, is_alone=len(fits) == 1))
+    parts = parts_of(fits, options, is_alone=len(fits) == 1)
     shown = {o.label: o for part in parts for o in part.fit.outcomes}.values()
     headings = list(dict.fromkeys(options.heading(o.term) for o in shown))
     outcomes = sorted(shown, key=lambda o: headings.index(options.heading(o.term)))
@@ -64,9 +57,7 @@ def _tables(fits: Mapping[str, Fit], options: TableOptions) -> tuple[Table, Tabl
         Row(options.row_label(o.label), options.heading(o.term), own)
         for o, own in zip(outcomes, written(said, in_full=True), strict=True)
     ]
-    subjects = dict.fromkeys(f"{f.data.tail} tail of {f.data.endog_names}" for f in fits.values())
-    subject = "; ".join(subjects)
-    title = one_line(options.title or subject[0].upper() + subject[1:])
+    title = one_line(options.title or subject_of(parts))
     table = Table(title, "subsample", rows, columns, _notes(parts, columns, options))
     hidden = {part.name for part in parts if not part.prints_errors}
     printed = [c for c in columns if not (c.role == "error" and c.fit in hidden)]

@@ -169,3 +169,35 @@ def test_a_trend_for_each_value_of_the_other_variables():
         res.trend("sex")
     with pytest.warns(FitWarning, match="needs three subsamples"):
         res[["sex=F, year=2001", "sex=F, year=2002"]].trend("year")
+
+
+def test_pooling_does_not_flatten_a_trend_and_says_that_it_shrinks_differences():
+    model = TailIndexModel.from_formula("y ~ 0 + year", DATA)
+    pooled = model.fit("auto", pool=True)
+    found, own = (res.trend("year", top_indices=0.05) for res in (pooled, model.fit("auto")))
+    assert_allclose(found[["estimate", "lower", "upper"]], own[["estimate", "lower", "upper"]])
+    assert "without pooling" in one(found["note"])
+    assert pooled.compare(top_indices=0.05)["note"].str.contains("shrinks").all()
+    assert "shrinks" in str(pooled.summary(top_indices=0.05, reference=True))
+
+
+def test_means_beyond_different_top_codes_are_not_compared():
+    res = fit("y ~ year", DATA.assign(cap=DATA["year"] - 1997), censor_at="cap")
+    with pytest.raises(ValueError, match="give one number"):
+        res.compare(means_beyond="cap")
+    assert res.compare(means_beyond=8)["estimate"].notna().all()
+
+
+def test_groups_with_nearly_the_same_rows_hide_nearly_the_same_values():
+    groups = {"a": DATA.index >= 0, "b": DATA.index >= 12}
+    res = fit("y ~ 1", subsamples=groups, censor_at=4)
+    lengths = (
+        x["upper"] - x["lower"] for x in (res[["a", "b"]].compare(mean=True), res["a"].mean())
+    )
+    assert one(next(lengths)) < 0.15 * one(next(lengths))
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_open_intervals_are_compared_without_a_warning_from_numpy():
+    res = fit("y ~ sex", DATA.assign(y=pareto(12_000, 0.9) - 30))
+    assert not np.isfinite(one(res.compare(mean=True)["upper"]))

@@ -133,3 +133,13 @@ def test_an_alpha_too_small_to_resolve_is_refused(cap):
     assert ends(res.quantile(0.999, alpha=0.001))[1] > ends(res.quantile(0.999, alpha=0.005))[1]
     with pytest.raises(ValueError, match=r"give an alpha of 0\.001 or more"):
         res.quantile(0.999, alpha=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_no_note_calls_a_value_rejected_that_the_interval_holds():
+    y = np.random.default_rng(0).lognormal(0, 1.5, (40, 60))
+    y /= np.sort(y)[:, -2:].mean(axis=1, keepdims=True)
+    res = TailIndexModel(y.ravel(), groups=np.repeat(range(40), 60), censor_at=1).fit("auto")
+    said = res.quantile(0.999)["note"].str.extract(r"take xi to be (\S+),")[0].astype(float)
+    lower, upper = res.conf_int(0.1).to_numpy().T
+    assert not ((lower < said.to_numpy()) & (said.to_numpy() < upper)).any()

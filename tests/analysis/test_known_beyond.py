@@ -130,7 +130,7 @@ def test_the_users_prior_covers_a_tail_too_heavy_for_the_default():
         covers(res.quantile(0.999), 1000) >= 0.93 > covers(model.fit("auto").quantile(0.999), 1000)
     )
     assert covers(res.layer(250, 250), np.log(2)) >= 0.93
-    assert (res.prior[["centre", "scale"]] == (1, 0.15)).all(axis=None)
+    assert (res.prior[["centre", "scale"]] == [1, 0.15]).all(axis=None)
 
 
 def test_tables_say_that_the_prior_is_the_users():
@@ -164,3 +164,9 @@ def test_the_warning_of_a_heavy_tail_proposes_a_prior_that_ends_it():
 def test_priors_that_are_refused(cap, options, message):
     with pytest.raises(ValueError, match=message):
         TailIndexModel(DATA["y"], censor_at=cap).fit("auto", **options)
+
+
+def test_one_mean_for_several_subsamples_is_noted():
+    for given, expected in ((9.0, [False, True, True]), ("y", [False] * 3)):
+        notes = fit(formula="y ~ g", censored_mean=given).mean()["note"]
+        assert notes.str.contains("the same censored_mean").tolist() == expected

@@ -165,3 +165,12 @@ def test_refusals():
     res = TailIndexModel(Y[:1060], groups=[0] * 1000 + [1] * 60).fit()
     with pytest.warns(FitWarning, match="holds 3 values.*use a larger p"):
         assert res.top_index()["estimate"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("caps", [(2, 4, 1e9), (1.5, 1e9), (4.5,)])
+def test_the_note_gives_the_part_of_the_top_share_that_is_censored(caps):
+    y = pareto(30_000, 0.4)
+    own = np.resize(caps, len(y)).astype(float)
+    note = one(TailIndexModel(y, censor_at=own).fit("auto").top_index(0.05)["note"])
+    said = float(note.split("hides ")[1].split("%")[0]) / 100
+    assert said == pytest.approx((y >= own)[y > np.quantile(y, 0.95)].mean(), abs=0.03)

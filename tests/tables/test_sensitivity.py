@@ -96,3 +96,17 @@ def test_three_panels_keep_one_line_for_each_row_in_latex():
     res = model(formula="y ~ g").fit("auto")
     latex = res.sensitivity(top_indices=0.05, quantiles=0.999).as_latex()
     assert "longtable" not in latex
+
+
+def test_rows_of_both_tails_have_their_own_levels():
+    fits = {"R": TailIndexModel(Y).fit("auto"), "L": TailIndexModel(-Y, tail="left").fit("auto")}
+    table = summary_table(fits, rows="fits", quantiles=0.999)
+    estimates = table.as_frame().filter(like="Estimate").iloc[:, 1:].sum(axis=1)
+    assert estimates["L"] == pytest.approx(-estimates["R"])
+    assert "left tail" in str(table)
+
+
+def test_a_lowered_top_code_has_no_mean_beyond_the_top_code():
+    table = model(censored_mean="y").fit("auto").sensitivity(means_beyond="cap")
+    assert table.as_frame().loc["Top code lowered"].filter(like="eyond").isna().all()
+    assert "ignore heaps and the known mean" in " ".join(str(table).split())

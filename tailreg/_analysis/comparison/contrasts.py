@@ -26,6 +26,7 @@ from tailreg._intervals.interval import joined
 _LOWER, _UPPER = 0, 1
 _SAME_ROWS = "this subsample and its reference rest on the same rows"
 _INFINITE = "an infinite estimate cannot be compared"
+POOLED = "the estimates are pooled, which shrinks their differences"
 _NO_RATIO = "a ratio needs two positive estimates: leave out ratio=True"
 
 
@@ -63,7 +64,7 @@ def contrasts(fit: Fit, errors: Errors, sets: Sequence[Compared], *, ratio: bool
             own, base = fit.outcomes[i], fit.outcomes[one.base]
             of_base = errors.intervals[one.base].note
             said = [f"in the reference, {x}" for x in of_base.split("; ") if x]
-            note = joined(why, errors.intervals[i].note, *said)
+            note = joined(why, POOLED * bool(fit.settings.pool), errors.intervals[i].note, *said)
             numbers = (
                 estimate,
                 (upper - lower) / 2 / errors.critical,
@@ -89,6 +90,7 @@ def _pair(
     margins = errors.in_logs if in_logs else errors.linear
     gap = float(margins.centre[i] - margins.centre[base])
     alike = errors.hidden_correlation([i, base])
+    alike += (1 - alike) * max(correlation, 0)  # shared rows hide the same values
     below, above = (_margin(margins, *pair, correlation, alike) for pair in ((i, base), (base, i)))
     if correlation > 1 - 1e-10 or not below + above > 0:
         return estimate, np.nan, np.nan, np.nan, _SAME_ROWS * bool(correlation > 1 - 1e-10)
@@ -96,7 +98,7 @@ def _pair(
     if ratio:
         return estimate, _exp(gap - below), _exp(gap + above), z, ""
     if not in_logs:
-        lower, upper = errors.ends[1:, [i, base]]
+        lower, upper = errors.ends[1:, [i, base]].tolist()
         is_open = np.isinf([lower[0] - upper[1], upper[0] - lower[1]])
         ends = np.where(is_open, [-np.inf, np.inf], [gap - below, gap + above])
         return estimate, float(ends[0]), float(ends[1]), z, ""

@@ -16,6 +16,7 @@ from tailreg._analysis import inference
 from tailreg._analysis.comparison.overlap import Overlap
 from tailreg._analysis.comparison.shared_rows import may_overlap, overlap_of
 from tailreg._analysis.fit import Fit
+from tailreg._analysis.mean_questions import CAP
 from tailreg._analysis.questions import Question
 from tailreg._core.errors import quietly
 from tailreg._core.math import Floats, normal_critical
@@ -64,6 +65,11 @@ class Errors:
         method: str | None = None,
     ) -> "Errors":
         """`intervals` answer the `question`, or are for xi. Only the `sets` will be compared."""
+        if question is not None and question.level == CAP and not np.isfinite(fit.data.cap):
+            raise ValueError(
+                "means_beyond='cap' would compare means beyond different points, since the top "
+                "code differs between rows: give one number instead."
+            )
         ends = seen = _ends(intervals)
         if question is not None and any(one.uses_prior for one in intervals):
             with quietly():
@@ -114,10 +120,9 @@ def _ends(intervals: Sequence[Interval]) -> Floats:
 def _margins(ends: Floats, seen: Floats, most: Floats | float) -> Margins:
     with np.errstate(invalid="ignore"):
         whole, part = (np.minimum(np.abs(own[1:] - own[0]), most) for own in (ends, seen))
-    sampling = np.where(whole >= most, whole, np.fmin(part, whole))
-    return Margins(
-        np.where(np.isinf(ends[0]), np.nan, ends[0]), sampling, np.sqrt(whole**2 - sampling**2)
-    )
+        sampling = np.where(whole >= most, whole, np.fmin(part, whole))
+        hidden = np.sqrt(whole**2 - sampling**2)
+    return Margins(np.where(np.isinf(ends[0]), np.nan, ends[0]), sampling, hidden)
 
 
 def _as_if_known(fit: Fit) -> Fit:
