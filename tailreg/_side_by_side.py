@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tailreg._analysis.regression.effects import EffectOptions
 from tailreg._core.checks import check_choice
 from tailreg._regression_results import TailRegressionResults
 from tailreg._reports import Numbers
@@ -38,6 +39,9 @@ def summary_table(
     index: str = BY_DEFAULT,
     null: float | None = None,
     within_tail: bool = False,
+    difference: bool = False,
+    crude: bool = False,
+    per: Mapping[str, float] | None = None,
     columns: Sequence[str] | None = None,
     digits: int | None = None,
     unit: float = 1,
@@ -104,10 +108,12 @@ def summary_table(
             f"results[{next(iter(shown))!r}] is a regression and results[{next(iter(fits))!r}] "
             "is not: their rows differ, so make a table of each kind."
         )
-    if fits and within_tail:
-        raise ValueError("within_tail=True is for regressions: leave it out.")
+    asked = EffectOptions(alpha, within_tail, None, difference, crude, per)
+    for name in ("within_tail", "difference", "crude", "per") if fits else ():
+        if value := getattr(asked, name):
+            raise ValueError(f"{name}={value!r} is for regressions: leave it out.")
     if check_choice("rows", rows, ("subsamples", "fits")) == "fits":
         if shown:
             raise ValueError("rows='fits' is not for regressions: leave it out.")
         return fits_as_rows(fits, options)
-    return tail_table(fits, options) if fits else regression_table(shown, options)
+    return tail_table(fits, options) if fits else regression_table(shown, options, asked)

@@ -89,8 +89,8 @@ plt.show()
 # ## Where groups are small
 #
 # All three intervals assume that k is large, and some rows above have a handful of tail values. In
-# the two smallest groups, the estimated percentile is a negative birth weight, which is reported as
-# zero. The intervals also assume a power law. A birth weight cannot fall below zero, so it can
+# the two smallest groups, the estimated percentile would be a negative birth weight, so none is
+# given. The intervals also assume a power law. A birth weight cannot fall below zero, so it can
 # follow a power law only over a limited range. One symptom is that Hill's index depends on the
 # origin we chose.
 

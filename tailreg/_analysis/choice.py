@@ -61,7 +61,9 @@ class Choice:
         if k is not None and not isinstance(k, str):
             return Choice(k=check_count("k", k, 1))
         rule = usual if k is None else check_choice("k", k, ("sqrt", *WHOLE_SAMPLE_RULES))
-        if rule in WHOLE_SAMPLE_RULES and (refused := data.features - {"counts", "time"}):
+        if rule in WHOLE_SAMPLE_RULES and (
+            refused := data.features - {"rounding", "counts", "time"}
+        ):
             raise ValueError(
                 f"k={rule!r} does not support {min(refused)}: give k as a number, a fraction, a "
                 "threshold or k='sqrt'."

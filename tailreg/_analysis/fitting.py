@@ -68,6 +68,7 @@ def fit_samples(samples: Sequence[Sample], name: str, where: Where, options: Met
             e,
             name,
             where.threshold is not None,
+            where.k if isinstance(where.k, str) else None,
         )
         for o, tail in zip(fits[0].outcomes, tails[0], strict=True)
         if (e := o.estimate)

@@ -1,5 +1,6 @@
 """The questions that a user can ask, and the `Target` that each becomes in one subsample."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -22,7 +23,8 @@ from tailreg._intervals.targets.target import Target
 # A level is just short of the threshold if at most this many times as many values lie beyond it.
 _JUST_SHORT = 1.5
 PAST_SUPPORT = (
-    "the estimate lies outside the support, so the fitted tail is unreliable this far out"
+    "the fitted tail puts the estimate outside the support, so none is given, and the interval is "
+    "unreliable"
 )
 
 
@@ -196,12 +198,14 @@ def on_data_scale(interval: Interval, data: Description) -> Interval:
     ends = (interval.lower, interval.upper)[:: axis.sign]
     values = [axis.restore(value) for value in (interval.estimate, *ends)]
     note, warning = "", interval.warning
-    if values[0] < low or values[0] > high:
+    if is_outside := values[0] < low or values[0] > high:
         note, warning = PAST_SUPPORT, ExtrapolationWarning
     elif values[1] < low or values[2] > high:
         note = "clipped to the support"
     elif axis.sign > 0:
         return interval
     estimate, lower, upper = (min(max(value, low), high) for value in values)
-    clipped = replace(interval, estimate=estimate, lower=lower, upper=upper)
+    clipped = replace(
+        interval, estimate=math.nan if is_outside else estimate, lower=lower, upper=upper
+    )
     return replace(clipped, note=joined(interval.note, note), warning=warning)

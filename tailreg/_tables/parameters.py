@@ -220,7 +220,12 @@ def beside_index(
 def _serving(fit: Fit, method: str | None, kind: str, asked: Asked) -> str:
     """A method that serves only some of the results leaves the rest to the fit's default."""
     interval = METHODS[fit.method].intervals.get(method) if isinstance(method, str) else None
-    if interval and not interval.offers(kind):
+
+    def serves(kind: str) -> bool:
+        is_hidden = method == "empirical" and kind == "derived" and fit.data.is_censored
+        return bool(interval and interval.offers(kind)) and not is_hidden
+
+    if not serves(kind):
         kinds = ["index", *(run[0].kind for run in asked.questions())]
-        method = None if any(map(interval.offers, kinds)) else method
+        method = None if any(map(serves, kinds)) else method
     return fit.interval_method(method, kind)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tailreg import FitWarning, TailIndexModel, TailRegression
+from tailreg import ExtrapolationWarning, FitWarning, TailIndexModel, TailRegression
 from tests.helpers import HEAVY_TIES, ends, one, pareto
 
 OUNCE = 0.02834952
@@ -23,10 +23,11 @@ def weights(n, seed=0):
 
 
 @HEAVY_TIES
-@pytest.mark.filterwarnings("ignore:.*(do not overlap|stopped at its)")
+@pytest.mark.filterwarnings("ignore:.*do not overlap")
 def test_a_percentile_just_short_of_the_threshold_is_the_samples_own():
     kg = weights(40_000)
-    res = TailIndexModel(kg, **LEFT).fit("hill", k="guillou-hall", form="linear")
+    with pytest.warns(FitWarning, match="stopped at its lower bound"):
+        res = TailIndexModel(kg, **LEFT).fit("hill", k="guillou-hall", form="linear")
     assert one(res.k) < 400
     table = res.summary(method=METHODS, quantiles=0.01)
     assert "n/a" not in str(table) and "from the sample alone" in " ".join(str(table).split())
@@ -81,3 +82,16 @@ def test_a_tiny_subsample_does_not_stretch_a_forest_plot():
     res = model.fit("hill", fraction=0.75, form="linear")
     assert res.quantile(0.01)["upper"].max() > 15
     assert res.plot_intervals(q=0.01).axes[0].get_xlim()[1] < 5
+
+
+def test_an_estimate_past_the_support_is_not_printed_as_a_weight():
+    res = TailIndexModel(weights(300), support=(0, None), **LEFT).fit("hill")
+    with pytest.warns(ExtrapolationWarning, match="outside the support"):
+        found, table = res.quantile(0.0001), res.summary(quantiles=0.0001)
+    assert np.isnan(one(found["estimate"])) and one(found["lower"]) == 0
+    assert "n/a" in str(table)
+
+
+def test_a_rule_at_its_upper_bound_gets_a_footnote():
+    res = TailIndexModel((np.arange(1, 1001) / 1001) ** -0.5).fit("hill", k="guillou-hall")
+    assert "stopped at its upper bound" in " ".join(str(res.summary()).split())

@@ -28,6 +28,9 @@ FITS = ["gpd", "hill", "rank", "moment"]
 CALLS = {
     **{f"heaps, {name}": call(HEAPED, {}, {"method": name, "k": 200}) for name in FITS},
     **{f"pile, {name}": call(PILED, {}, {"method": name}) for name in ["auto", *FITS]},
+    **{f"heaps, {rule}": call(HEAPED, {}, HILL | {"k": rule}) for rule in ("guillou-hall", "ks")},
+    "pile, by a rule": call(PILED, {}, {"method": "rank", "k": "ks"}),
+    "rule at its floor": call(10 + gpd(2000, -0.4), {"origin": 9}, HILL | {"k": "guillou-hall"}),
     "heaps, snooping": call(HEAPED, {}, HILL | {"k": 200}, "conf_int", {"method": "snooping"}),
     "heaps, regression": regression(HEAPED, {}, {"k": 200}),
     "pile, regression by a rule": regression(PILED, {}, {"k": "ks"}),

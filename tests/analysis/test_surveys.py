@@ -111,7 +111,7 @@ def test_methods_refuse_by_name(option):
         for interval in refused[method]:
             with pytest.raises(ValueError, match=f"'{interval}' does not support {option}"):
                 model.fit(method).conf_int(method=interval)
-    for options in ({"k": "amse"}, {"cov_type": "expected"}):
+    for options in [{"k": "amse"}] * (option != "rounding") + [{"cov_type": "expected"}]:
         with pytest.raises(ValueError, match=f"does not support {option}"):
             model.fit(**options)
 

@@ -347,7 +347,8 @@ def test_top_values_must_reach_down_to_the_threshold(danish, losses):
 def test_an_estimate_beyond_the_support_is_a_warning():
     res = TailIndexModel(100 - Y, tail="left", support=(0, None)).fit()
     with pytest.warns(TailregWarning, match="outside the support"):
-        assert one(res.quantile(1e-12)["estimate"]) == 0
+        found = res.quantile(1e-12)
+    assert np.isnan(one(found["estimate"])) and one(found["lower"]) == 0
 
 
 def test_a_subsample_for_each_id_is_refused():

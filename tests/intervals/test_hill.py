@@ -151,6 +151,7 @@ def test_guillou_hall_on_the_fixture():
     assert (one(res.k), one(res.params)) == pytest.approx((204, 0.5531600485), abs=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*stopped at its lower bound")
 def test_honest_interval_fails_where_the_bias_exceeds_its_bound():
     res = TailIndexModel(**as_groups(gpd((1000, 500), 0.5))).fit("hill", k="guillou-hall")
     assert covers(res.conf_int(), 0.5) == pytest.approx(0.70, abs=0.045)

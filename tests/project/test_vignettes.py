@@ -180,7 +180,7 @@ def test_birth_weights(run):
     benchmark = percentile.loc["benchmark"]
     assert (percentile["lower"] < benchmark["upper"]).all()
     assert (percentile["upper"] > benchmark["lower"]).all()
-    assert (percentile.loc[v.res.nobs.nsmallest(2).index, "estimate"] == 0).all()
+    assert percentile.loc[v.res.nobs.nsmallest(2).index, "estimate"].isna().all()
     assert v.by_origin[3.5] > 2 * v.by_origin[5]
 
     hill, fixed_k = v.small.loc["Hill, naive"], v.small.loc["fixed-k"]

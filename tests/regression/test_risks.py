@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from tailreg import DataWarning, FitWarning, TailRegression
+from tailreg import DataWarning, FitWarning, TailRegression, summary_table
 from tests.regression.samples import DATA, ENDS, NEW, SURVEY, fit, model
 
 FORMULA = "grams ~ smoker + sex + age"
@@ -144,6 +144,8 @@ def test_crude_effects_are_those_of_the_two_by_two_table(res):
     assert_allclose(gaps.loc["smoker", crude].astype(float), a / n1 - b / n0 + sides * error, 1e-5)
     table = res.summary(probabilities=1500, crude=True, per={"age": 10})
     assert f"{a}/{n1:,} {b}/{n0:,}" in flat(table) and "age: +10" in flat(table)
+    both = summary_table({"A": res, "B": res}, probabilities=1500, crude=True, per={"age": 10})
+    assert flat(both).count(f"{a}/{n1:,}") == 2
     assert table.as_frame().columns.is_unique and f"{a}/{n1:,}" in table.as_latex()
     assert len(res.plot_effects(x=1500, crude=True).axes[0].get_legend().get_texts()) == 2
 

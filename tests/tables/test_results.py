@@ -37,8 +37,8 @@ def test_each_result_is_that_of_its_method(capped):
 
 def test_a_method_that_serves_some_results_leaves_the_rest(capped):
     res = capped.fit()
-    tidy = res["a"].tidy(method="empirical", quantiles=0.9)
-    assert tidy["method"].tolist() == ["profile", "empirical"]
+    tidy = res["a"].tidy(method="empirical", quantiles=0.9, gini=True)
+    assert tidy["method"].tolist() == ["profile", "empirical", "profile"]
     text = flat(res.summary(method="empirical", quantiles=0.9))
     assert "profile likelihood intervals (for the tail index)" in text
     with pytest.raises(ValueError, match="'empirical' gives no intervals for the tail index"):

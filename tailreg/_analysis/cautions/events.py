@@ -50,7 +50,8 @@ class _Events(NamedTuple):
             f"{self.found:,} events, where independent ones would make about "
             f"{self.expected:,.0f}. Return levels then count each exceedance as a separate event, "
             "and intervals may be too short. Give the model the longest time between two "
-            f"exceedances of one event, as in decluster={as_text(self.gap)}.",
+            f"exceedances of one event, as in decluster={as_text(self.gap)}. For a quantile "
+            "of all rows, such as a value at risk, leave out time, and make each year a cluster.",
         )
 
 

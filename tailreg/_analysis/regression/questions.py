@@ -69,7 +69,7 @@ class Quantile:
         notes[np.isinf(ends[2])] = self.why_infinite
         notes[(clipped != values).any(axis=0)] = "clipped to the support"
         if (is_past := (clipped[0] != values[0]) & (ends[0] > 0)).any():
-            notes[is_past] = PAST_SUPPORT
+            notes[is_past], clipped[0, is_past] = PAST_SUPPORT, np.nan
             warn(f"In {is_past.sum():,} of the rows, {notes[is_past][0]}.", ExtrapolationWarning)
         return clipped if data.axis.sign > 0 else clipped[[0, 2, 1]], notes
 
