@@ -163,7 +163,7 @@ class SplicedEstimate(LikelihoodEstimate):
             return Posterior(self._in_own_units(near.gpds), near.weights)
         gpds, last = self._centred(self._in_own_units(near.evenly(_SHARES))), self._last
         hazard = gpds.cumulative_hazard(last.start / self.scale).clip(1e-9, MOST_HAZARD)
-        hazard += last.hazard * np.exp(last.log_error * _noise().hazard)
+        hazard += last.hazard_at(_noise().hazard)
         far = self._far(hazard)[0]
         return replace(far, gpds=self._joined(gpds, far.gpds, _noise().hazard))
 
@@ -243,7 +243,7 @@ class SplicedEstimate(LikelihoodEstimate):
         last = self._last
         start, width = last.start / self.scale, (self.splice.excess - last.start) / self.scale
         if last.hazard:
-            hazard = last.hazard * np.exp(last.log_error * of_count)
+            hazard = last.hazard_at(of_count)
             scale = width * far.xi / np.expm1(np.minimum(far.xi * hazard, 600))
             far = SplicedGPD(far.xi, scale, edge=width, far=far)
         return SplicedGPD(near.xi, near.scale, near.shift, edge=start, far=far)

@@ -1,7 +1,7 @@
 """Where the data stop ruling, and how many values pass that point."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,11 +37,16 @@ class Splice(NamedTuple):
 
 
 class LastValues(NamedTuple):
-    """The range from the excess `start` to the splice, with its `hazard` and that log's error."""
+    """The range from the excess `start` to the splice, with its `hazard` and that one's `error`."""
 
     start: float
     hazard: float = 0.0
-    log_error: float = 0.0
+    error: float = 0.0
+
+    def hazard_at(self, scores: Any) -> Any:
+        """Log-normal above the estimate and normal below it: on each side, the longer tail."""
+        change = self.error / self.hazard * scores if self.hazard else 0.0
+        return self.hazard * np.where(change > 0, np.exp(change), np.maximum(1 + change, 0.05))
 
 
 def splice_excess(peaks: Peaks) -> float:
@@ -90,4 +95,4 @@ def last_values(near: Estimate, splice: Splice) -> LastValues:
     # The binomial variance of a hazard H is exp(H) - 1 over the size of the tail sample.
     share = 1 - math.expm1(before) / math.expm1(splice.hazard)
     error = splice.log_error * splice.hazard * math.sqrt(share)
-    return LastValues(start, splice.hazard - before, min(error / (splice.hazard - before), 1.0))
+    return LastValues(start, splice.hazard - before, min(error, splice.hazard - before))
