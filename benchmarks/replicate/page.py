@@ -8,7 +8,7 @@ from benchmarks.output import markdown
 
 from . import PAPERS, TABLES
 from .measures import STANDARD_ERRORS, WIDEST_RELATIVE, WIDEST_SHARE
-from .table import DOCS, key_names
+from .table import DOCS
 from .verdict import BEYOND_CHANCE, MORE_DRAWS, VERDICTS
 
 PAGE = DOCS / "replication.md"
@@ -17,7 +17,8 @@ INTRODUCTION = """\
 # Replication of the five papers
 
 tailreg reruns the papers' tables through its public interface, and compares them cell by cell.
-Each table below links to a file with every cell's values, tolerance and verdict.
+Most cells agree, and most of the others differ for a known or conjectured cause. Each table below
+links to a file with every cell's values, tolerance and verdict.
 
 ```sh
 make replicate                                # everything, in about an hour on one core
@@ -158,21 +159,20 @@ def _record(cause, cells):
 
 
 def _unknown(outcomes):
-    rows = []
+    """For each table, how far off the cells are whose difference has no known cause."""
+    lines = []
     for name, cells in outcomes.items():
-        unknown = cells[cells["verdict"] == "unknown"]
+        unknown, spans = cells[cells["verdict"] == "unknown"], []
         for (column, statistic), alike in unknown.groupby(["column", "statistic"], sort=False):
             ratio = alike["ours"] / alike["printed"].astype(float)
-            shared = [key for key in key_names(alike) if alike[key].nunique() == 1]
-            where = ", ".join(f"{key} {alike[key].iloc[0]}" for key in shared)
-            found = f"{_span(ratio.min(), ratio.max(), '.2f')} times the printed value"
+            found = f"{_span(ratio.min(), ratio.max(), '.2f')} times the printed"
             if len(alike) == 1:
-                found = f"{alike['ours'].item():.4g}, where the paper has {alike['printed'].item()}"
-            rows.append(
-                [name.rpartition("-")[2], f"{column} {statistic}", where, len(alike), found]
-            )
-    header = ["Table", "Unknown cause", "Where", "Cells", "Ours"]
-    return [markdown(header, rows)] if rows else []
+                found = f"{alike['ours'].item():.4g} for a printed {alike['printed'].item()}"
+            spans.append(f"{column} {statistic}, {found}")
+        if spans:
+            lines.append(f"- {_link(name)}: {'; '.join(spans)}.")
+    lead = "These cells differ for no known cause:"
+    return [lead, _wrap("\n".join(lines))] if lines else []
 
 
 def _figures(outcomes):

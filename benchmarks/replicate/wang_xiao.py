@@ -7,6 +7,7 @@ import numpy as np
 import tailreg
 from tailreg import simulation as sim
 
+from .earnings import TABLE_6
 from .measures import Z, average, interval_measures
 from .run import model_of_rows
 from .table import Cause, Table
@@ -20,11 +21,12 @@ without it. At 1% censoring, the fixed-k cells of Tables 4 and 5 censor exactly 
 sample, because with a fixed top code the number of censored values would vary, and some 160
 separate simulations of critical values would be needed.
 """
+APPLICATIONS = [TABLE_6]
 LEFT_OUT = [
     (
         "Tables 6, 8 and 9",
         288,
-        "The 2019 earnings file, which Table 1 describes, is not in the package.",
+        "The paper's file is not at hand. Table 6 is shown for [an extract](#table-6-earnings).",
     ),
     ("Table 7", 12, "The paper's list of disasters is not in the package."),
 ]
