@@ -1,4 +1,4 @@
-"""Rebuild what the docs take from the code: the methods table and the README's figure."""
+"""Rebuild what the docs take from the code: the methods table and the forest plot."""
 
 import warnings
 from pathlib import Path
@@ -36,7 +36,7 @@ def pages():
     return {DOCS / "choosing.md": choosing}
 
 
-def readme_figure():
+def forest_plot():
     cps = tailreg.datasets.load("cps1988")
     model = tailreg.TailIndexModel.from_formula("wage ~ ethnicity + region", cps, censor_at=2374.15)
     model.fit("auto").plot_intervals(q=0.999).savefig(DOCS / "intervals.png", dpi=110)
@@ -46,4 +46,4 @@ if __name__ == "__main__":
     warnings.simplefilter("error", tailreg.TailregWarning)
     for path, text in pages().items():
         path.write_text(text, encoding="utf-8")
-    readme_figure()
+    forest_plot()

@@ -13,6 +13,7 @@ import tailreg
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["*.md", "docs/*.md", "vignettes/*.md", "datasets/README.md"]
+PARTS = ["Guide", "Reference", "Evidence"]
 NOT_SOURCE = shutil.ignore_patterns(".*", "__pycache__", "build", "dist")
 
 
@@ -62,23 +63,31 @@ def autodoc(name: str) -> str:
 def add_navigation(source: Path) -> None:
     """List every page, in the order of the tables in the README and in the vignettes' own."""
     readme = source / "README.md"
-    groups = {
-        "Manual": in_order(source.glob("docs/*.md"), readme),
-        "Examples": in_order(source.glob("vignettes/*.md"), source / "vignettes/README.md"),
-        "Project": sorted({*source.glob("*.md"), *source.glob("datasets/README.md")} - {readme}),
-    }
+    pages = set(source.glob("docs/*.md"))
+    groups = {}
+    for part in PARTS:
+        groups[part] = [page for page in linked(readme, part) if page in pages]
+        pages -= set(groups[part])
+    groups["Reference"] += sorted(pages)
+    index = source / "vignettes/README.md"
+    order = [index, *linked(index, "Page")]
+    groups["Examples"] = sorted(
+        source.glob("vignettes/*.md"), key=lambda page: ([*order, page].index(page), page)
+    )
+    groups["Project"] = sorted(
+        {*source.glob("*.md"), *source.glob("datasets/README.md")} - {readme}
+    )
     with readme.open("a", encoding="utf-8") as file:
-        for caption, pages in groups.items():
-            if pages:
-                file.write(toctree((p.relative_to(source).as_posix() for p in pages), caption))
+        for caption, listed in groups.items():
+            if listed:
+                file.write(toctree((p.relative_to(source).as_posix() for p in listed), caption))
 
 
-def in_order(pages, index: Path) -> list[Path]:
-    """The index itself, then the pages as its tables link to them, then the rest by name."""
-    lines = index.read_text("utf-8").splitlines() if index.exists() else []
-    tables = "\n".join(line for line in lines if line.startswith("|"))
-    order = [index, *(index.parent / link for link in re.findall(r"\]\(([^)#]+)", tables))]
-    return sorted(pages, key=lambda page: ([*order, page].index(page), page))
+def linked(index: Path, heading: str) -> list[Path]:
+    """The pages in the table of `index` whose first column has this heading."""
+    text = index.read_text("utf-8") if index.exists() else ""
+    table = "".join(re.findall(rf"^\| {heading} \|.*\n(?:\|.*\n)*", text, flags=re.M))
+    return [index.parent / link for link in dict.fromkeys(re.findall(r"\]\(([^)#]+)", table))]
 
 
 def toctree(pages, caption: str = "") -> str:

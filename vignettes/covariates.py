@@ -76,8 +76,8 @@ print(percentiles[["estimate", "lower", "upper"]].round())
 # %% [markdown]
 # Both percentiles lie beyond the top code, so they rest on assumptions, and their intervals are
 # long. These are Bayesian credible intervals, from a normal approximation to the posterior. They
-# use [a prior for the tail index](../docs/methods.md#under-a-top-code), let the scale jump at the
-# top code, and are widened to let the index fall by 0.2 or rise by 0.1 beyond it.
+# use [a prior for the tail index](../docs/top-codes.md), let the scale jump at the top code, and
+# are widened to let the index change beyond it.
 #
 # The two estimates share the error in the tail index, so their difference is better known than the
 # overlap of the intervals suggests. `effects` estimates such differences directly. It changes one

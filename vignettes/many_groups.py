@@ -87,7 +87,7 @@ print(ratios.describe().loc[["min", "50%", "max"]].round(1))
 # There is a price. A group whose tail truly is unusual is drawn towards the others, unless its own
 # data are clear. So the intervals aim to contain the true value for about 95% of the groups, and
 # the coverage is lower for an unusual group. For the same reason, do not test for differences with
-# pooled intervals. Use `pooled.compare()` instead, which tests for differences using each group's
+# pooled intervals. Use `pooled.compare()` instead, which tests for differences in ξ on each group's
 # own data.
 #
 # ## Back to a data frame

@@ -3,8 +3,8 @@
 #
 # Surveys do not report earnings above a limit, which is called the top code. The top code affects
 # only about one person in a hundred, but those people matter most in a study of the tail. This page
-# follows Wang and Xiao (2020), *Estimation and Inference about Tail Features with Tail Censored
-# Data*.
+# makes the table to report, and compares the groups. It then follows Wang and Xiao (2020),
+# *Estimation and Inference about Tail Features with Tail Censored Data*.
 #
 # **Data.** The paper uses annual earnings of 115,424 people in the March 2019 Current Population
 # Survey (CPS). We use two older and smaller CPS samples of weekly earnings: men in 1988, and
@@ -15,7 +15,8 @@
 #
 # The 1988 wages are top-coded at 2,374.15 dollars a week. A few records lie above that value, and
 # we top-code them too, as a survey would. You only need to declare the top code, and `fit("auto")`
-# makes the other choices.
+# makes the other choices. The top index is the Pareto index of the top 5%, most of which is
+# observed.
 
 # %%
 import warnings
@@ -28,19 +29,37 @@ import tailreg
 from tailreg import TailIndexModel
 
 CAP = 2374.15
-wages = tailreg.datasets.load("cps1988")["wage"].clip(upper=CAP)
-auto = TailIndexModel(wages, censor_at=CAP).fit("auto")
-print(auto.summary(quantiles=0.999, means_beyond="cap"))
+men = tailreg.datasets.load("cps1988")
+men["wage"] = men["wage"].clip(upper=CAP)
+auto = TailIndexModel.from_formula("wage ~ ethnicity + region", men, censor_at=CAP).fit("auto")
+print(auto.summary(top_indices=0.05, quantiles=[0.99, 0.999]))
 
 # %% [markdown]
-# The note under the table says what `"auto"` assumes. The rest of this page uses the paper's plain
-# maximum likelihood estimator, `fit()`, to show why each of the choices of `"auto"` matters.
+# The 0.999 quantile lies beyond the top code, so it rests on [assumptions](../docs/top-codes.md),
+# and its interval is long. The table leaves out the shape parameter ξ, about which such data say
+# little: for all men, its interval is more than ten times as long as that of the top index.
 #
-# ## What ignoring the top code does
+# ## Do the groups differ?
 #
-# First we fit as if nothing were wrong.
+# `compare` gives each group's result as a difference from the first of its term, or as a ratio.
+# `summary(reference=True)` puts the differences in the table.
 
 # %%
+ratios = auto.compare(top_indices=0.05, quantiles=0.99, ratio=True)
+print(ratios[["parameter", "estimate", "lower", "upper", "joint_pvalue"]].round(2))
+
+# %% [markdown]
+# The 0.99 quantile of white men ("cauc") is about one and a half times that of black men. The data
+# show no difference in the top index, by ethnicity or by region.
+# [The guide](../docs/guide.md#the-appendix) goes on to a robustness appendix.
+#
+# ## The paper's method
+#
+# The rest of this page uses the paper's plain maximum likelihood estimator, `fit()`, which also
+# shows why the choices of `"auto"` matter. First we fit as if there were no top code.
+
+# %%
+wages = men["wage"]
 ignored = TailIndexModel(wages).fit(fraction=0.05)
 
 # %% [markdown]
@@ -156,7 +175,7 @@ print(check)
 # %% [markdown]
 # When the heaps are modelled, the gap between the indices of men and women shrinks by more than
 # half, and the order of the age groups' indices changes. These data show that men's top earnings
-# are higher. They do not show that any group's tail is heavier.
+# are higher. They do not show that any group's ξ is larger.
 #
 # ## Small groups that borrow from large ones
 #
@@ -212,6 +231,7 @@ def fit_ipums(people):
 
 # %% [markdown]
 # Table 6 is then `fit_ipums(load_ipums(path)).summary(method="hybrid", quantiles=[0.99, 0.999])`.
+# [Replication](../docs/replication.md#table-6-earnings) has it for an extract of the same survey.
 #
 # **Not verified.** The loader has run only on made-up rows. Its names and codes agree with IPUMS's
 # forum and with public scripts that read such extracts; check them against your codebook. The top

@@ -69,7 +69,7 @@ print(income.round(3))
 #
 # These are Bayesian credible intervals. They use a prior for the tail index that comes from the
 # shape of the data below the top code, and they allow the tail to change beyond it.
-# [Methods](../docs/methods.md#under-a-top-code) gives the details.
+# [Under a top code](../docs/top-codes.md) gives the details.
 
 # %% alt="The fitted tail of income against the capped data"
 res.plot_fit()

@@ -2,9 +2,9 @@
 
 import inspect
 import re
+import runpy
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -24,11 +24,6 @@ EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     own = pd.DataFrame({"income": 3e4 * pareto(4000), "sex": ["F", "M"] * 2000})
-    own.assign(w=1 + own.index % 3).to_stata("survey.dta")
-    rng = np.random.default_rng(0)
-    births = {"grams": 3300 + 400 * rng.standard_t(6, 5000), "age": rng.integers(18, 40, 5000)}
-    pd.DataFrame(births).assign(smoker=rng.random(5000) < 0.2).to_csv("births.csv")
-    pd.DataFrame({"population": pareto(200, 1), "country": ["A", "B"] * 100}).to_csv("cities.csv")
     own.to_parquet("census.parquet")
     scope = {}
     for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
@@ -36,6 +31,17 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         for part in shown.split("...\n"):
             assert " ".join(part.split()) in " ".join(printed.split())
+
+
+def test_the_demo_prints_the_tables_of_the_readme(capsys):
+    runpy.run_path(str(ROOT / "scripts/demo.py"))
+    shown = [text for _, text in EXAMPLE.findall((ROOT / "README.md").read_text("utf-8"))]
+    assert capsys.readouterr().out == "\n".join(shown)
+
+
+def test_the_readme_lists_every_page():
+    listed = (ROOT / "README.md").read_text("utf-8").partition("## Pages")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in listed] == []
 
 
 def test_built_pages_are_current():
@@ -78,3 +84,4 @@ def test_every_public_name_has_an_example():
 
 def test_citation_names_this_version():
     assert f"version: {tailreg.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"version {tailreg.__version__}}}" in (ROOT / "README.md").read_text("utf-8")

@@ -32,9 +32,9 @@ def contains(interval, value):
 
 
 def note_lengths(page):
-    """The printed lines under each table, up to any footnotes on single rows."""
+    """The printed lines under each table, without that on differences or footnotes on rows."""
     notes = re.findall(r"^Notes: .*\n(?:(?!```|\(a\) ).+\n)*", page, re.MULTILINE)
-    return [note.count("\n") for note in notes]
+    return [note.count("\n") - note.count("\nDifferences are") for note in notes]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -107,6 +107,19 @@ def test_fire_claims(run):
     profile, wald = (v.res.quantile(0.999, method=m).iloc[0] for m in ("profile", "wald"))
     assert profile["upper"] - profile["estimate"] > 2 * (profile["estimate"] - profile["lower"])
     assert wald["upper"] < 0.8 * profile["upper"]
+
+
+def test_groups_differ_in_a_quantile_and_not_in_the_top_index(run):
+    v = run("top_coded_earnings")
+    everyone = v.auto["all"]
+    assert np.ptp(everyone.conf_int().to_numpy()) > 10 * np.ptp(
+        everyone.top_index()[ENDS].to_numpy()
+    )
+    assert (v.auto.quantile(0.999)["estimate"] > v.CAP).all()
+    indices = v.ratios.query("parameter == 'top_index'")
+    assert (indices["joint_pvalue"] > 0.05).all() and (indices["pvalue"] > 0.05).all()
+    white = v.ratios.query("parameter == 'quantile'").loc["ethnicity=cauc"]
+    assert white["estimate"] == pytest.approx(1.5, abs=0.1) and white["lower"] > 1
 
 
 def test_ignoring_the_cap_thins_the_tail(run):

@@ -29,7 +29,7 @@ from tailreg._intervals.brackets.top import Tops
 # incomes.
 SHIFT, SPREAD, BEND, CHANGE = 0.3, 0.15, 0.15, 0.15
 # The lowest bracket has a neighbour on one side only, and often holds zeros, losses or no value
-# near its start. In the real files of docs/brackets.md its shift is this large.
+# near its start. In the real files of docs/coverage.md its shift is this large.
 BOTTOM_SHIFT = 1.0
 SOURCES = 5
 # A quantile may equal a bracket's round lower edge. The heap there is taken to hold this many
