@@ -5,7 +5,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.coverage.differences import grouped_files
-from benchmarks.coverage.populations import Population, with_files
+from benchmarks.coverage.populations import Population, held_out, with_files
 from benchmarks.coverage.real import AUTO, covers, log_error, results
 from tailreg import TailIndexModel
 
@@ -43,10 +43,10 @@ def cell(population, n, share, draws):
     ]
 
 
-def known_mean(chosen=None, draws=DRAWS):
+def known_mean(chosen=None, draws=6):
     cells = Parallel(-1)(
         delayed(cell)(one, n, share, draws)
-        for one in (chosen or with_files()).values()
+        for one in (chosen or with_files() | held_out()).values()
         for n in SIZES
         for share in SHARES
     )

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.coverage.populations import with_files
+from benchmarks.coverage.populations import held_out, with_files
 from benchmarks.coverage.real import AUTO, covers, results
 from tailreg import TailIndexModel
 
 SIZES = (200, 2000, 20_000, 50_000)
 SHARES = (0, 0.005, 0.015, 0.04, 0.15)
 TOPS = (0.05, 0.1)
-DRAWS = 12
+DRAWS = 8
 
 
 def cell(name, population, n, share, draws):
@@ -33,7 +33,7 @@ def cells(chosen=None, draws=DRAWS):
     return pd.DataFrame(
         Parallel(-1)(
             delayed(cell)(name, one, n, share, draws)
-            for name, one in (chosen or with_files()).items()
+            for name, one in (chosen or with_files() | held_out()).items()
             for n in SIZES
             for share in SHARES
         )

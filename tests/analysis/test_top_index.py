@@ -174,3 +174,10 @@ def test_the_note_gives_the_part_of_the_top_share_that_is_censored(caps):
     note = one(TailIndexModel(y, censor_at=own).fit("auto").top_index(0.05)["note"])
     said = float(note.split("hides ")[1].split("%")[0]) / 100
     assert said == pytest.approx((y >= own)[y > np.quantile(y, 0.95)].mean(), abs=0.03)
+
+
+def test_the_sampling_error_allows_for_the_count_in_both_parts():
+    """More censored values make the hidden part both larger and heavier."""
+    res = TailIndexModel(**as_groups(pareto((120, 2000), 0.4)), censor_at=0.015**-0.4).fit("auto")
+    found = np.log(res.top_index()[NUMBERS])
+    assert (found["upper"] - found["lower"]).mean() / 3.92 > found["estimate"].std()

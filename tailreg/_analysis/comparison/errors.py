@@ -24,7 +24,7 @@ from tailreg._intervals.interval import Interval
 from tailreg._posterior.splice import SplicedEstimate
 
 # The correlation of the hidden parts' errors, where the censored shares are equal. With it,
-# differences between real groups cover at about their nominal level (docs/coverage.md).
+# differences between real groups cover at about their nominal level (docs/coverage-top-codes.md).
 _HIDDEN_CORRELATION = 0.75
 # It stands for an infinite margin, relative to the estimate.
 _ENDLESS = 1e6

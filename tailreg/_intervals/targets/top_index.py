@@ -9,11 +9,12 @@ import numpy as np
 from tailreg._core.errors import SubsampleError
 from tailreg._core.estimate import Estimate
 from tailreg._core.gpd import GPD
-from tailreg._core.math import Bools, t_critical
+from tailreg._core.math import Bools, Floats, t_critical
 from tailreg._estimators import top_index
 from tailreg._estimators.body import Body
 from tailreg._intervals.interval import Interval
 from tailreg._intervals.targets.target import Target
+from tailreg._posterior.splice import SplicedEstimate
 
 _FEWEST_VALUES = 5
 # The variance of the log of a Pareto sample's top index is this over the values in the top share.
@@ -54,7 +55,7 @@ class TopIndex(Target):
             scores[at_or_beyond(body, cut)] += (larger - self.fitted) / (0.05 * share)
         if not self.fitted > 0:
             raise SubsampleError(f"the top {p:.3g} of the values are all equal: use a larger p")
-        variance, df = body.error(scores)
+        variance, df = self._with_hazard(body, scores, cut)
         top, count = body.tail.top[:end], p * peaks.nobs
         if top.weights is not None:  # Kish's effective number
             count = p / reach * top.masses.sum() ** 2 / (top.masses @ top.weights)
@@ -63,6 +64,22 @@ class TopIndex(Target):
         if not share:
             trust = count / (count + _WORTH_OF_PARETO)
             self.error = math.sqrt(trust * self.error**2 + (1 - trust) * _OF_PARETO / count)
+
+    def _with_hazard(self, body: Body, scores: Floats, cut: float) -> tuple[float, float]:
+        """The sample's variance, with twice its covariance with the fit, and degrees of freedom.
+
+        More values beyond the cut also make the fitted tail heavier: the fitted part is about
+        inversely proportional to the hazard H there. The fit's interval has H's own variance.
+        """
+        estimate, share = self.estimate, self._hidden
+        knows_mean = isinstance(estimate, SplicedEstimate) and estimate.knows_mean
+        if knows_mean or not 0 < share < estimate.rate:
+            return body.error(scores)
+        in_tail, beyond = body.values > estimate.peaks.threshold, at_or_beyond(body, cut)
+        slope = (self.fitted - self.constants[0]) / math.log(estimate.rate / share)
+        of_fit = slope * (beyond / share - in_tail / estimate.rate)
+        own, (variance, df) = body.error(of_fit)[0], body.error(scores + of_fit)
+        return max(variance - own, 0.0), df
 
     def value(self, gpd: GPD) -> Any:
         if not self._hidden:
