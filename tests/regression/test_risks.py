@@ -230,3 +230,16 @@ def test_runs_of_exceedances_warn_until_they_are_clusters():
     # A trend also puts exceedances next to each other, but the logit accounts for that.
     rising = days.assign(flow=np.exp(rng.normal(size=4000) + days["t"]))
     TailRegression.from_formula("flow ~ t", rising).fit()
+
+
+def test_a_covariate_left_out_of_the_rate_gets_no_ratio_of_one():
+    res = TailRegression.from_formula(FORMULA, BIRTHS, tail="left").fit("auto", rate="sex + age")
+    with pytest.warns(FitWarning, match="left out of rate"):
+        found = res.effects(x=2900)["estimate"]
+    assert found["smoker"].isna().all()
+    assert found["sex"].notna().all()
+
+
+def test_a_point_that_every_value_passes_is_warned_of(res):
+    with pytest.warns(DataWarning, match="in the units of grams"):
+        res.effects(x=250_000)

@@ -20,7 +20,7 @@ from tailreg._analysis.regression.questions import (
     Question,
 )
 from tailreg._core.checks import check_alpha, check_choice, check_numbers
-from tailreg._core.errors import FitWarning, warn
+from tailreg._core.errors import DataWarning, FitWarning, warn
 from tailreg._core.gpd import GPD
 from tailreg._core.math import Floats, Matrix, jacobian
 from tailreg._estimators.regression.coefficients import critical
@@ -31,6 +31,7 @@ from tailreg._intervals.interval import joined
 
 _NUMBERS = ["estimate", "lower", "upper"]
 _CRUDE = ["crude", "crude_lower", "crude_upper"]
+_NOT_IN_RATE = "it is left out of rate, and cannot move the odds of reaching the tail: add it there"
 
 
 class _ShortError(ValueError):
@@ -119,7 +120,10 @@ def _at_level(
     options: EffectOptions,
 ) -> pd.DataFrame:
     model, copies, rows = question.model, fitting.inputs.copies, []
-    averages = _Averages(copies, question, options)
+    averages, axis = _Averages(copies, question, options), fitting.data.axis
+    if isinstance(question, Probability) and copies[0].rows.values.min() > axis.sign * question.x:
+        said = f"Every value lies {axis.beyond} x={question.x:g}, so no covariate can matter"
+        warn(f"{said}: check that x is in the units of {fitting.data.endog_names}.", DataWarning)
     for change in wanted:
         try:
             with np.errstate(all="ignore"):
@@ -198,6 +202,8 @@ class _Averages:
         before, after = self._worlds(change.before), self._worlds(change.after)
         theta, cov, ends = estimate.coefficients, estimate.cov, []
         note = joined(self._keep_to_tail(before, after), self._on_support([*before, *after]))
+        if self._is_risk and self._keeps_rate(before, after):
+            note = joined(note, _NOT_IN_RATE)
         if model.trusted_to < np.inf:
             gpds = (model.gpd(self._local(world, theta)) for world in (*before, *after))
             is_beyond = any((self._question.reaches(gpd) > model.trusted_to).any() for gpd in gpds)
@@ -212,6 +218,8 @@ class _Averages:
                         "the level lies beyond the endpoint of the fitted tail: use a less "
                         "extreme one"
                     )
+                if self._is_risk and not (gap or error) and _NOT_IN_RATE in note:
+                    raise ValueError(f"the model allows it no effect here, since {_NOT_IN_RATE}")
                 centre, df = gap, estimate.df(gradient[None])
             radius = critical(share, df)[0]
             if not np.isfinite(gap + error):
@@ -225,6 +233,14 @@ class _Averages:
         sign = 1 if self._is_risk else model.data.axis.sign
         found = np.exp(found) if self._is_ratio else sign * found + 0.0
         return [found[0], found.min(), found.max()], note
+
+    def _keeps_rate(self, before: Sequence[_World], after: Sequence[_World]) -> bool:
+        """Whether the change leaves every row's odds of exceeding the threshold as they are."""
+        i = [part.name for part in self._model.parts].index("rate")
+        return all(
+            np.array_equal(one.shifts[i].values, other.shifts[i].values)
+            for one, other in zip(before, after, strict=True)
+        )
 
     def _keep_to_tail(self, before: list[_World], after: list[_World]) -> str:
         """Drop the rows whose level is short of the threshold if `within_tail`, or else raise."""

@@ -122,8 +122,8 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
     involved = [n for n, move in zip(rate.names, moved, strict=True) if move > 0.01 * moved.max()]
     raise ValueError(
         f"The columns {listed(involved or rate.names)} separate rows beyond the threshold from "
-        "the rest, so the odds of exceeding it have no finite estimate: merge levels, leave those "
-        "columns out of rate, or move the threshold."
+        "the rest, so the odds of exceeding it have no finite estimate: merge levels, drop a rare "
+        "level's rows, or move the threshold."
     )
 
 
