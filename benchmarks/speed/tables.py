@@ -38,7 +38,7 @@ def heaped_stability():
     plt.close(wages(rounding=UNITS).plot_stability())
 
 
-def demo_table():
+def auto_table():
     return str(wages().fit("auto").summary(quantiles=[0.99, 0.999]))
 
 
@@ -59,7 +59,7 @@ def against_yardstick():
     for name, work in [
         ('`summary(method="hybrid")`, 7 subsamples, 2 quantiles', hybrid_table),
         ("`plot_stability` of those, with 5 rounding units", heaped_stability),
-        ('The "auto" table of `make demo`', demo_table),
+        ('An "auto" table of those, with 2 quantiles', auto_table),
     ]:
         turns = [(in_new_process(first_call, work)[0], seconds(yardstick)) for _ in range(5)]
         yield row(f"{name}, first call", "the same `groupby.nlargest`", np.median(turns, axis=0))
@@ -109,11 +109,11 @@ def comparisons():
         times = race(partial(res.compare, **asked), alone)
         yield row(f"`compare` of 200 top-coded groups on {name}", "that result", times)
     men = datasets.load("cps1988")
-    men["schooling"] = pd.cut(men["education"], [-1, 11, 12, 15, 18])
-    asked = {"top_indices": 0.05, "quantiles": 0.999}
+    men["college"] = men["education"] >= 16
+    asked = {"top_indices": 0.05, "quantiles": 0.99}
 
     def fitted():
-        return TailIndexModel.from_formula("wage ~ 0 + schooling", men, censor_at=CAP).fit("auto")
+        return TailIndexModel.from_formula("wage ~ 0 + college", men, censor_at=CAP).fit("auto")
 
     times = race(lambda: str(fitted().sensitivity(**asked)), lambda: str(fitted().summary(**asked)))
     yield row("`sensitivity` for the README's earnings", "the fit and its table", times)

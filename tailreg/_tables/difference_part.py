@@ -88,8 +88,9 @@ class DifferencePart:
 
     def notes(self) -> list[str]:
         """With two subsamples, the joint test is that of their difference, and is not repeated."""
-        first = f'the rows marked "{_BASE}"' if self._reference is None else self._reference
-        lines, tests = [f"Differences are from {first}{f'; {POOLED}' * self._is_pooled}."], []
+        lines = [f"Differences are from {self._reference}."] * (self._reference is not None)
+        lines += [f"{POOLED.capitalize()}."] * self._is_pooled
+        tests: list[str] = []
         for title, own in self._by_title.items():
             terms = {row.term: row.joint_pvalue for row in own.values() if row.joint_df > 1}
             for term, pvalue in terms.items():

@@ -34,7 +34,7 @@ def contains(interval, value):
 def note_lengths(page):
     """The printed lines under each table, without that on differences or footnotes on rows."""
     notes = re.findall(r"^Notes: .*\n(?:(?!```|\(a\) ).+\n)*", page, re.MULTILINE)
-    return [note.count("\n") - note.count("\nDifferences are") for note in notes]
+    return [note.count("\n") for note in notes]
 
 
 @pytest.mark.parametrize("name", NAMES)
