@@ -10,7 +10,16 @@ BySubsample = float | Mapping[Any, float]
 
 def as_mapping(given: Any) -> Mapping[Hashable, Any] | None:
     """A dict or a Series as a dict, and None for anything else."""
-    return dict(given.items()) if hasattr(given, "items") else None
+    if not hasattr(given, "items"):
+        return None
+    by_label: dict[Hashable, Any] = {}
+    for label, own in given.items():
+        if by_label.setdefault(label, own) is not own and by_label[label] != own:
+            raise ValueError(
+                f"A Series by subsample gives {label!r} both {by_label[label]} and {own}: keep "
+                "one number for each label."
+            )
+    return by_label
 
 
 def checked(name: str, given: Any, low: float = float("-inf")) -> BySubsample:

@@ -9,8 +9,8 @@ from tailreg._core.axis import Axis
 from tailreg._core.math import Floats
 
 _NINES = re.compile(r"99+[6-9]|99+\.9{1,6}|10{8,}")
-# What files write for "no limit" in a column of positive limits.
-_NO_LIMIT = (0, -1, -7, -8, -9, -97, -98, -99, -999, -9999, -99999)
+# What files write for "no limit" or "no answer" in a column of positive amounts.
+USUAL_CODES = (0, -1, -7, -8, -9, -97, -98, -99, -999, -9999, -99999)
 
 
 def looks_like_code(value: float) -> bool:
@@ -47,7 +47,7 @@ def require_real_caps(values: Floats, caps: Floats, axis: Axis) -> None:
         return
     lowest = values.min()
     is_code = caps < lowest - 0.9 * abs(lowest)  # a list of top values may start past a top code
-    if axis.sign > 0 and caps.min() <= 0 and (caps[~np.isin(caps, _NO_LIMIT)] > 0).all():
+    if axis.sign > 0 and caps.min() <= 0 and (caps[~np.isin(caps, USUAL_CODES)] > 0).all():
         is_code |= (caps <= 0) & (is_passed[caps <= 0].mean() > 0.5)
     if is_code.any() and not is_code.all():
         code = caps[is_code][0]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.checks import check_range, is_number
+from tailreg._core.codes import USUAL_CODES
 from tailreg._core.errors import DataWarning, warn
 from tailreg._core.math import Bools, Floats, Ints
 from tailreg._core.top import Counts
@@ -46,6 +47,8 @@ def read_edges(
         )
     starts = np.where(is_open, -np.inf, starts)
     ends = closed_up(starts, ends, tables)
+    if options.counts is not None:
+        _warn_of_exact_lines(starts, ends)
     if means is not None and options.bracket_mean is not None:
         _warn_of_units(starts, np.where(np.isinf(ends), means, np.nan))
     if not is_open.any():
@@ -60,6 +63,25 @@ def read_edges(
     means = None if options.bracket_mean is None else means
     bottom = _bottom(is_open, ends, means, check_range("support", options.support)[0])
     return np.where(is_open, bottom, starts), ends, bottom
+
+
+def _warn_of_exact_lines(starts: Floats, ends: Floats) -> None:
+    """A line with equal edges is an exact value, which few tables have but at zero."""
+    is_exact = starts == ends
+    if not 0 < is_exact.sum() <= len(starts) / 3:
+        return
+    if (top := starts[is_exact].max()) == ends.max() and top in ends[~is_exact]:
+        warn(
+            f"The top bracket starts and ends at {top:,.10g}, so no value can lie beyond that. If "
+            "it is open, leave its bracket_end blank.",
+            DataWarning,
+        )
+    if len(codes := starts[is_exact & (starts < 0) & np.isin(starts, USUAL_CODES)]):
+        warn(
+            f"A bracket starts and ends at {codes[0]:g}, and counts as that exact value. If it is "
+            'a code for "no answer", leave it out.',
+            DataWarning,
+        )
 
 
 def _warn_of_units(starts: Floats, top_means: Floats) -> None:
@@ -127,6 +149,7 @@ def scaled_to_sample(
 def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> bool:
     """Whether the counts are percentages or a population, and not the top of a larger sample."""
     fractions = copies[copies % 1 != 0]
+    by_term = [partition.totals(copies[None])[:, 0] for partition in rows.partitions]
     if not nobs:
         if len(fractions):
             raise ValueError(
@@ -134,8 +157,13 @@ def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> boo
                 "estimates of a population, give the size of the sample as nobs. For each "
                 "person's sampling weight, use weights."
             )
+        if any(np.allclose(own, 100, rtol=_ROUNDING_OF_TOTAL) for own in by_term):
+            warn(
+                "counts adds up to about 100 in each table, and is read as that many people. If "
+                "it holds percentages, give the size of the sample as nobs.",
+                DataWarning,
+            )
         return False
-    by_term = [partition.totals(copies[None])[:, 0] for partition in rows.partitions]
     totals, sizes = np.concatenate(by_term), np.array([nobs[label] for label in rows.labels])
     add_up = [
         any(np.allclose(own, whole, rtol=_ROUNDING_OF_TOTAL) for whole in (1, 100))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailreg._core.checks import listed
+from tailreg._core.math import Floats
 from tailreg._input.columns import to_floats
 from tailreg._input.frame import Frame
 from tailreg._input.libraries import foreign_frame
@@ -16,6 +17,8 @@ from tailreg._input.libraries import foreign_frame
 _ESTIMATES = ("estimate", "coef", "coefficient", "params", "parameter", "b", "beta", "dydx")
 _ERRORS = ("stderror", "stderrors", "stderr", "standarderror", "se", "bse", "secoef")
 _NAMES = ("term", "coefficient", "variable", "parameter", "name")
+_DF = ("df", "dof", "ddf", "dendf", "dfresid", "dferror", "degreesoffreedom")
+_STATISTICS = ("statistic", "t", "z", "tvalue", "zvalue", "tstat")
 _AS_FRAME = "give a frame for each copy, with the columns estimate and std_error, and perhaps df"
 
 
@@ -88,6 +91,8 @@ def _statsmodels_df(fit: Any, model: Any) -> float:
         return float(model.num_group - 1)
     if hasattr(model, "surv") and getattr(fit, "groups", None) is not None:  # Cox's model
         return _clusters_df(fit.groups)
+    if getattr(fit, "cov_type", None) == "cluster" and "groups" in getattr(fit, "cov_kwds", {}):
+        return _clusters_df(fit.cov_kwds["groups"])
     found = (getattr(fit, name, None) for name in ("df_resid_inference", "df_resid"))
     return next((float(df) for df in found if df is not None), np.inf)
 
@@ -131,13 +136,15 @@ def _of_frame(data: Any) -> Coefficients:
         columns = (frame.column(headings[name]) for name in names if name in headings)
         return next((own for own in columns if (own.dtype.kind not in "iuf") == is_text), None)
 
-    estimates, errors, df = first(_ESTIMATES), first(_ERRORS), first(["df"])
+    estimates, errors, df = first(_ESTIMATES), first(_ERRORS), first(_DF)
     if estimates is None or errors is None:
         raise ValueError(
             f"results holds a frame with the columns {listed(frame.names[:8])}, and no numeric "
             f"{'estimate' if estimates is None else 'std_error'} among them: {_AS_FRAME}."
         )
     names = first(_NAMES, is_text=True)
+    if names is None and frame.index.dtype.kind in "iu":  # as after a round trip through a file
+        names = first(reversed(headings), is_text=True)
     index = frame.index if names is None else pd.Index(names.to_numpy())
     if not index.is_unique:
         raise ValueError(
@@ -151,4 +158,29 @@ def _of_frame(data: Any) -> Coefficients:
     )
     if (table["std_error"] < 0).any():
         raise ValueError("results holds a frame with a negative std_error: check its columns.")
+    if df is not None and df.isna().all():
+        table["df"] = np.inf
+    if (table["df"] == 1).all():
+        raise ValueError(
+            "results holds a frame whose df is 1 in every row, which counts each term's "
+            "parameters: replace it by the residual degrees of freedom, or drop that column."
+        )
+    if (statistics := first(_STATISTICS)) is not None:
+        _refuse_ratios(table, to_floats(statistics, "statistic", infinite=True))
     return Coefficients(table.set_axis(index))
+
+
+def _refuse_ratios(table: pd.DataFrame, statistics: Floats) -> None:
+    """A table of odds or hazard ratios keeps the statistics of their logs."""
+    estimates, errors = table["estimate"].to_numpy(), table["std_error"].to_numpy()
+
+    def match(implied: Floats) -> bool:
+        return bool(np.allclose(implied, statistics, rtol=0.02, atol=0.02))
+
+    with np.errstate(all="ignore"):
+        logs = np.log(estimates) / errors  # Stata prints the ratio's own error, and R the log's
+        if not match(estimates / errors) and (match(logs) or match(logs * estimates)):
+            raise ValueError(
+                "results holds a frame of exponentiated estimates, such as odds ratios: combine "
+                "the coefficients themselves, and exponentiate the result."
+            )

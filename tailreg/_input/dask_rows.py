@@ -72,6 +72,7 @@ class DaskRows:
         self.cap: float = census.rows.cap
         self.dropped: Dropped = census.rows.dropped
         self.codes: Counter[float] = census.rows.codes
+        self.n_rounded_short: int = census.rows.n_rounded_short
         warn_of_blanks(census.rows.blanks)
         self._counts = census.counts
         self._keys: list[Key] = []
@@ -238,7 +239,12 @@ def _merge_censuses(*censuses: _Census) -> _Census:
     codes = reduce(Counter.__add__, (census.rows.codes for census in censuses))
     blanks = reduce(Counter.__add__, (census.rows.blanks for census in censuses))
     outline = replace(
-        censuses[0].rows, dropped=dropped, codes=codes, blanks=blanks, partitions=terms
+        censuses[0].rows,
+        dropped=dropped,
+        codes=codes,
+        blanks=blanks,
+        partitions=terms,
+        n_rounded_short=sum(census.rows.n_rounded_short for census in censuses),
     )
     return _Census(outline, counts, max(census.highest for census in censuses))
 

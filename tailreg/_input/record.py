@@ -32,14 +32,14 @@ _RAGGED = 0.8
 # Stock exchanges close for under two weeks at a time, and on under a tenth of their weekdays.
 _LONGEST_HOLIDAY, _MOST_HOLIDAYS = 14, 0.1
 # A record is ambiguous if another way to read it differs by this factor.
-_AMBIGUOUS = 1.1
+AMBIGUOUS = 1.1
 # Rows stand alone if they last at most a few steps, between pauses of very many.
 _LONE_STEPS, _LONG_PAUSE = 7, 10
 _FALSE_ALARMS = 1e-4
 
 
-def record_of(times: Ints, n_blank: int = 0) -> Record:
-    """`n_blank` rows were dropped for a missing value, so that many gaps are surely gaps."""
+def record_of(times: Ints, n_blank: int = 0, kept_share: float = 1.0) -> Record:
+    """`n_blank` rows were dropped for a missing value, which left `kept_share` of all rows."""
     times = np.sort(times)
     if not len(times) or times[0] == times[-1]:
         return Record(0.0, 0.0)
@@ -56,7 +56,14 @@ def record_of(times: Ints, n_blank: int = 0) -> Record:
         found = _without_calendar(spacings / DAY, is_steady)
     else:
         found = _by_day(times, is_steady, shares_times, n_blank)
-    return replace(found, step=step, shares_times=shares_times) if found else _irregular(times)
+    if found:
+        return replace(found, step=step, shares_times=shares_times)
+    found = _irregular(times)
+    if kept_share * AMBIGUOUS < 1 and not found.doubt:
+        fact = f"{n_blank:,} rows were dropped for a missing value, and count as not extreme"
+        when = "values are missing whatever their size"
+        return replace(found, doubt=Doubt(fact, found.years * kept_share, when))
+    return found
 
 
 def _without_calendar(pauses: Floats, is_steady: bool) -> Record | None:
@@ -99,10 +106,11 @@ def _by_day(times: Ints, is_steady: bool, shares_times: bool, n_blank: int) -> R
     found = _with_seasons(days, lengths - (1 - complete) * np.minimum(lengths, 1))
 
     scattered = float((pauses - one_step)[is_short].sum() / lengths.sum())
-    if 1 + scattered > _AMBIGUOUS and n_blank < missed[is_short].sum() / 2:
+    if 1 + scattered > AMBIGUOUS and n_blank < missed[is_short].sum() / 2:
         fact = f"{missed[is_short].sum():,} scattered dates have no row, and count as not observed"
         when = "they were left out for having no extreme value"
-        found = replace(found, doubt=Doubt(fact, found.years * (1 + scattered), when))
+        other = min(found.years * (1 + scattered), found.span)
+        found = replace(found, doubt=Doubt(fact, other, when))
     return replace(found, lone=_lone(times, firsts, pauses, steps))
 
 
@@ -200,11 +208,11 @@ def _doubt_of_season(by_date: Floats, in_season: Bools, years: float, span: floa
     """Some years may have a season, and others run all year."""
     in_all, best = float(by_date.mean()), float(np.quantile(by_date, 0.9))
     is_skipped = by_date <= _SELDOM * by_date.max()
-    if by_date[is_skipped].sum() > (_AMBIGUOUS - 1) * by_date.sum():
+    if by_date[is_skipped].sum() > (AMBIGUOUS - 1) * by_date.sum():
         fact = "most years have rows in one season only, and each such season counts as a year"
         return Doubt(fact, in_all, "extreme values occur all year round")
     # Gaps at random would leave the best covered dates within two standard deviations.
-    if best > _AMBIGUOUS * years and best - years > 1 + 2 * np.sqrt(max(span - years, 0)):
+    if best > AMBIGUOUS * years and best - years > 1 + 2 * np.sqrt(max(span - years, 0)):
         fact = "many years lack the same season, which counts as not observed"
         return Doubt(fact, best, "that season has no extreme values")
     return None
@@ -237,7 +245,7 @@ def _irregular(times: Ints) -> Record:
     )
     is_long = (spacings > YEAR) | (shares > 0.2)  # no season is, in a record of some years
     is_long &= n * (1 - shares) ** (n - 1) < _FALSE_ALARMS
-    if (rest := span - float(spacings[is_long].sum()) / YEAR) * _AMBIGUOUS > span:
+    if (rest := span - float(spacings[is_long].sum()) / YEAR) * AMBIGUOUS > span:
         return Record(span, span)
     start, end = times[spacings.argmax() :][:2].astype("datetime64[us]").astype("datetime64[D]")
     fact = f"no row has a time between {start} and {end}, yet that counts as observed"

@@ -1,6 +1,5 @@
 """The response and the options' columns, converted to `Rows` once it is known which rows stay."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -54,7 +53,7 @@ def to_rows(
     means = read_means(column("bracket_mean"), column("known_mean"), options, len(values))
     if edges is not None:
         values, ends, bottom = read_edges(values, edges, means, options, tables)
-    censored, cap, codes, has_cell_means = _censor(values, column, options, axis)
+    censored, cap, signs = _censor(values, column, options, axis)
     if options.censored_mean is not None and censored is not None:
         means = read_censored_means(column("censored_mean"), options, values, censored, axis)
     _check_support(values, name, options, axis)
@@ -74,9 +73,7 @@ def to_rows(
             )
     given = {field: own for field, own in recorded.items() if own is not None}
     rows = Rows(name, values, censored, survey, axis, cap, dropped, given)
-    return replace(
-        rows, placement=placement, codes=codes, bottom=bottom, has_cell_means=has_cell_means
-    )
+    return replace(rows, placement=placement, bottom=bottom, **signs)
 
 
 def _truncation_points(
@@ -124,14 +121,14 @@ def _censor(
     column: Column,
     options: DataOptions,
     axis: Axis,
-) -> tuple[Bools | None, float, Counter[float], bool]:
+) -> tuple[Bools | None, float, dict[str, Any]]:
     """Set each value that lies beyond its top code to that top code, in place.
 
-    Return the mask of censored rows, the common top code, any codes for "missing" among them, and
-    whether they look like cell means.
+    Return the mask of censored rows, the common top code, and the fields of `Rows` that say what
+    the values near their top codes look like.
     """
     if (flags := column("censored")) is not None:
-        return to_flags(flags, "censored").copy(), np.inf, Counter(), False
+        return to_flags(flags, "censored").copy(), np.inf, {}
     caps: Any
     if (own := column("censor_at")) is not None:
         caps = axis.sign * to_floats(own, "censor_at", infinite=True)
@@ -142,17 +139,26 @@ def _censor(
     elif options.censors_at_extreme and len(values):
         caps = float(values.max())
     else:
-        return None, np.inf, Counter(), False
+        return None, np.inf, {}
     censored = values >= caps - axis.slack(caps)
     hidden = values[censored], caps if isinstance(caps, float) else caps[censored]
     codes = codes_among(*hidden)
+    signs = {"codes": codes, "has_cell_means": not codes and are_cell_means(*hidden)}
+    if own is not None:
+        signs["n_rounded_short"] = _count_rounded_short(values[~censored], caps[~censored])
     np.copyto(values, caps, where=censored)
-    return (
-        censored,
-        caps if isinstance(caps, float) else np.inf,
-        codes,
-        not codes and are_cell_means(*hidden),
-    )
+    return censored, caps if isinstance(caps, float) else np.inf, signs
+
+
+def _count_rounded_short(values: Floats, caps: Floats) -> int:
+    """The values that are their own top codes with fewer digits, if chance cannot explain them."""
+    some = values[values != 0][:1000]
+    for unit in 10.0 ** -np.arange(7):
+        if np.allclose(some / unit, np.round(some / unit), rtol=0, atol=1e-3):
+            gaps = caps - values
+            last, both = (np.count_nonzero(gaps < steps * unit) for steps in (0.999, 1.999))
+            return int(last) if last >= 3 * (1 + both - last) else 0
+    return 0
 
 
 def _check_support(values: Floats, name: str, options: DataOptions, axis: Axis) -> None:

@@ -57,6 +57,7 @@ class Rows:
     blanks: Counter[str] = field(default_factory=Counter)  # rows dropped, by the option they lack
     bottom: float | None = None  # where an open bottom bracket is taken to start
     has_cell_means: bool = False
+    n_rounded_short: int = 0  # values that miss their own top codes only by rounding
 
     @property
     def labels(self) -> list[Hashable]:

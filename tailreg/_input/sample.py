@@ -22,6 +22,7 @@ from tailreg._input.labels import warn_of_twins
 from tailreg._input.options import DataOptions, per_subsample
 from tailreg._input.rows import Reach, Rows
 from tailreg._input.strata import check_labels_differ
+from tailreg._input.subtotals import warn_of_total_table
 from tailreg._input.years import records_of, warn_of_records
 
 
@@ -38,6 +39,8 @@ class Source(Protocol):
     def dropped(self) -> Dropped: ...
     @property
     def codes(self) -> Counter[float]: ...
+    @property
+    def n_rounded_short(self) -> int: ...
     @property
     def labels(self) -> list[Hashable]: ...
     @property
@@ -59,7 +62,7 @@ class Sample:
     def __init__(self, source: Source, options: DataOptions, formula: str | None = None) -> None:
         self._source, self._options, self.codes = source, options, source.codes
         self.labels, self.terms, self.counts = source.labels, source.terms, source.counts()
-        self.levels = source.levels
+        self.levels, self.n_rounded_short = source.levels, source.n_rounded_short
         if not any(counts.rows for counts in self.counts):
             dropped = source.dropped
             raise ValueError(
@@ -85,6 +88,8 @@ class Sample:
         self._factors: list[float] = []  # for counts that are shares of nobs
         if "bracket_end" in features and (scaled := scaled_to_sample(self.rows(""), options, nobs)):
             (self._factors, self.counts), features = scaled, features - {"nobs"}
+        if "bracket_end" in features:
+            warn_of_total_table(self.rows(""))
         self.nobs = self._full_sizes(nobs)
         self.description = Description(
             endog_names=source.name,

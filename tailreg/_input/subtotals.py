@@ -7,6 +7,7 @@ import numpy as np
 
 from tailreg._core.errors import DataWarning, warn
 from tailreg._core.math import Bools, Floats, Ints
+from tailreg._input.rows import Rows
 
 # No printed table has more lines.
 _MOST_LINES = 500
@@ -69,6 +70,23 @@ def subtotals_among(starts: Floats, ends: Floats, counts: Floats, tables: Ints, 
         more = f" The same holds in {len(others):,} more of the tables."
         warn(first + more * bool(others), DataWarning)
     return is_subtotal
+
+
+def warn_of_total_table(rows: Rows) -> None:
+    """A table for "Total" beside its parts is counted twice wherever the tables are added up."""
+    if (counts := rows.survey.frequencies) is None or len(rows.partitions) < 2:
+        return
+    for partition in rows.partitions:
+        totals = partition.totals(np.stack([counts, counts * rows.values]))
+        is_total = np.isclose(2 * totals, totals.sum(axis=0), rtol=_LEAST_ROUNDING, atol=0)
+        if len(totals) > 2 and is_total.all(axis=1).any():
+            label = partition.labels[is_total.all(axis=1).argmax()]
+            warn(
+                f"The table of {label!r} is the sum of the others in {partition.term!r}. If it is "
+                "their total, the subsamples that add up these tables count everyone twice: leave "
+                "it out with subset.",
+                DataWarning,
+            )
 
 
 def _suspect_tables(starts: Floats, ends: Floats, counts: Floats, tables: Ints) -> Iterator[Ints]:
@@ -153,7 +171,9 @@ def _doubt_of_order(counts: Floats, role: str) -> str:
         return ""
     steps = np.diff(counts)
     rises = (steps >= 0).all() and counts[-1] > 1.1 * counts[0] and np.mean(steps > 0) > 0.5
-    falls = (steps < 0).all() and counts[0] in (1, 100) and (counts % 1).any()
+    # Real counts that only fall drop fast at first. Those "or more" lose only the lowest bracket.
+    is_percentage = counts[0] in (1, 100) and (counts % 1).any()
+    falls = (steps < 0).all() and (is_percentage or counts[1] > 0.8 * counts[0] > 4 * counts[-1])
     if not (rises or falls):
         return ""
     return (

@@ -9,11 +9,13 @@ from tailreg._core.by_subsample import BySubsample, check_labels, for_label
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._core.errors import DataWarning, warn
 from tailreg._core.events import LEAST_COVERED, Record
-from tailreg._input.record import record_of
+from tailreg._input.record import AMBIGUOUS, record_of
 from tailreg._input.rows import Rows
 
 # A row that stands alone matters only if its value is beyond this quantile.
 _EXTREME = 0.9
+# Fewer irregular dates may fall well short of their record's ends by chance.
+_FEWEST_IRREGULAR = 100
 
 
 def records_of(
@@ -26,6 +28,8 @@ def records_of(
     records = [Record(0.0, 0.0)] * len(labels) if dated is None else _from_times(dated)
     if years is None:
         return records
+    if dated is not None and not isinstance(years, Mapping):
+        _warn_of_unequal_records(labels, records, [own.rows for own in dated.counts()], years)
     return [
         replace(record, years=for_label("years", years, label), doubt=None, is_given=True)
         for label, record in zip(labels, records, strict=True)
@@ -33,16 +37,35 @@ def records_of(
 
 
 def _from_times(rows: Rows) -> list[Record]:
-    records = []
+    records, n_blank = [], rows.dropped.missing
     for members in rows.members():
         own = slice(None) if members is None else members
         times, values = rows.recorded["times"][own], rows.values[own]
-        record = record_of(times, rows.dropped.missing)
+        record = record_of(times, n_blank, len(rows.values) / (len(rows.values) + n_blank))
         if record.lone:
             extreme = times[values > np.quantile(values, _EXTREME)]
             record = replace(record, lone=tuple(np.intersect1d(record.lone, extreme).tolist()))
         records.append(record)
     return records
+
+
+def _warn_of_unequal_records(
+    labels: Sequence[Hashable], records: Sequence[Record], sizes: Sequence[int], years: float
+) -> None:
+    """One figure cannot suit subsamples that were observed for different times."""
+    dated = {
+        label: record.years
+        for label, record, size in zip(labels, records, sizes, strict=True)
+        if record.step or size >= _FEWEST_IRREGULAR
+    }
+    if dated and max(dated.values()) > AMBIGUOUS * min(dated.values()):
+        most, least = max(dated, key=dated.__getitem__), min(dated, key=dated.__getitem__)
+        warn(
+            f"years={years:g} is used for every subsample, but the dates cover {dated[most]:.3g} "
+            f"years in {most!r} and {dated[least]:.3g} in {least!r}. Return levels depend on this: "
+            "give years as a dict by subsample, or leave it out.",
+            DataWarning,
+        )
 
 
 def warn_of_records(records: Mapping[Hashable, Record]) -> None:

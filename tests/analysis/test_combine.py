@@ -188,3 +188,27 @@ def test_refusals(copies, fits):
     ]:
         with pytest.raises(ValueError, match=words):
             combine(given)
+
+
+def test_frames_as_other_programs_export_them(fits):
+    def exported(fit):
+        columns = {"coef": fit.params, "se": fit.bse, "dof": fit.df_resid, "t": fit.tvalues}
+        return pd.DataFrame(columns).rename_axis("Unnamed: 0").reset_index()
+
+    frames = [exported(fit) for fit in fits]
+    frames[1] = frames[1][::-1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(combine(frames), combine(fits), check_names=False)
+    blank = combine([own.assign(dof=np.nan) for own in frames])
+    np.testing.assert_allclose(blank["df"], np.array(MITOOLS)[:, 2])
+    with pytest.raises(ValueError, match="df is 1 in every row"):
+        combine([own.assign(dof=1) for own in frames])
+    for power in (0, 1):
+        ratios = [own.assign(coef=np.exp(own["coef"])) for own in frames]
+        with pytest.raises(ValueError, match="exponentiated"):
+            combine([own.assign(se=own["se"] * own["coef"] ** power) for own in ratios])
+
+
+def test_clusters_count_without_statsmodels_correction(copies):
+    settings = {"groups": np.arange(40) // 5, "df_correction": False}
+    fits = [smf.ols("y ~ x", rows).fit(cov_type="cluster", cov_kwds=settings) for rows in copies]
+    assert (combine(fits)["df"] < 7).all()

@@ -309,3 +309,26 @@ def test_the_printed_precision_may_change_along_a_table():
 def test_a_coarse_unit_is_told_from_empty_brackets(lower, upper, meant, rate):
     built = model(rate * np.array(lower), rate * np.array(upper), None)
     assert_allclose(built._samples[0].rows("").recorded["ends"], rate * np.array(meant))
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "counts", "said"),
+    [
+        (LOWER, [*UPPER[:-1], 1000], COUNTS, "top bracket starts and ends at 1,000"),
+        ([-9, *LOWER], [-9, *UPPER], [300, *COUNTS], "starts and ends at -9"),
+        (LOWER, UPPER, [60, 20, 10, 6, 3, 2], "If it holds percentages"),
+        (LOWER, UPPER, [10_000, 9100, 5600, 1900, 350, 150], "only falls"),
+    ],
+)
+def test_slips_in_copying_a_table(lower, upper, counts, said):
+    with pytest.warns(DataWarning, match=said):
+        model(lower, upper, counts)
+
+
+def test_a_total_among_the_tables():
+    parts = tabulated(INCOMES.rvs((3, 5000), 1))
+    total = parts.groupby(["lower", "upper"], as_index=False)["n"].sum().assign(table=9)
+    options = {"bracket_end": "upper", "counts": "n"}
+    TailIndexModel.from_formula("lower ~ C(table)", parts, **options)
+    with pytest.warns(DataWarning, match="9.* is the sum of the others"):
+        TailIndexModel.from_formula("lower ~ C(table)", pd.concat([parts, total]), **options)

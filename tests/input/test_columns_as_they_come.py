@@ -202,3 +202,22 @@ def test_a_rich_list_gets_no_advice_to_fit_below_its_start():
     for ask in (res.tail_probability, res.mean_beyond):
         with pytest.raises(ValueError, match=r"use a more extreme x\.$"):
             ask(1)
+
+
+@pytest.mark.parametrize("digits", [0, 2])
+def test_values_rounded_short_of_their_own_top_codes(digits):
+    prices = np.repeat(1 + np.arange(10) / 29, 400)
+    cap = 5000 / prices
+    frame = pd.DataFrame({"y": np.minimum(1000 * pareto(4000, 0.5), cap).round(digits), "cap": cap})
+    short = int((frame["y"] < frame["cap"]).sum() - (frame["y"] < frame["cap"].round(digits)).sum())
+    for data in (frame, dd.from_pandas(frame, 2)):
+        with pytest.warns(DataWarning) as caught:
+            TailIndexModel.from_formula("y ~ 1", data, censor_at="cap").fit()
+        assert any(f"{short} values miss their own" in str(one.message) for one in caught)
+    TailIndexModel(frame["y"], censor_at=cap.round(digits)).fit()
+
+
+def test_a_cluster_as_a_number_and_as_text():
+    ids = pd.Series([*range(100), *map(str, range(100))] * 5)
+    with pytest.warns(DataWarning, match="both the number 0 and the text '0'"):
+        TailIndexModel(pareto(1000, 0.5), cluster=ids)

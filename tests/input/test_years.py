@@ -235,3 +235,18 @@ def test_tables_show_the_years_that_were_used():
 def test_refused_years(years):
     with pytest.raises(ValueError, match=r"^years"):
         TailIndexModel(pareto(100), years=years)
+
+
+def test_claims_of_unknown_size_give_both_figures():
+    losses = np.where(np.arange(3000) % 4, pareto(3000, 0.5), np.nan)
+    with pytest.warns(DataWarning, match="taken to be 20 years: 750 rows.* It is 15 years"):
+        TailIndexModel(losses, time=claims(3000))
+
+
+def test_one_figure_for_records_of_different_lengths():
+    times, groups = DAYS.append(DAYS[:3653]), ["old"] * len(DAYS) + ["new"] * 3653
+    with pytest.warns(DataWarning, match="20 years in 'old' and 10 in 'new'"):
+        dated(times, groups=groups, years=20)
+    with pytest.raises(ValueError, match="gives 'new' both 10 and 20"):
+        dated(times, groups=groups, years=pd.Series([20, 10, 20], ["old", "new", "new"]))
+    dated(times, groups=groups, years=pd.Series([20, 10, 10], ["old", "new", "new"]))

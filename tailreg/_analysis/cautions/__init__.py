@@ -28,6 +28,7 @@ def _pile_at_extreme(fitted: Sequence[Fitted], sample: Sample) -> Caution | None
 
 _CHECKS = (
     caps.missing_code,
+    caps.rounded_short_of_caps,
     _pile_at_extreme,
     top_codes.misrecorded,
     caps.cap_beyond_every_value,

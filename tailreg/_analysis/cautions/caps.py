@@ -116,6 +116,19 @@ def missing_code(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     )
 
 
+def rounded_short_of_caps(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
+    """Deflated values are often saved with fewer digits than their deflated top codes."""
+    if not sample.n_rounded_short:
+        return None
+    return Caution(
+        [one.label for one in fitted],
+        "Some values miss their own censoring point only by rounding, and count as exact",
+        f"{sample.n_rounded_short:,} values miss their own censor_at by less than their last "
+        "digit, and count as exact. If they are censored, the tail looks too thin: round that "
+        "column in the same way as the response.",
+    )
+
+
 def cap_beyond_every_value(fitted: Sequence[Fitted], sample: Sample) -> Caution | None:
     if "censor_at" not in sample.description.features or any(c.censored for c in sample.counts):
         return None
