@@ -106,10 +106,9 @@ print(share.droplevel("p").round(3))
 # suggest. Supplying one published mean for each group removes most of this error, and supplying the
 # mean of each bracket removes a little more.
 #
-# With one mean, the interval for the young still misses, since it is cut to the length that the
-# counts alone give. The other intervals stay long. They are intervals for the population values,
-# and they treat each table as a simple random sample. In such a sample, the mean of the top bracket
-# would be determined by a handful of rich households.
+# With one mean, no interval is longer than that from the counts alone. Most stay long, since they
+# are intervals for the population values, and treat each table as a simple random sample. In such
+# a sample, the mean of the top bracket would be determined by a handful of rich households.
 #
 # ## The Lorenz curves
 

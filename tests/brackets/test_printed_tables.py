@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tailreg import DataWarning, TailIndexModel, TailRegression
+from tailreg._intervals.brackets.errors import Found, no_longer_than
 from tests.brackets.tables import (
     COUNTS,
     INCOMES,
@@ -259,6 +260,14 @@ def test_a_mean_does_not_lengthen_intervals():
         assert (
             lower < 2 * np.cov(np.sort(pay), np.linspace(0, 1, len(pay)))[0, 1] / pay.mean() < upper
         )
+
+
+def test_a_cut_interval_keeps_a_margin_on_each_side():
+    def found(*numbers):
+        return Found(*np.array(numbers)[:, None], None, None)
+
+    cut = no_longer_than(found(95.0, 46, 245), found(69.0, 54, 96))
+    assert_allclose([cut.lower, cut.upper], [[68], [110]])
 
 
 def test_a_quantile_stays_out_of_brackets_that_the_counts_rule_out():

@@ -100,7 +100,8 @@ def no_longer_than(found: Found, bare: Found) -> Found:
     """Intervals that use published means, cut to the length of those `bare` of them.
 
     Matching a mean passes the error of each bracket on to the top one, and may ask more of it than
-    its counts allow. So the parts outside the bare interval are cut, in proportion. If that
+    its counts allow. So the parts outside the bare interval are cut, in proportion. What is left
+    slides back, if need be, until neither margin is shorter than any was before. If the bare
     interval misses the estimate, the mean has shown it to be wrong, and nothing is cut.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -110,10 +111,17 @@ def no_longer_than(found: Found, bare: Found) -> Found:
         is_cut = (excess > 0) & (bare.lower <= found.estimate) & (found.estimate <= bare.upper)
         is_cut &= np.isfinite(excess)
         part = excess / (below + above)
+        lower, upper = found.lower + part * below, found.upper - part * above
+        least = np.minimum(_shorter_margin(found), _shorter_margin(bare))
+        slide = np.clip(0, found.estimate + least - upper, found.estimate - least - lower)
         return found._replace(
-            lower=np.where(is_cut, found.lower + part * below, found.lower),
-            upper=np.where(is_cut, found.upper - part * above, found.upper),
+            lower=np.where(is_cut, lower + slide, found.lower),
+            upper=np.where(is_cut, upper + slide, found.upper),
         )
+
+
+def _shorter_margin(found: Found) -> Floats:
+    return np.asarray(np.minimum(found.estimate - found.lower, found.upper - found.estimate))
 
 
 def _edges_allowed(stack: Stack, p: Floats, alpha: float) -> tuple[Floats, Floats]:
