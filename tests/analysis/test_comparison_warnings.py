@@ -44,7 +44,7 @@ def test_the_warning_names_the_subsample_and_a_fraction_for_a_reference_in_anoth
         res = TailIndexModel.from_formula("y ~ g", {"y": births(0), "g": GROUPS}, tail="left").fit()
     with pytest.warns(TailregWarning, match=r"in '(all|g=many)' it is .* fraction=0\.028"):
         res.compare("all")
-    assert pickle.loads(pickle.dumps(res)).compare().shape == (1, 11)
+    assert pickle.loads(pickle.dumps(res)).compare().shape == (1, 13)
 
 
 @pytest.mark.parametrize("method", ["gpd", "hill"])

@@ -129,7 +129,7 @@ def test_a_table_holds_the_differences():
     assert_allclose(shown, expected[["estimate", "lower", "upper", "pvalue"]] / [10, 10, 10, 1])
     text = " ".join(str(table).split())
     assert f"quantile 0.99 across year, p = {expected['joint_pvalue'].iloc[-1]:.3f}" in text
-    assert "across sex" not in text and text.count("Ref.") == 5
+    assert "across sex" not in text and text.count("Ref.") == 4
     assert max(map(len, str(table).splitlines())) <= 100 and "Difference" in table.as_latex()
     with pytest.raises(ValueError, match="reference='men' is not a subsample"):
         res.summary(reference="men")
