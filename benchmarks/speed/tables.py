@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ UNITS = [23.74169, 47.48337, 118.7084, 237.4169, 593.5422]
 
 
 def rows():
-    for part in (against_yardstick, auto, heaps, comparisons, surveys):
+    for part in (against_yardstick, auto, heaps, comparisons, check, surveys):
         yield from part()
 
 
@@ -117,6 +118,21 @@ def comparisons():
 
     times = race(lambda: str(fitted().sensitivity(**asked)), lambda: str(fitted().summary(**asked)))
     yield row("`sensitivity` for the README's earnings", "the fit and its table", times)
+
+
+def check():
+    """No public option turns the check against the sample off."""
+    frame = scaling.frame(200_000, 100)
+
+    def table():
+        res = TailIndexModel.from_formula("y ~ C(g)", frame).fit("auto")
+        return str(res.summary(quantiles=[0.99, 0.999]))
+
+    unchecked = mock.patch(
+        "tailreg._analysis.inference.cross_checked", lambda fit, questions, shown, pools: shown
+    )(table)
+    work = 'An "auto" table of 100 groups, with its check against the sample'
+    yield row(work, "without", race(table, unchecked))
 
 
 def survey(size, replicates=160):
