@@ -131,6 +131,7 @@ class Reports:
         index: str = BY_DEFAULT,
         null: float | None = None,
         reference: Any = None,
+        within: str | None = None,
         columns: Sequence[str] | None = None,
         digits: int | None = None,
         unit: float = 1,
@@ -159,6 +160,8 @@ class Reports:
         reference : label or True, optional
             A subsample, or True for the first of each term. Each result then gets a column of
             differences from it, as `compare` gives them. xi gets one only if it is the sole result.
+        within : str, optional
+            A variable of the formula. Differences are then between rows with the same value of it.
         method : str or list of str, optional
             The interval method, as for `conf_int`, or several to show side by side.
         columns : list of str, optional

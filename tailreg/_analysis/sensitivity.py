@@ -111,7 +111,12 @@ def _of_papers(fit: Fit, k: int) -> dict[str, Refit]:
     """Each as its paper has it, with no model of heaps, on the user's own tail samples."""
     features = fit.data.features - {"rounding", "censored_mean"}
     names = {m: name for m, name in PAPERS.items() if m != "fixed-k" or k <= _MOST_FOR_FIXED_K}
-    same = {o.label: Choice(k=o.estimate.k) for o in fit.outcomes if o.estimate}
+    # With heaps, the same k could put a whole heap just beyond the threshold.
+    same = {
+        o.label: Choice(threshold=one.peaks.threshold) if fit.data.rounding else Choice(k=one.k)
+        for o in fit.outcomes
+        if (one := o.estimate)
+    }
     return {
         name: Refit(method, MethodOptions(), Where(), Variation(choices=own), ignores_heaps=True)
         for method, name in names.items()

@@ -44,13 +44,15 @@ def read_censored_means(
 
 
 def are_cell_means(values: Floats, caps: Floats | float) -> bool:
-    """Whether the censored rows lie well beyond their top codes, on few values, none of them round.
+    """Whether the censored rows lie well beyond their top codes, on few values, seldom round.
 
     Heaps and the codes of an open bracket end in zeros, and means seldom do.
     """
     if len(values) < _FEWEST_ROWS or np.mean(values - caps > 0.05 * np.abs(caps)) < 0.9:
         return False
-    distinct = np.unique(values)
+    distinct, rows = np.unique(values, return_counts=True)
     unit = 10.0 ** (np.floor(np.log10(np.abs(distinct) + 1e-300)) - 1)
     is_round = np.abs(distinct / unit - np.round(distinct / unit)) < 1e-6
-    return len(distinct) * _ROWS_IN_A_CELL <= len(values) and bool(is_round.mean() < 0.5)
+    return len(distinct) * _ROWS_IN_A_CELL <= len(values) and bool(
+        rows @ is_round < len(values) / 2
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailreg._analysis.comparison.contrasts import POOLED, Contrast
 from tailreg._analysis.comparison.differences import Difference
-from tailreg._analysis.comparison.sets import compared_sets
+from tailreg._analysis.comparison.sets import compared_sets, variable_named
 from tailreg._analysis.fit import Fit
 from tailreg._tables.comparisons import compared
 from tailreg._tables.notes import percent
@@ -34,7 +34,10 @@ class DifferencePart:
     def __init__(self, fit: Fit, found: Sequence[Parameter], options: TableOptions) -> None:
         self._options, given = options, options.reference
         position = None if given is True else fit.position(given, "reference")
-        sets, others = compared_sets(fit, position, None), [p for p in found if not p.is_index]
+        sets, others = (
+            compared_sets(fit, position, options.within),
+            [p for p in found if not p.is_index],
+        )
         if not others and options.asked.index == "exponent":
             raise ValueError(
                 "reference gives no differences in 1/xi: ask for top_indices too, or leave out "
@@ -50,6 +53,9 @@ class DifferencePart:
         self._has_prior = any(
             one.has_prior or fit.settings.shrinks(one.peaks) for one in fit.estimates
         )
+        if options.within is not None:
+            name = variable_named(fit, "within", options.within)
+            self._shared = {outcome.label: outcome.levels.get(name) for outcome in fit.outcomes}
         self._is_pooled = bool(others and fit.settings.pool)
         self._mentions = {p.title: p.mention for p in others or found}
 
@@ -68,6 +74,9 @@ class DifferencePart:
         level, bases = percent(self._options.alpha), {row.reference for row in own.values()}
         estimates = number_column(title, "Estimate", values("estimate", unit), spec)
         cells = [_BASE if x in bases else c for x, c in zip(labels, estimates.cells, strict=True)]
+        for i, row in enumerate(map(own.get, labels)):
+            if row and abs(row.estimate) < 0.01 * (row.upper - row.lower) < np.inf:
+                cells[i] = format(row.estimate / unit, f"z{spec}")  # it may round to zero
         for role, column in (
             ("estimate", replace(estimates, cells=cells)),
             ("interval", interval_column(title, f"{level} interval", lower, upper, spec)),
@@ -88,13 +97,18 @@ class DifferencePart:
 
     def notes(self) -> list[str]:
         """With two subsamples, the joint test is that of their difference, and is not repeated."""
+        within = self._options.within
         lines = [f"Differences are from {self._reference}."] * (self._reference is not None)
+        if within is not None:
+            lines = [f"Differences are between rows of the same {one_line(within)}."]
         lines += [f"{POOLED.capitalize()}."] * self._is_pooled
         tests: list[str] = []
         for title, own in self._by_title.items():
-            terms = {row.term: row.joint_pvalue for row in own.values() if row.joint_df > 1}
-            for term, pvalue in terms.items():
+            sets = {(r.term, r.reference): r.joint_pvalue for r in own.values() if r.joint_df > 1}
+            for (term, base), pvalue in sets.items():
                 where = f" across {one_line(term)}" * (len({row.term for row in own.values()}) > 1)
+                if within is not None:
+                    where += f" where {one_line(within)} is {one_line(self._shared[base])}"
                 said = "< 0.001" if pvalue < 0.001 else f"= {pvalue:.3f}"
                 tests += [f"{own_words(self._mentions[title])}{where}, p {said}"] * (
                     not np.isnan(pvalue)

@@ -87,7 +87,7 @@ def regression_table(
     sizes = {} if is_alone else dict(list(_SIZES.items())[: 3 if has_effects else None])
     rows += [Row(name, "Fit") for name in sizes]
     specs += [spec for _, spec in sizes.values()]
-    level, columns = notes.percent(options.alpha), []
+    level, columns = notes.percent(options.alpha), list[Column]()
     headers = {"estimate": f"Effect on log {XI}" if is_index_alone else "Estimate"}
     headers |= {"std_error": "Std. err.", "interval": f"{level} interval", "pvalue": "p-value"}
     if asked.crude:
@@ -97,7 +97,8 @@ def regression_table(
         first = next(r for r in roles if r not in _OF_CRUDE).replace("interval", "lower")
         found = [own.get(key, {}) for key in keys]
         found += [{first: getattr(shown[name].fit, field)} for field, _ in sizes.values()]
-        columns += [_column(one_line(name), headers.get(r, r), r, found, specs) for r in roles]
+        own_columns = [_column(one_line(name), headers.get(r, r), r, found, specs) for r in roles]
+        columns += map(_stackable, own_columns, roles) if asked.crude else own_columns
     title = one_line(options.title or regression_notes.title([one.fit for one in shown.values()]))
     by_logits = [name for name, own in records.items() if _has_no_tail(shown[name].fit, own)]
     lines = _notes(shown, options, by_logits, "interval" in roles, has_effects, is_alone)
@@ -107,6 +108,18 @@ def regression_table(
     full, printed = (row_notes.written(said, in_full=x) for x in (True, options.details))
     for_print = _with_common_notes(table, printed) if has_effects else table.with_row_notes(printed)
     return Summary(table.with_row_notes(full), options.digits, for_print)
+
+
+def _stackable(column: Column, role: str) -> Column:
+    """If the table is too wide, crude and adjusted effects each stand over their intervals."""
+    if role not in ("crude", "crude_interval", "estimate", "interval"):
+        return column
+    return replace(
+        column,
+        role="interval" if role.endswith("interval") else "estimate",
+        result="Crude" if role in _OF_CRUDE else "Adjusted",
+        fit=column.spanner,
+    )
 
 
 def _with_common_notes(table: Table, by_row: Sequence[Sequence[str]]) -> Table:

@@ -40,6 +40,7 @@ def sensitivity_table(fit: Fit, options: TableOptions) -> Summary:
         lines.append(
             own_words(f"The other priors for xi have a centre {PRIOR_SHIFT:g} higher or lower.")
         )
+        lines.append("With no prior, the likelihood is not tempered.")
     ignored = ["heaps"] * bool(fit.data.rounding)
     ignored += ["the known mean"] * ("censored_mean" in fit.data.features)
     if ignored and parts.keys() & PAPERS.values():

@@ -35,6 +35,7 @@ class TableOptions(Naming):
     top: int | None = None
     details: bool = False
     reference: Any = None
+    within: str | None = None
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "TableOptions":
@@ -44,6 +45,8 @@ class TableOptions(Naming):
     def __post_init__(self) -> None:
         check_alpha(self.alpha)
         super().__post_init__()
+        if self.within is not None and (self.reference is None or self.reference is False):
+            object.__setattr__(self, "reference", True)
         if self.digits is not None:
             check_count("digits", self.digits)
         if self.top is not None:

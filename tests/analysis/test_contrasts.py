@@ -135,6 +135,19 @@ def test_a_table_holds_the_differences():
         res.summary(reference="men")
 
 
+def test_a_table_compares_within_a_variable():
+    res = fit("y ~ 0 + sex:year")
+    table, expected = (
+        res.summary(quantiles=0.99, within="sex"),
+        res.compare(quantiles=0.99, within="sex"),
+    )
+    shown = table.as_frame().filter(like="difference").dropna()
+    assert_allclose(shown, expected[["estimate", "lower", "upper", "pvalue"]])
+    text = " ".join(str(table).split())
+    assert f"where sex is M, p = {expected['joint_pvalue'].iloc[-1]:.3f}" in text
+    assert text.count("Ref.") == 2
+
+
 def test_a_trend_is_a_meta_regression():
     years = np.arange(8.0)
     y = pareto((8, 5000), 0.2) * (1 + 0.05 * years + 0.03 * np.cos(5 * years))[:, None]

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from tailreg import DataWarning, FitWarning, TailIndexModel, TailRegression
+from tailreg._input.censored_means import are_cell_means
 from tailreg._posterior.known_mean import standard_means
 from tests.helpers import as_groups, covers, ends, gpd, one, pareto
 
@@ -120,6 +121,13 @@ def test_cell_means_in_the_file_are_pointed_out():
     assert "as censored_mean" in one(fit(cells, censored_mean=None).gini()["note"])
     for res in (fit(cells), fit(censored_mean=None)):
         assert one(res.gini()["note"]) == ""
+
+
+def test_swapped_values_on_round_numbers_are_no_cell_means():
+    swapped = np.repeat(
+        [350e3, 400e3, 500e3, 412_345, 523_456, 634_567, 745_678], [50] * 3 + [2] * 4
+    )
+    assert not are_cell_means(swapped, 310e3)
 
 
 @pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")

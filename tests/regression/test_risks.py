@@ -243,3 +243,18 @@ def test_a_covariate_left_out_of_the_rate_gets_no_ratio_of_one():
 def test_a_point_that_every_value_passes_is_warned_of(res):
     with pytest.warns(DataWarning, match="in the units of grams"):
         res.effects(x=250_000)
+
+
+def test_a_long_step_along_a_curve_has_a_note():
+    data = BIRTHS.assign(age=np.random.default_rng(0).normal(28, 6, len(BIRTHS)).round())
+    curved = TailRegression.from_formula("grams ~ age + I(age**2)", data, tail="left").fit("auto")
+    notes = [curved.effects(x=1500, per={"age": step})["note"].item() for step in (2, 10)]
+    share = (data["age"] + 10 > data["age"].quantile(0.99)).mean()
+    assert "percentile" not in notes[0] and f"takes {share:.0%} of the rows past 42" in notes[1]
+
+
+def test_a_wide_table_keeps_each_interval_under_its_ratio(res):
+    labels = {"smoker": "Smoked at any time in the pregnancy"}
+    lines = str(res.summary(probabilities=1500, crude=True, labels=labels)).splitlines()
+    assert lines[2].split() == ["Events/n", "Reference", "Crude", "Adjusted"]
+    assert [line.count("[") for line in lines if "[" in line] == [2, 2, 2]

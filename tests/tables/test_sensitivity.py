@@ -33,8 +33,8 @@ def test_each_row_is_the_fit_that_the_user_could_make():
         "Heavier prior": own.fit("auto", prior=(centre + 0.2, scale)),
         "Lighter prior": own.fit("auto", prior=(centre - 0.2, scale)),
         "Heaps ignored": None,
-        "Wang and Xiao": model().fit("gpd", k=k),
-        "Sasaki and Wang": model().fit("hill", k=k),
+        "Wang and Xiao": model().fit("gpd", threshold=one(res.threshold)),
+        "Sasaki and Wang": model().fit("hill", threshold=one(res.threshold)),
         "Top code lowered": model(rounding=10, censor_at=lower_cap).fit("auto"),
     }
     assert found.index.tolist() == list(fits)

@@ -20,6 +20,7 @@ from tailreg._input.dtypes import computable
 from tailreg._input.expression import Expression
 
 _MOST_LEVELS = 200
+_MOST_PAST_EDGE = 0.1
 # The covariates that take new values in one copy of the data.
 Setting = Callable[[Copy], Covariates]
 
@@ -144,9 +145,22 @@ def _of_column(inputs: Inputs, name: str, step: float | None) -> Iterator[Change
 
     column = pd.concat([copy.columns[name] for copy in inputs.copies]).dropna()
     if computable(column).dtype.kind in "iuf":
-        yield _step_up(name, computable(column).to_numpy(float), moved, step)
+        values = computable(column).to_numpy(float)
+        change = _step_up(name, values, moved, step)
+        yield replace(change, note=_on_reach(name, values, step)) if step else change
     else:
         yield from _between(name, sorted_levels(column.unique().tolist()), 0, at_level)
+
+
+def _on_reach(name: str, values: Floats, step: float) -> str:
+    """A curve in a covariate is poorly known near the end of its range."""
+    edge = float(np.quantile(values, 0.99))
+    if (share := np.mean(values + step > edge)) < _MOST_PAST_EDGE or edge == values.max():
+        return ""
+    return (
+        f"the step takes {share:.0%} of the rows past {edge:.4g}, the 99th percentile of {name}, "
+        "where its curve rests on few rows: use a smaller step, or bands of it as a factor"
+    )
 
 
 def _between(
