@@ -163,8 +163,7 @@ class SplicedEstimate(LikelihoodEstimate):
             return Posterior(self._in_own_units(near.gpds), near.weights)
         gpds, last = self._centred(self._in_own_units(near.evenly(_SHARES))), self._last
         hazard = gpds.cumulative_hazard(last.start / self.scale).clip(1e-9, MOST_HAZARD)
-        hazard += last.hazard_at(_noise().hazard)
-        far = self._far(hazard)[0]
+        far = self._far(hazard + last.hazard_at(_noise().hazard), fitted=hazard)[0]
         return replace(far, gpds=self._joined(gpds, far.gpds, _noise().hazard))
 
     def as_if_known(self) -> "SplicedEstimate":
@@ -180,14 +179,19 @@ class SplicedEstimate(LikelihoodEstimate):
         shift = np.minimum(math.sqrt(rate_variance) * noise.rate, -math.log(self.rate))
         return Posterior(GPD(xi, scale, shift), _EQUAL, are_equal=True)
 
-    def _far(self, hazard: Any) -> tuple[Posterior, float]:
-        """The tail beyond the splice, given the hazard there, and any known mean's `surprise`."""
+    def _far(self, hazard: Any, fitted: Floats | None = None) -> tuple[Posterior, float]:
+        """The tail beyond the splice, given the hazard there, and any known mean's `surprise`.
+
+        `fitted` is the part of that hazard that comes from the near fit, and not from a count.
+        """
         noise, assumed, known = _noise(), self.assumptions, self.splice.known
         xi = np.interp(noise.xi, _SCORES, self.far_xi)
         if self.far and not self.sampling_only:
             points = self.far.posterior().evenly(ndtr(noise.xi))
-            hazard = points.cumulative_hazard(self.splice.excess / self.far.scale)
-            xi, hazard = points.xi, hazard.clip(1e-9, MOST_HAZARD)
+            own = points.cumulative_hazard(self.splice.excess / self.far.scale)
+            # The two fits' hazards are paired by rank: a tail that lets more pass is also wider.
+            rows = slice(None) if fitted is None else own.argsort()[fitted.argsort().argsort()]
+            xi, hazard = points.xi[rows], own[rows].clip(1e-9, MOST_HAZARD)
         else:
             # The prior's slope has the hazard in it, so if too few values were censored by chance,
             # both are too light. The posterior follows the prior by the ratio of their variances.

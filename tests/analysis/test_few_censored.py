@@ -70,6 +70,14 @@ def test_lone_pooled_and_regression_fits_share_their_model(m, closeness, monkeyp
             assert_allclose(found[NUMBERS], expected, rtol=2 * closeness)
 
 
+def test_a_pooled_tail_that_lets_more_pass_the_top_code_is_wider_beyond_it():
+    model = TailIndexModel(**as_groups(pareto((4, 3000), 0.4)), censor_at=0.005**-0.4)
+    estimate = model.fit("auto", pool=True)._fit.estimates[0]
+    gpds = estimate.posterior(estimate.near.posterior()).gpds
+    hazard = gpds.cumulative_hazard(estimate.splice.excess / estimate.scale)
+    assert np.corrcoef(hazard, np.log(gpds.far.scale))[0, 1] < -0.2
+
+
 def test_the_data_rule_up_to_the_last_of_several_top_codes_that_hide_little():
     y = pareto(4000, 0.9)
     caps = np.where(np.arange(4000) % 10, np.inf, np.quantile(y, 0.975))

@@ -257,7 +257,7 @@ def test_gpd_and_hill_still_answer_from_their_own_tails():
 
 
 def test_a_small_closed_table_cannot_bound_an_extreme_quantile():
-    table = LOWER[:-1], UPPER[:-1], [70, 18, 7, 4, 1]
+    table = LOWER[:-1], UPPER[:-1], [60, 18, 7, 4, 1]
     found = model(*table).fit("auto").quantile([0.5, 0.995])
     assert np.isinf(found["upper"]).tolist() == [False, True]
     assert "too small" in found["note"].iloc[1]
