@@ -159,7 +159,7 @@ def _are_shares(rows: Rows, copies: Floats, nobs: Mapping[Hashable, int]) -> boo
             )
         if any(np.allclose(own, 100, rtol=_ROUNDING_OF_TOTAL) for own in by_term):
             warn(
-                "counts adds up to about 100 in each table, and is read as that many people, though "
+                "counts adds up to about 100 in each table, and is read as that many people, but "
                 "it may hold percentages. In either case, give the size of the sample as nobs.",
                 DataWarning,
             )

@@ -89,8 +89,10 @@ def _statsmodels_df(fit: Any, model: Any) -> float:
     """The clusters minus one, if the errors are clustered, and otherwise the residual df."""
     if hasattr(model, "num_group") and getattr(fit, "cov_type", "naive") != "naive":  # GEE
         return float(model.num_group - 1)
-    if hasattr(model, "surv") and getattr(fit, "groups", None) is not None:  # Cox's model
-        return _clusters_df(fit.groups)
+    if hasattr(model, "surv"):  # before statsmodels 0.15, Cox's model itself keeps the groups
+        groups = fit.groups if hasattr(fit, "groups") else getattr(model, "groups", None)
+        if groups is not None:
+            return _clusters_df(groups)
     if getattr(fit, "cov_type", None) == "cluster" and "groups" in getattr(fit, "cov_kwds", {}):
         return _clusters_df(fit.cov_kwds["groups"])
     found = (getattr(fit, name, None) for name in ("df_resid_inference", "df_resid"))

@@ -11,8 +11,8 @@ from tailreg._input.rows import Rows
 
 # No printed table has more lines.
 _MOST_LINES = 500
-# Fewer lines may rise by chance, or be one bracket with a part of it.
-_FEWEST_RISING, _FEWEST_NESTED = 5, 3
+# Fewer lines may rise or fall by chance, or be one bracket with a part of it.
+_FEWEST_RISING, _FEWEST_FALLING, _FEWEST_NESTED = 5, 8, 3
 # Rounding moves a sum of printed figures by at most this share, and a small one by at least this.
 _MOST_ROUNDING, _LEAST_ROUNDING = 0.1, 1e-3
 # Two counts up to this may be equal by chance.
@@ -173,7 +173,8 @@ def _doubt_of_order(counts: Floats, role: str) -> str:
     rises = (steps >= 0).all() and counts[-1] > 1.1 * counts[0] and np.mean(steps > 0) > 0.5
     # Real counts that only fall drop fast at first. Those "or more" lose only the lowest bracket.
     is_percentage = counts[0] in (1, 100) and (counts % 1).any()
-    falls = (steps < 0).all() and (is_percentage or counts[1] > 0.8 * counts[0] > 4 * counts[-1])
+    starts_slowly = len(counts) >= _FEWEST_FALLING and counts[1] > 0.8 * counts[0] > 4 * counts[-1]
+    falls = (steps < 0).all() and (is_percentage or starts_slowly)
     if not (rises or falls):
         return ""
     return (

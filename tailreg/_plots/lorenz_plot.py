@@ -11,7 +11,15 @@ from tailreg._analysis.fit import Fit
 from tailreg._analysis.lorenz import LorenzOrdinate
 from tailreg._core.description import WHOLE_SAMPLE
 from tailreg._plots.doubts import Marks
-from tailreg._plots.panels import COLOURS, GREY, PLAIN, given_axes, new_figure, wrapped
+from tailreg._plots.panels import (
+    COLOURS,
+    GREY,
+    PLAIN,
+    given_axes,
+    new_figure,
+    plain_legend,
+    wrapped,
+)
 from tailreg._tables.naming import Naming
 from tailreg._tables.notes import percent
 from tailreg._tables.table import one_line
@@ -43,15 +51,13 @@ def plot_lorenz(fit: Fit, alpha: float, method: str | None, naming: Naming, ax: 
     if len(labels) > 1:
         band = axes.fill_between([], [], color=GREY, alpha=0.18, linewidth=0)
     equality = axes.plot([0, 1], [0, 1], ":", color=GREY, linewidth=1)
-    legend = axes.legend(
+    plain_legend(
+        axes,
         [*handles, band, *equality],
         [*texts, f"{percent(alpha)} pointwise band", "Equality"],
         loc="upper left",
-        frameon=False,
         fontsize="small" if len(labels) < 8 else "x-small",
     )
-    for entry in legend.get_texts():
-        entry.set(**PLAIN)
     axes.set_xlim(0, 1)
     axes.set_ylim(min(axes.dataLim.y0, 0), 1)
     axes.set_xlabel("Share of the population, lowest first")

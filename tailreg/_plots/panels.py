@@ -165,3 +165,10 @@ def set_view(ax: Axes, which: str, low: float, high: float) -> None:
         before = getattr(ax, f"get_{which}lim")()
         low, high = min(low, *before), max(high, *before)
     getattr(ax, f"set_{which}lim")(low, high)
+
+
+def plain_legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str], **style: Any) -> None:
+    """The texts are set afterwards, since matplotlib drops any that starts with an underscore."""
+    legend = ax.legend(handles, ["?"] * len(texts), frameon=False, **style)
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, **PLAIN)

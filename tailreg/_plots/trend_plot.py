@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from tailreg._analysis.comparison.trends import Series, Trend
@@ -37,11 +38,12 @@ def plot_trend(fit: Fit, arguments: Mapping[str, Any]) -> Figure:
         figure, axes = style.given_axes(ax, count)
     for one, (parameter, lines) in zip(axes, found, strict=True):
         unit = naming.unit if parameter.is_length else 1
-        ends = parameter.ends(naming.unit)
+        ends, handles, texts = parameter.ends(naming.unit), [], []
         for number, (own, line, name) in enumerate(zip(series, lines, names, strict=True)):
             shift = (number - (len(series) - 1) / 2) * _step(series) / (3 * len(series))
             text = f"{name}: " * (name != WHOLE_SAMPLE or len(series) > 1) + _slope(line, unit)
-            _draw(one, own.x + shift, ends[own.members], number, text)
+            handles.append(_draw(one, own.x + shift, ends[own.members], number))
+            texts.append(text)
             span = np.array([own.x.min(), own.x.max()])
             heights = (line.height + line.estimate * (span - line.pivot)) / unit
             one.plot(span + shift, heights, color=style.COLOURS[number], linewidth=1.1)
@@ -53,11 +55,8 @@ def plot_trend(fit: Fit, arguments: Mapping[str, Any]) -> Figure:
         is_whole = all((own.x % 1 == 0).all() for own in series)
         one.xaxis.set_major_locator(MaxNLocator(7, integer=is_whole))
         one.ticklabel_format(axis="x", useOffset=False)
-        legend = one.legend(
-            frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1)
-        )
-        for entry in legend.get_texts():
-            entry.set(**style.PLAIN)
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+        style.plain_legend(one, handles, texts, fontsize="small", **place)
     shown = sorted({i for own in series for i in own.members})
     by_row = ([parameter.intervals[i] for parameter, _ in found] for i in shown)
     return Marks(fit.select(shown), by_row).explain(figure, has_signs=False)
@@ -76,8 +75,8 @@ def _slope(line: Trend, unit: float) -> str:
     return "slope {} [{}, {}]".format(*(format(x, spec) for x in numbers))
 
 
-def _draw(ax: Axes, x: Floats, ends: Floats, number: int, label: str) -> None:
+def _draw(ax: Axes, x: Floats, ends: Floats, number: int) -> Line2D:
     estimate, lower, upper = np.where(np.isinf(ends), np.nan, ends).T
     colour, marker = style.COLOURS[number], _MARKERS[number % len(_MARKERS)]
     ax.vlines(x, lower, upper, colour, linewidth=1, alpha=0.6)
-    ax.plot(x, estimate, marker, color=colour, markersize=4, label=label)
+    return ax.plot(x, estimate, marker, color=colour, markersize=4)[0]

@@ -163,7 +163,11 @@ class SplicedEstimate(LikelihoodEstimate):
             return Posterior(self._in_own_units(near.gpds), near.weights)
         gpds, last = self._centred(self._in_own_units(near.evenly(_SHARES))), self._last
         hazard = gpds.cumulative_hazard(last.start / self.scale).clip(1e-9, MOST_HAZARD)
-        far = self._far(hazard + last.hazard_at(_noise().hazard), fitted=hazard)[0]
+        if self.far:  # paired by rank, since a tail that lets more pass is also wider beyond
+            ranks = self._pooled_far()[1].argsort(kind="stable").argsort()
+            rows = hazard.argsort(kind="stable")[ranks]
+            gpds, hazard = gpds.take(rows), hazard[rows]
+        far = self._far(hazard + last.hazard_at(_noise().hazard))[0]
         return replace(far, gpds=self._joined(gpds, far.gpds, _noise().hazard))
 
     def as_if_known(self) -> "SplicedEstimate":
@@ -179,19 +183,12 @@ class SplicedEstimate(LikelihoodEstimate):
         shift = np.minimum(math.sqrt(rate_variance) * noise.rate, -math.log(self.rate))
         return Posterior(GPD(xi, scale, shift), _EQUAL, are_equal=True)
 
-    def _far(self, hazard: Any, fitted: Floats | None = None) -> tuple[Posterior, float]:
-        """The tail beyond the splice, given the hazard there, and any known mean's `surprise`.
-
-        `fitted` is the part of that hazard that comes from the near fit, and not from a count.
-        """
+    def _far(self, hazard: Any) -> tuple[Posterior, float]:
+        """The tail beyond the splice, given the hazard there, and any known mean's `surprise`."""
         noise, assumed, known = _noise(), self.assumptions, self.splice.known
         xi = np.interp(noise.xi, _SCORES, self.far_xi)
         if self.far and not self.sampling_only:
-            points = self.far.posterior().evenly(ndtr(noise.xi))
-            own = points.cumulative_hazard(self.splice.excess / self.far.scale)
-            # The two fits' hazards are paired by rank: a tail that lets more pass is also wider.
-            rows = slice(None) if fitted is None else own.argsort()[fitted.argsort().argsort()]
-            xi, hazard = points.xi[rows], own[rows].clip(1e-9, MOST_HAZARD)
+            xi, hazard = self._pooled_far()
         else:
             # The prior's slope has the hazard in it, so if too few values were censored by chance,
             # both are too light. The posterior follows the prior by the ratio of their variances.
@@ -207,6 +204,13 @@ class SplicedEstimate(LikelihoodEstimate):
         own = self._mean_excess / known_mean.standard_means(xi, known.size, noise.jump, noise.rest)
         weights, surprise = known_mean.weighted(np.log(own / scale), assumed.jump)
         return Posterior(GPD(xi, own), weights if is_whole else _EQUAL), surprise
+
+    def _pooled_far(self) -> tuple[Floats, Floats]:
+        """Points of xi and of the hazard at the splice, from the pooled fit with assumptions."""
+        assert self.far is not None
+        points = self.far.posterior().evenly(ndtr(_noise().xi))
+        hazard = points.cumulative_hazard(self.splice.excess / self.far.scale)
+        return np.asarray(points.xi), hazard.clip(1e-9, MOST_HAZARD)
 
     @property
     def _mean_excess(self) -> float:

@@ -51,23 +51,30 @@ def test_a_quantile_with_twenty_values_beyond_it_keeps_its_interval(m):
     assert 0.9 < capped / free < 1.2
 
 
-@pytest.mark.parametrize(("m", "closeness"), [(3, 0.2), (40, 0.06), (300, 0.06)])
-def test_lone_pooled_and_regression_fits_share_their_model(m, closeness, monkeypatch):
-    """The pooled fit's own prior is made flat, so that only that of the top code is left."""
-    monkeypatch.setattr(Population, "priors", lambda self, tables: np.ones_like(tables))
-    y = pareto(8000, 0.4)
-    cap, levels = cap_hiding(y, m), [0.99, 1 - m / 3 / len(y)]
+def gaps_from_the_lone_fit(m, seed):
+    """In logs, for the pooled fit and the regression, short of the top code and beyond it."""
+    y = pareto(8000, 0.4, seed)
+    cap, frame = cap_hiding(y, m), pd.DataFrame({"y": y})
     lone = TailIndexModel(y, censor_at=cap).fit("auto", k=600)
     twins = TailIndexModel(**as_groups(np.array([y, y])), censor_at=cap)
     pooled = twins.fit("auto", k=600, pool=True)[0]
-    frame = pd.DataFrame({"y": y})
     regression = TailRegression.from_formula("y ~ 1", frame, censor_at=cap).fit("auto", k=600)
     assert_allclose(pooled.prior[["centre", "power"]], lone.prior[["centre", "power"]], atol=0.03)
-    for q in levels:
-        expected = lone.quantile(q)[NUMBERS].to_numpy()
-        for found in (pooled.quantile(q), regression.quantile(frame[:1], q)):
-            assert_allclose(found["estimate"], expected[:, 0], rtol=closeness / 2)
-            assert_allclose(found[NUMBERS], expected, rtol=2 * closeness)
+    return [
+        np.log(found[NUMBERS].to_numpy()[0] / lone.quantile(q)[NUMBERS].to_numpy()[0])
+        for q in (0.99, 1 - m / 3 / len(y))
+        for found in (pooled.quantile(q), regression.quantile(frame[:1], q))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("m", "of_estimates", "of_ends"), [(3, 0.15, 0.2), (40, 0.04, 0.12), (300, 0.015, 0.04)]
+)
+def test_lone_pooled_and_regression_fits_share_their_model(m, of_estimates, of_ends, monkeypatch):
+    """The pooled fit's own prior is made flat, so that only that of the top code is left."""
+    monkeypatch.setattr(Population, "priors", lambda self, tables: np.ones_like(tables))
+    gaps = np.abs([gaps_from_the_lone_fit(m, seed) for seed in range(5)]).mean(axis=0)
+    assert (gaps < [of_estimates, of_ends, of_ends]).all() and (gaps[:2] < 0.04).all()
 
 
 def test_a_pooled_tail_that_lets_more_pass_the_top_code_is_wider_beyond_it():

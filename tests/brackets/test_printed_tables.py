@@ -12,6 +12,7 @@ from tailreg import DataWarning, TailIndexModel, TailRegression
 from tailreg._intervals.brackets.errors import Found, no_longer_than
 from tests.brackets.tables import (
     COUNTS,
+    EDGES,
     INCOMES,
     LOWER,
     UPPER,
@@ -326,7 +327,7 @@ def test_a_coarse_unit_is_told_from_empty_brackets(lower, upper, meant, rate):
         (LOWER, [*UPPER[:-1], 1000], COUNTS, "top bracket starts and ends at 1,000"),
         ([-9, *LOWER], [-9, *UPPER], [300, *COUNTS], "starts and ends at -9"),
         (LOWER, UPPER, [60, 20, 10, 6, 3, 2], "may hold percentages"),
-        (LOWER, UPPER, [10_000, 9100, 5600, 1900, 350, 150], "only falls"),
+        (EDGES[:-1], EDGES[1:], (1e4 * INCOMES.sf(EDGES[:-1])).round(), "only falls"),
     ],
 )
 def test_slips_in_copying_a_table(lower, upper, counts, said):

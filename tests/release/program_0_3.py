@@ -93,7 +93,8 @@ def pooling():
         res = TailIndexModel.from_formula("y ~ g", survey(), **options).fit("auto", pool=True)
         found[name] = everything(res) | {"compare": res.compare()}
     ranked = res.summary(quantiles=0.999, sort=True, top=2, details=True)
-    return found | {"table": table_of(ranked), "subsamples": res.subsamples.astype(str)}
+    as_text = res.subsamples.astype(str).where(res.subsamples.notna())  # alike in pandas 2 and 3
+    return found | {"table": table_of(ranked), "subsamples": as_text}
 
 
 @step

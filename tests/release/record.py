@@ -25,6 +25,8 @@ from tests.release import program_0_1, program_0_2, program_0_3
 HERE = Path(__file__).parent
 # The released searches found the ends of profile intervals to about this share.
 TOLERANCE = 1e-4
+# This rests on second differences. In 0.3.0 itself it differs by 2e-4 between versions of scipy.
+ROUGH = {"power_laws/lognormal/pvalue": 5e-4}
 STEPS = program_0_1.STEPS | program_0_2.STEPS | program_0_3.STEPS
 
 
@@ -77,8 +79,8 @@ def signatures():
     return found
 
 
-def agree(found, pinned):
-    near = {"rel": TOLERANCE, "abs": 1e-9, "nan_ok": True}
+def agree(found, pinned, path=""):
+    near = {"rel": ROUGH.get(path, TOLERANCE), "abs": 1e-9, "nan_ok": True}
     return found == [v if isinstance(v, str) else pytest.approx(v, **near) for v in pinned]
 
 

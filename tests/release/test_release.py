@@ -20,7 +20,9 @@ def test_numbers_and_labels(step):
     for pinned in RELEASES.values():
         released = {p: RIGHT.get(p, v) for p, v in pinned.items() if p.split("/")[0] == step}
         assert [path for path in found if path in released] == list(released)
-        assert not {p: (found[p], v) for p, v in released.items() if not record.agree(found[p], v)}
+        assert not {
+            p: (found[p], v) for p, v in released.items() if not record.agree(found[p], v, p)
+        }
 
 
 @pytest.mark.parametrize(("version", "name"), SIGNATURES)
