@@ -1,7 +1,8 @@
 """The one check of a fitted answer against the sample's own."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 from tailreg._analysis.bodies import bodies_or_tails
 from tailreg._analysis.fit import Fit, Outcome
@@ -12,6 +13,7 @@ from tailreg._analysis.questions import AtLevel, Question, Subject
 from tailreg._core.batch import attempt
 from tailreg._core.errors import FitWarning, SubsampleError
 from tailreg._estimators.agreement import ENOUGH, misses_its_sample
+from tailreg._intervals.empirical_means import ESTIMATE_ONLY
 from tailreg._intervals.interval import Answers, Interval, joined
 
 OWN_ANSWER = "the sample itself gives"
@@ -41,19 +43,27 @@ def cross_checked(
         return shown
     found, size = list(shown), len(questions)
     fitted = [i for i, outcome in enumerate(fit.outcomes) if outcome.estimate]
-    suspects: dict[int, list[int]] = {}
+    suspects: list[int] = []
     for row, i in enumerate(fitted):
         cells = range(row * size, (row + 1) * size)
-        if cells_in_doubt := _in_doubt(fit, i, questions, {c: found[c] for c in cells}):
-            suspects[i] = cells_in_doubt
-    own = _own_answers(fit.select(list(suspects)), questions, pools) if suspects else []
-    for row, cells_in_doubt in enumerate(suspects.values()):
-        for cell in cells_in_doubt:
-            question, one = questions[cell % size], found[cell]
-            other = own[row * size + cell % size] if own else None
-            if isinstance(one, Interval) and isinstance(other, Interval):
-                label = fit.outcomes[fitted[cell // size]].label
-                found[cell] = _compared(one, question.for_user(other, fit.data, label), fit)
+        suspects += _in_doubt(fit, i, questions, {c: found[c] for c in cells})
+
+    def own_answers(cells: list[int], alpha: float) -> Iterator[tuple[int, Interval, Interval]]:
+        rows, columns = (sorted({divmod(cell, size)[side] for cell in cells}) for side in (0, 1))
+        own = fit.select([fitted[row] for row in rows])
+        asked = [questions[j] for j in columns], [pools[j] for j in columns]
+        answers = dict(zip(product(rows, columns), _own_answers(own, *asked, alpha), strict=True))
+        for cell in cells:
+            (row, j), one = divmod(cell, size), found[cell]
+            if isinstance(one, Interval) and isinstance(other := answers[row, j], Interval):
+                label = fit.outcomes[fitted[row]].label
+                yield cell, one, questions[j].for_user(other, fit.data, label)
+
+    if suspects and questions[0].name == "lorenz":  # few of a curve's points need an interval
+        estimates = own_answers(suspects, ESTIMATE_ONLY)
+        suspects = [cell for cell, one, other in estimates if _lies_outside(other, one)]
+    for cell, one, other in own_answers(suspects, _ALPHA) if suspects else ():
+        found[cell] = _compared(one, other, fit)
     if fit.data.gap:
         outcomes = [fit.outcomes[i] for i in fitted for _ in questions]
         return list(map(_of_peaks, found, [*questions] * len(fitted), outcomes))
@@ -97,13 +107,13 @@ def _has_enough(question: Question, subject: Subject, found: Interval) -> bool:
 
 
 def _own_answers(
-    fit: Fit, questions: Sequence[Question], pools: Sequence[Callable[..., Interval]]
+    fit: Fit, questions: Sequence[Question], pools: Sequence[Callable[..., Interval]], alpha: float
 ) -> Answers:
     def compute(copy: Fit) -> Answers:
         subjects = {o.label: Subject(copy, o, o.estimate) for o in copy.outcomes if o.estimate}
         points = [x for question in questions for x in question.points]
         rows: dict[Hashable, Answers] = {
-            label: [attempt(own_answer, q, subjects[label], body, _ALPHA) for q in questions]
+            label: [attempt(own_answer, q, subjects[label], body, alpha) for q in questions]
             for label, body in bodies_or_tails(copy, points)
         }
         return [cell for label in subjects for cell in rows[label]]
@@ -112,14 +122,17 @@ def _own_answers(
 
 
 def _compared(fitted: Interval, own: Interval, fit: Fit) -> Interval:
-    is_apart = own.estimate < fitted.lower or own.estimate > fitted.upper
-    if not (is_apart and (fitted.estimate < own.lower or fitted.estimate > own.upper)):
+    if not (_lies_outside(own, fitted) and _lies_outside(fitted, own)):
         return fitted
     finding = f"{OWN_ANSWER} {_shown(own.estimate)}, against the fit's {_shown(fitted.estimate)}"
     if not fit.data.gap:
         can_ask = "empirical" in METHODS[fit.method].intervals and fit.origin is not None
         finding += ": " + "use method='empirical', or " * can_ask + "fit a more extreme threshold"
     return replace(fitted, note=joined(fitted.note, finding), warning=FitWarning)
+
+
+def _lies_outside(one: Interval, other: Interval) -> bool:
+    return one.estimate < other.lower or one.estimate > other.upper
 
 
 def _shown(value: float) -> str:

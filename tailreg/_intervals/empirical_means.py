@@ -16,6 +16,9 @@ from tailreg._intervals import empirical
 from tailreg._intervals.interval import Interval
 from tailreg._intervals.targets import layer as layers
 
+# An interval at this level has no length, and costs nothing.
+ESTIMATE_ONLY = 1.0
+
 
 def mean(body: Body, alpha: float) -> Interval:
     empirical.require_seen(body, -np.inf, np.inf)
@@ -69,6 +72,8 @@ def skewed(
     body: Body, centre: float, scores: Floats, alpha: float, most_df: float = np.inf
 ) -> Interval:
     """The interval for a statistic whose error is that of the mean of `scores`."""
+    if alpha == ESTIMATE_ONLY:
+        return Interval(centre, centre, centre, body.note, method="empirical")
     variance, df = body.error(scores)
     copies = 1.0 if body.tail.top.frequencies is None else body.tail.top.frequencies
     by_value = body.masses * (scores - body.masses @ scores) / copies

@@ -206,3 +206,12 @@ def test_many_close_truncation_points_are_not_taken_for_few_rows_at_risk():
     y, entry = 1 + gpd(3000, 0.2), np.random.default_rng(1).uniform(1, 2, 3000)
     res = TailIndexModel(y[y > entry], truncate_at=entry[y > entry]).fit("auto")
     assert one(res.quantile(0.999)["note"]) == ""
+
+
+def test_the_points_of_a_curve_are_checked_as_their_top_shares_are():
+    y, levels = pareto(20_000, 0.3), np.array([0.2, 0.6, 0.9, 0.98])
+    res = TailIndexModel(np.where(y > 4, 4 * y - 12, y)).fit("hill", k=4000)
+    with pytest.warns(FitWarning, match="sample itself"):
+        notes = res.lorenz(levels)["note"], res.top_share(1 - levels)["note"]
+    of_curve, of_shares = (own.str.contains("sample itself").tolist() for own in notes)
+    assert of_curve == of_shares and any(of_curve)
