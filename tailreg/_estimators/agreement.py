@@ -36,7 +36,7 @@ def differ_by_design(
         copies = 1.0 if top.frequencies is None else top.frequencies
         return bool(differ_grossly(observed, expected, parts @ (parts / copies) / parts.sum()))
     variance = Influence.of(top, design, parts[:, None]).covariance().item()
-    unit = max(variance, parts @ parts) / parts.sum()
+    unit = max(variance, float(parts @ parts)) / parts.sum()
     errors = t_critical(_LEVEL, degrees_of_freedom(top, design, parts))
     return bool(differ_grossly(observed, expected, unit, errors))
 

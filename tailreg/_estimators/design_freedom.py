@@ -25,7 +25,7 @@ def design_df(top: Top, design: SurveyDesign, at_most: float = np.inf) -> float:
     if top.replicates is not None:
         found = _rank(top.replicates, at_most + 1) - 1
     elif top.strata is not None and design.stratum_sizes is not None:
-        found = (design.stratum_sizes[np.unique(top.strata)] - 1).sum()
+        found = float((design.stratum_sizes[np.unique(top.strata)] - 1).sum())
     elif top.weights is not None and (
         units := len(np.unique(np.asarray(top.sampling_units)))
     ) < len(top):

@@ -76,7 +76,8 @@ def run_factor(
 
 
 def formula_error(code: str, error: Exception) -> ValueError:
-    reason = str(error).partition("\n")[0].removeprefix("Error evaluating factor: ")
+    said = str(error) or str(error.__context__ or "")  # patsy asserts on Python's own token errors
+    reason = said.partition("\n")[0].removeprefix("Error evaluating factor: ")
     if "outermost knots" in reason:
         reason = "some values lie outside the range of the spline; give it wider bounds"
     elif "NameError" in reason or not isinstance(error.__cause__, ValueError | TypeError):

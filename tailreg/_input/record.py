@@ -70,8 +70,8 @@ def _without_calendar(pauses: Floats, is_steady: bool) -> Record | None:
     steps = _steps(pauses)
     if not _is_regular(_is_near(pauses, steps), is_steady):
         return None
-    observed, span = np.where(pauses > 1.5 * steps, steps, pauses).sum(), pauses.sum()
-    years, span = (float(length + steps[-1]) / _YEAR for length in (observed, span))
+    observed, whole = np.where(pauses > 1.5 * steps, steps, pauses).sum(), pauses.sum()
+    years, span = (float(length + steps[-1]) / _YEAR for length in (observed, whole))
     return Record(years, span, fullest=years / span)
 
 
@@ -87,7 +87,7 @@ def _by_day(times: Ints, is_steady: bool, shares_times: bool, n_blank: int) -> R
     is_steady &= is_even or _is_steady(readings[is_whole] if is_whole.any() else readings)
     steps = _steps(pauses)
     dates = days.astype("datetime64[D]")
-    missed = np.busday_count(dates[:-1] + 1, dates[1:], weekdays.tolist())
+    missed = np.busday_count(dates[:-1] + np.timedelta64(1, "D"), dates[1:], weekdays.tolist())
     is_routine = _is_near(pauses, steps) | ((missed == 0) & ~weekdays.all())
     if not _is_regular(is_routine, is_steady):
         return None
@@ -188,7 +188,7 @@ def _dates_in_year(days: Ints) -> tuple[Ints, Bools]:
     dates = days.astype("datetime64[D]")
     year = dates.astype("datetime64[Y]")
     place = (dates - year).astype(int)
-    is_leap = ((year + 1).astype("datetime64[D]") - year).astype(int) == 366
+    is_leap = ((year + np.timedelta64(1, "Y")).astype("datetime64[D]") - year).astype(int) == 366
     return place - (is_leap & (place >= 59)), is_leap & (place == 59)
 
 

@@ -82,7 +82,7 @@ def forest(panels: Sequence[Panel], rows: Rows, ax: Any) -> Figure:
         _scale(one, panel)
         _draw_panel(one, panel, rows, part, methods, min(1, pitch / 14))
         one.set_ylim(rows.y[part[0]] + depth + 0.7, rows.y[part[0]] - 0.7)
-        _label_rows(one, [rows.names[i] for i in part], rows.y[part], pitch)
+        _label_rows(one, [rows.names[i] for i in part.tolist()], rows.y[part], pitch)
         if ax is None and panel is not panels[0]:
             one.tick_params(labelleft=False)
         width = 55 if len(axes) == 1 else 30 if blocks == 1 else 24

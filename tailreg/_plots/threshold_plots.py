@@ -174,7 +174,7 @@ def _mean_excesses(tail: Tail) -> Any:
                 limit = ProductLimit(above)
                 mean, parts = limit.masses @ above.values, limit.influence(above.values)
             if above.weights is None:
-                variance = (parts**2 / above.masses).sum()
+                variance = float((parts**2 / above.masses).sum())
             else:
                 variance = (
                     Influence.of(above, tail.counts.design, parts[:, None]).covariance().item()

@@ -35,7 +35,7 @@ def contradiction(fitting: Fitting, question: Question) -> str:
     ends = excesses if top.ends is None else top.ends - model.threshold
     surely, possibly = excesses - blur > points, top.censored | (ends + blur >= points)
     observed = float(np.clip(expected, masses @ surely, masses @ possibly))
-    count, unit = top.count(possibly & (points > 0)), top.masses.sum() / top.size
+    count, unit = top.count(possibly & (points > 0)), float(top.masses.sum() / top.size)
     if max(count, expected / unit) < ENOUGH:
         return ""
     parts = masses * possibly if count >= ENOUGH else masses

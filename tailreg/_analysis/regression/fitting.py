@@ -327,7 +327,7 @@ def combined(
     if top.weights is not None and top.sampling_units is not None:
         _, position, sizes = np.unique(top.sampling_units, return_inverse=True, return_counts=True)
         totals = np.bincount(position, top.weights)
-        units_df = max(totals.sum() ** 2 / (totals @ totals) - 1, 1)
+        units_df = max(float(totals.sum() ** 2 / (totals @ totals)) - 1, 1)
         if design.is_published:
             most_df = degrees_of_freedom(top, design, 1 / sizes[position])  # of even units
     return Coefficients.of(tails, rates, size, most_df, units_df)

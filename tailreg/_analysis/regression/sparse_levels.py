@@ -54,8 +54,9 @@ def few_units(columns: Matrix, units: Ints) -> Caution | None:
     counts = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
     if counts.min() >= _FEWEST - 0.5:
         return None
+    name = columns.names[int(counts.argmin())]
     return _caution(
-        f"The coefficient {columns.names[counts.argmin()]!r} is in effect estimated from about "
+        f"The coefficient {name!r} is in effect estimated from about "
         f"{counts.min():.2g} rows or clusters in the tail, so under this design its standard "
         "error may be far too small: merge levels, drop the covariate, cluster at a finer level"
     )

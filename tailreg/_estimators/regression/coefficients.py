@@ -115,11 +115,10 @@ class Coefficients:
         numerator, share, df = float(count), own / total, self.units_df
         if self.left_out is not None:
             parts = np.sum((self.left_out @ r.T) ** 2, axis=1)
-            unevenness = parts @ parts / parts.sum() ** 2
+            unevenness = float(parts @ parts / parts.sum() ** 2)
             numerator = 1 / max(np.sum(within**2) / within.trace() ** 2 - unevenness, 0.25 / count)
-            df = min(
-                df, 3 / unevenness
-            )  # the number of units, if their scores are normal and alike
+            # The number of units, if their scores are normal and alike.
+            df = min(df, 3 / unevenness)
         noise = share**2 / df + (1 - share) ** 2 / (count * max(copies - 1, 1))
         if noise < 1e-9:
             return float(chdtrc(numerator, numerator * statistic / total))

@@ -111,7 +111,7 @@ def logit(top: Top, passed: Bools, rate: Matrix, threshold: float) -> Solved:
         solved = Solved(problem, maximum.theta, back, top, weights)
         if variance:
             typical = np.pad(x[passed].mean(axis=0), (0, len(start) - len(back)))
-            own = typical @ np.linalg.solve(-maximum.hessian, typical)
+            own = float(typical @ np.linalg.solve(-maximum.hessian, typical))
             solved = replace(solved, common_error=back @ typical * np.sqrt(max(variance - own, 0)))
         if top.weights is None:
             return solved

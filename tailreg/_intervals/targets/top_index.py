@@ -58,7 +58,7 @@ class TopIndex(Target):
         variance, df = self._with_hazard(body, scores, cut)
         top, count = body.tail.top[:end], p * peaks.nobs
         if top.weights is not None:  # Kish's effective number
-            count = p / reach * top.masses.sum() ** 2 / (top.masses @ top.weights)
+            count = p / reach * float(top.masses.sum() ** 2 / (top.masses @ top.weights))
         self.error, self.note = math.sqrt(variance) / self.fitted, body.note
         self._df = min(df, max(2 * count, _FEWEST_VALUES))
         if not share:
