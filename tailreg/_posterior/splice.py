@@ -6,6 +6,7 @@ that of the generalized Pareto tail with this xi and this H, times a random jump
 
 Few values check the far end of a fitted curve. So if only a few are censored, the hazard over the
 last values short of the top code has the error of their count, and not the smaller one of the fit.
+A pooled fit needs no such care, since the other subsamples check its curve.
 """
 
 import math
@@ -219,7 +220,7 @@ class SplicedEstimate(LikelihoodEstimate):
 
     @cached_property
     def _last(self) -> LastValues:
-        return last_values(self.near, self.splice)
+        return LastValues(self.splice.excess) if self.far else last_values(self.near, self.splice)
 
     def _in_own_units(self, near: GPD) -> GPD:
         return GPD(near.xi, near.scale * self.near.scale / self.scale, near.shift)

@@ -51,6 +51,19 @@ def test_a_quantile_with_twenty_values_beyond_it_keeps_its_interval(m):
     assert 0.9 < capped / free < 1.2
 
 
+@pytest.mark.parametrize("m", [1, 2])
+def test_a_small_pooled_subsample_keeps_its_interval_when_few_of_its_values_are_censored(m):
+    lengths = []
+    for seed in range(3):
+        y = pareto((12, 300), 0.4, seed)
+        caps = np.repeat([cap_hiding(own, m) for own in y], 300)
+        fits = (TailIndexModel(**as_groups(y), censor_at=cap) for cap in (caps, None))
+        found = (model.fit("auto", pool=True).quantile(0.99) for model in fits)
+        lengths.append([np.log(own["upper"] / own["lower"]).mean() for own in found])
+    capped, free = np.mean(lengths, axis=0)
+    assert 0.8 < capped / free < 1.2
+
+
 def gaps_from_the_lone_fit(m, seed):
     """In logs, for the pooled fit and the regression, short of the top code and beyond it."""
     y = pareto(8000, 0.4, seed)

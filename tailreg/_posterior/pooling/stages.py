@@ -21,6 +21,7 @@ from tailreg._posterior.assumptions import Assumptions, error_of_heaps
 from tailreg._posterior.pooling import population
 from tailreg._posterior.pooling.estimate import (
     Attempt,
+    PooledEstimate,
     Spread,
     summarized,
 )
@@ -128,9 +129,10 @@ def _spliced(
         return far
     peaks, of_far = near.peaks, far.posterior()
     excess = splice_excess(peaks) or near.scale
-    # The hazard is that which lets as many values pass the top code as the far fit does.
-    passing = of_far.median(of_far.gpds.log_probability(excess / far.scale))
-    hazard = float(np.clip(math.log(near.rate / far.rate) - passing, 1e-3, MOST_HAZARD))
+    # How many values pass the top code follows the assumptions only as far as they have weight.
+    passing = assumptions.weight * _log_passing(far, excess)
+    passing += (1 - assumptions.weight) * _log_passing(near, excess)
+    hazard = float(np.clip(math.log(near.rate) - passing, 1e-3, MOST_HAZARD))
     splice = Splice.of(near, excess, hazard, peaks.kish)
 
     def quantiles(shares: Floats) -> Floats:
@@ -138,6 +140,13 @@ def _spliced(
         return np.asarray(np.interp(shares, below, of_far.gpds.xi))
 
     return SplicedEstimate.of(near, assumptions, splice, quantiles, near.likely_xi, far=far)
+
+
+def _log_passing(estimate: PooledEstimate, excess: float) -> float:
+    """The posterior median of the log probability of so large an excess."""
+    found = estimate.posterior()
+    in_tail = found.median(found.gpds.log_probability(excess / estimate.scale))
+    return math.log(estimate.rate) + max(in_tail, -MOST_HAZARD)
 
 
 @dataclass(frozen=True)
