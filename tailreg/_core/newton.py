@@ -61,7 +61,7 @@ def maximize(
         for share in 0.4 ** np.arange(20 if gain > 1e-6 else 2):
             moved = _inside(theta + share * step, low, high)
             if (there := evaluate(moved)).llf > here.llf + 1e-4 * share * gain:
-                theta, here, jammed = moved, there, (jammed + 1) * (share < _VERY_SHORT)
+                theta, here, jammed = moved, there, jammed + 1 if share < _VERY_SHORT else 0
                 break
         else:  # on a kink, or so near the top that rounding hides the gain
             return Maximum(theta, *here, step, gain < 1e-5)

@@ -65,7 +65,7 @@ def goodness_of_fit(estimate: Estimate, settings: Settings) -> Goodness:
     span = last - first if peaks.top.censored[0] else _WHOLE_TAIL
     numbers = _AFTER_POWER_LAW if is_power_law else _AFTER_GPD
     waves = likelihood.scores_along(theta, _waves(numbers, first, span))
-    most = len(likelihood.counts) - 1 - numbers[0]
+    most = len(likelihood.counts) - 1 - int(numbers[0])
     # A power law's longest wave depends on the same few rows as its xi, so it has the same degrees
     # of freedom.
     df = estimate.df if is_power_law else np.inf

@@ -54,7 +54,7 @@ def second_order(logs: Floats) -> SecondOrder:
     if len(ks):
         with np.errstate(all="ignore"):
             rho = _rho(logs, ks)
-            beta = _beta(logs, ks[-1], rho)
+            beta = _beta(logs, int(ks[-1]), rho)
         if -np.inf < rho < 0 and np.isfinite(beta):
             return SecondOrder(float(rho), float(beta), n)
     raise SubsampleError(

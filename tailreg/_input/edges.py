@@ -101,7 +101,7 @@ def _unit(starts: Floats, ends: Floats) -> float:
     # A coarse unit must be the usual gap, with few brackets that meet, and measure all the rest.
     steps = np.append(gaps, widths) / unit
     steps = steps[steps < 2 / _NARROW]
-    fewest = max(2, np.isfinite(gaps).sum() / 2, 3 * np.sum(gaps == 0))
+    fewest = max(2, int(np.isfinite(gaps).sum()) / 2, 3 * int(np.sum(gaps == 0)))
     is_usual = is_least.sum() >= fewest and np.median(widths) > 1.05 * unit
     return unit if is_usual and np.abs(steps - np.round(steps)).max() < 0.1 else 0.0
 

@@ -155,7 +155,7 @@ def _sums(lines: _Lines, role: str) -> tuple[Bools, str, str]:
     is_odd |= np.isfinite(starts) & ~np.isin(starts, starts[~is_outer])
     if not len(odd := np.flatnonzero(is_outer & is_odd)):
         return none, "", ""
-    first = odd[is_sum[odd].argmin()]
+    first = int(odd[is_sum[odd].argmin()])
     message = (
         f"The bracket {lines.name(first)} holds {counts[first]:,.10g}, and the brackets within it "
         f"hold {sums[first]:,.10g}. They are all counted, as different people. If it is a "

@@ -81,7 +81,7 @@ class _Fits:
         ends = np.flatnonzero(top.is_first())[1:]
         sizes = np.cumsum(top.masses * ~top.censored)[ends - 1]
         ends = ends[sizes >= settings.k_ratio * peaks.k]
-        tried = ends[:: max(math.ceil(len(ends) / _MOST_REFITS), 1)]
+        tried = ends[:: max(math.ceil(len(ends) / _MOST_REFITS), 1)].tolist()
         refits = (
             attempt(grouped_pareto.fit, peaks.head(end, float(top.values[end - 1])), settings)
             for end in tried

@@ -109,7 +109,7 @@ class _Pen:
         ends = np.array([min(x.min(), seen.values.min()), max(x.max(), seen.values.max())])
         near, far = ends - (np.inf if self.origin is None else self.origin)
         for which in "xy":
-            self._scale(ax, which, in_logs=0 < _LOG_FROM * near < far)
+            self._scale(ax, which, in_logs=bool(0 < _LOG_FROM * near < far))
         ax.plot(self._shown(ends), self._shown(ends), color=GREY, linewidth=1.1, label="Fitted")
         pointing = "^" if self.sign > 0 else "v"
         self._scatter(ax, self._shown(x), self._shown(seen.values), seen.censored, pointing)

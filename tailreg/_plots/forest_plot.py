@@ -200,6 +200,7 @@ def _draw_panel(
         for is_open, edge, arrow in ((lower < left, 0, "<"), (upper > right, 1, ">")):
             if is_open.any():  # an empty line that is not clipped would upset the layout
                 ax.plot(np.full(is_open.sum(), edge), y[is_open], arrow, color=colour, **outside)
-    for i in part[np.isnan([ends[part] for ends in panel.ends.values()]).all(axis=(0, 2))]:
+    shown = np.array([ends[part] for ends in panel.ends.values()])
+    for i in part[np.isnan(shown).all(axis=(0, 2))]:
         text = "not fitted" if i in rows.unfitted else "no result"
         ax.text(0.02, rows.y[i], text, c=style.GREY, va="center", size=10 * size, transform=at_edge)

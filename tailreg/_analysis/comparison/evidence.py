@@ -111,7 +111,7 @@ def _gpd_roots(estimates: Sequence[Estimate], settings: Settings) -> list[Eviden
         error = (1 + max(one.xi, 0)) * math.sqrt(one.peaks.kish / one.k)
         error *= widening_for_heaps(one, settings)
         grids.append(np.unique(np.clip(one.xi + error * _STEPS, low, min(high, one.xi + 40))))
-    pairs = [(e, xi) for e, grid in zip(estimates, grids, strict=True) for xi in grid]
+    pairs = [(e, float(xi)) for e, grid in zip(estimates, grids, strict=True) for xi in grid]
 
     def drops_of(run: list[tuple[Estimate, float]]) -> list[float]:
         own = cast(list[LikelihoodEstimate], [estimate for estimate, _ in run])

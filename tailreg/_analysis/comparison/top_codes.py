@@ -203,7 +203,7 @@ class _Subsample:
             return point.value
         if not len(rows := np.flatnonzero(top.values[1:] < top.values[:-1]) + 1):
             return float(top.values[0])
-        row = rows[np.abs(shares[rows] - point.share).argmin()]
+        row = int(rows[np.abs(shares[rows] - point.share).argmin()])
         return float(top.values[row - 1 : row + 1].mean())
 
     def peaks(self, cap: float, threshold: float, keeps_heaps: bool) -> Peaks:

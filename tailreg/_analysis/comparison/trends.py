@@ -103,4 +103,4 @@ def _scatter(x: Floats, y: Floats, variances: Floats, cov: Floats) -> float:
     pivot, of_level, of_slope = _line(x, weights)
     maker = np.eye(len(x)) - of_level - np.outer(x - pivot, of_slope)
     form = weights[:, None] * maker
-    return max(float(y @ form @ y - (form * cov).sum()) / form.trace(), 0.0)
+    return max(float(y @ form @ y - (form * cov).sum()) / float(form.trace()), 0.0)

@@ -30,6 +30,6 @@ class ConfidenceSet:
             share = margins[last_in] / (margins[last_in] - margins[first_out])
             return float(points[last_in] + share * (points[first_out] - points[last_in]))
 
-        first, last = inside[0], inside[-1]
+        first, last = int(inside[0]), int(inside[-1])
         note = "" if last - first + 1 == inside.size else DISCONNECTED
         return cls(end(first, first - 1), end(last, last + 1), note)

@@ -76,7 +76,7 @@ class PlainRegion:
             for row, estimate in enumerate(self._estimates)
             for start in self._starts(estimate, drops[row])
         ]
-        rows = np.array([start[0] for start in starts])
+        rows = np.array([start[0] for start in starts], np.intp)
         _, xi, scale, extent, angle, half_angle = np.array(starts).T
         sizes, shares = zip(*(e.peaks.binomial for e in self._estimates), strict=True)
         constants = np.array(

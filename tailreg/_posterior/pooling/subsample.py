@@ -82,7 +82,8 @@ def assumptions_in_term(
             if peaks.top.ends is None or settings.shrink is False:
                 return None
             power = power_for(peaks, settings, float(peaks.top.values[0]))
-            return Assumptions(StudentPrior(*usual.tolist()), power, 1.0, drifts_for(settings))
+            centre, spread = usual.tolist()
+            return Assumptions(StudentPrior(centre, spread), power, 1.0, drifts_for(settings))
         if (prior := alone.prior).is_given:
             return alone
         trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
