@@ -80,7 +80,7 @@ print(ratios.describe().loc[["min", "50%", "max"]].round(1))
 
 # %% [markdown]
 # The table divides each interval's upper end by its lower end. Pooling shortens the typical
-# interval only a little, because `"auto"` already uses an informative prior in groups that have
+# interval only in part, because `"auto"` already uses an informative prior in groups that have
 # top-coded values. Pooling helps most in the small groups, whose separate intervals were too wide
 # to be useful.
 #

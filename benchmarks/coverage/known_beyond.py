@@ -9,7 +9,7 @@ from benchmarks.coverage.populations import Population, held_out, with_files
 from benchmarks.coverage.real import AUTO, covers, log_error, results
 from tailreg import TailIndexModel
 
-SIZES = (2000, 20_000)
+SIZES = (2000, 20_000, 40_000)
 SHARES = (0.005, 0.015, 0.04, 0.15)
 DRAWS = 10
 CALLS = (lambda res: res.quantile(0.999), lambda res: res.top_share(0.01))
