@@ -18,6 +18,7 @@ from tailreg._core.estimate import Settings
 from tailreg._core.math import Floats, Ints
 from tailreg._core.progress import progress
 from tailreg._posterior.assumptions import Assumptions, error_of_heaps
+from tailreg._posterior.points import Posterior
 from tailreg._posterior.pooling import population
 from tailreg._posterior.pooling.estimate import (
     Attempt,
@@ -130,8 +131,8 @@ def _spliced(
     peaks, of_far = near.peaks, far.posterior()
     excess = splice_excess(peaks) or near.scale
     # How many values pass the top code follows the assumptions only as far as they have weight.
-    passing = assumptions.weight * _log_passing(far, excess)
-    passing += (1 - assumptions.weight) * _log_passing(near, excess)
+    passing = assumptions.weight * _log_passing(far, of_far, excess)
+    passing += (1 - assumptions.weight) * _log_passing(near, near.posterior(), excess)
     hazard = float(np.clip(math.log(near.rate) - passing, 1e-3, MOST_HAZARD))
     splice = Splice.of(near, excess, hazard, peaks.kish)
 
@@ -142,9 +143,8 @@ def _spliced(
     return SplicedEstimate.of(near, assumptions, splice, quantiles, near.likely_xi, far=far)
 
 
-def _log_passing(estimate: PooledEstimate, excess: float) -> float:
+def _log_passing(estimate: PooledEstimate, found: Posterior, excess: float) -> float:
     """The posterior median of the log probability of so large an excess."""
-    found = estimate.posterior()
     in_tail = found.median(found.gpds.log_probability(excess / estimate.scale))
     return math.log(estimate.rate) + max(in_tail, -MOST_HAZARD)
 
