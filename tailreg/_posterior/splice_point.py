@@ -28,11 +28,18 @@ class Splice(NamedTuple):
     known: KnownMean | None = None
 
     @staticmethod
-    def of(near: Estimate, excess: float, hazard: float, effect: float) -> "Splice":
-        """A known mean is that of the rows recorded as censored, so it needs their own share."""
+    def of(
+        near: Estimate, excess: float, hazard: float, effect: float, trust: float = 1
+    ) -> "Splice":
+        """A known mean is that of the rows recorded as censored, so it needs their own share.
+
+        A pooled fit has borrowed that share, and its intervals lack the count's error. So it moves
+        towards the count only by its `trust` in so many rows.
+        """
         peaks = near.peaks
         if (known := KnownMean.of(peaks)) and np.isfinite(peaks.cap):
-            hazard = max(math.log(near.rate / censored_rate(peaks)), 1e-3)
+            counted = max(math.log(near.rate / censored_rate(peaks)), 1e-3)
+            hazard = trust * counted + (1 - trust) * hazard
         return Splice(excess, hazard, error_of_hazard(peaks, excess, hazard, effect), known)
 
 

@@ -99,6 +99,20 @@ def test_the_mean_of_a_few_values(m):
     assert_allclose(res.quantile(0.998)[NUMBERS], free.quantile(0.998)[NUMBERS], rtol=0.05)
 
 
+@pytest.mark.parametrize("m", [2, 5])
+@pytest.mark.filterwarnings("ignore::tailreg.TailregWarning")
+def test_the_mean_of_a_few_values_leaves_a_pooled_tail_short_of_the_top_code(m):
+    groups, share = as_groups(pareto((40, 500), 0.5)), m / 500
+    known, plain = (
+        TailIndexModel(**groups, censor_at=share**-0.5, censored_mean=mean)
+        .fit("auto", pool=True)
+        .quantile(1 - 2.5 * share)
+        for mean in (groups["endog"], None)
+    )
+    assert_allclose(known[NUMBERS], plain[NUMBERS], rtol=0.1)
+    assert covers(known, (2.5 * share) ** -0.5) >= 0.9
+
+
 def test_a_mean_that_cannot_be_or_is_far_off():
     with pytest.raises(ValueError, match="not above their top code of 5"):
         fit(DATA.assign(y=DATA["y"].clip(upper=5)))

@@ -36,6 +36,7 @@ from tailreg._posterior.pooling.subsample import (
     assumptions_in_term,
     design_effects,
     own_shares,
+    trust_in_censored,
 )
 from tailreg._posterior.prior import StudentPrior
 from tailreg._posterior.splice import SplicedEstimate
@@ -134,7 +135,7 @@ def _spliced(
     passing = assumptions.weight * _log_passing(far, of_far, excess)
     passing += (1 - assumptions.weight) * _log_passing(near, near.posterior(), excess)
     hazard = float(np.clip(math.log(near.rate) - passing, 1e-3, MOST_HAZARD))
-    splice = Splice.of(near, excess, hazard, peaks.kish)
+    splice = Splice.of(near, excess, hazard, peaks.kish, trust_in_censored(peaks))
 
     def quantiles(shares: Floats) -> Floats:
         below = np.cumsum(of_far.weights) - of_far.weights / 2  # the points come in order of xi

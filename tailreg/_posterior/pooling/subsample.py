@@ -86,12 +86,17 @@ def assumptions_in_term(
             return Assumptions(StudentPrior(centre, spread), power, 1.0, drifts_for(settings))
         if (prior := alone.prior).is_given:
             return alone
-        trust = peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
+        trust = trust_in_censored(peaks)
         centre, spread = (usual + trust * ([prior.centre, prior.spread] - usual)).tolist()
         spread *= math.sqrt(1 + _FEW_CENSORED / peaks.m)
         return replace(alone, prior=replace(prior, centre=centre, spread=spread))
 
     return [blended(alone, one.peaks) for alone, one in zip(own, subsamples, strict=True)]
+
+
+def trust_in_censored(peaks: Peaks) -> float:
+    """The weight of what a subsample's own censored rows say, against what the term says."""
+    return peaks.m / (peaks.m + _UNITS_FOR_OWN * peaks.kish)
 
 
 def design_effects(tails: Sequence[Peaks]) -> Floats:
