@@ -25,7 +25,7 @@ from tailreg._core.events import EventTail
 from tailreg._core.tail import Tail
 from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._input.sample import Sample
-from tailreg._posterior.doubts import with_shared_means
+from tailreg._posterior.doubts import UNUSED_PRIOR, with_shared_means
 from tailreg._posterior.pooling.estimate import PooledEstimate
 
 _CELL_MEANS = Doubt(
@@ -125,6 +125,8 @@ def fit_quietly(
             found = auto.revised(found, tails, method, settings, may_move=may_move)
     if sample.has_cell_means and "censored_mean" not in data.features:
         found = list(map(_proposing_means, found))
+    if settings.prior:
+        found = list(map(_noting_unused_prior, found))
     found = with_shared_means(found, sample.terms)
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
@@ -140,6 +142,12 @@ def _proposing_means(estimate: Estimate | SubsampleError) -> Estimate | Subsampl
     if isinstance(estimate, SubsampleError) or estimate.without_prior is estimate:
         return estimate
     return replace(estimate, doubts=(*estimate.doubts, _CELL_MEANS))
+
+
+def _noting_unused_prior(estimate: Estimate | SubsampleError) -> Estimate | SubsampleError:
+    if isinstance(estimate, SubsampleError) or estimate.without_prior is not estimate:
+        return estimate
+    return replace(estimate, doubts=(*estimate.doubts, UNUSED_PRIOR))
 
 
 def _outcome(

@@ -21,6 +21,7 @@ _SHARED_MEAN = Doubt(
     "differences are too short",
     is_of_prior=True,
 )
+UNUSED_PRIOR = Doubt("no tail value is censored, so the given prior is not used", FitWarning)
 T = TypeVar("T")
 
 

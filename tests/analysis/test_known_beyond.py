@@ -167,6 +167,23 @@ def test_tables_say_that_the_prior_is_the_users():
     assert one(heavier["estimate"]) > 1.3 * one(usual["estimate"])
 
 
+@pytest.mark.parametrize("pool", [False, True])
+def test_a_subsample_with_no_censored_value_says_that_it_does_not_use_the_prior(pool):
+    said, data = "given prior is not used", DATA.assign(cap=np.where(DATA["g"], 1e6, 5))
+    model = TailIndexModel.from_formula("y ~ 0 + g", data, censor_at="cap")
+    with pytest.warns(FitWarning, match=f"'g=1'.*{said}"):
+        res = model.fit("auto", prior=(0.5, 0.1), pool=pool)
+    assert res.quantile(0.9999)["note"].str.contains(said).tolist() == [False, True]
+    assert said in " ".join(str(res.summary(quantiles=0.9999)).split())
+    assert pool or said not in " ".join(str(res["g=0"].summary(method="profile")).split())
+
+
+def test_a_regression_with_no_censored_value_says_so_too():
+    with pytest.warns(FitWarning, match="given prior is not used"):
+        res = TailRegression.from_formula("y ~ g", DATA, censor_at=1e6).fit("auto", prior=(1, 0.1))
+    assert "given prior is not used" in " ".join(str(res.summary()).split())
+
+
 def test_the_warning_of_a_heavy_tail_proposes_a_prior_that_ends_it():
     model = TailIndexModel(pareto(5000, 1.5), censor_at=0.02**-1.5)
     with pytest.warns(FitWarning, match=r"give prior=\(1\.5, 0\.2\)"):

@@ -38,6 +38,7 @@ from tailreg._input.formula import Term
 from tailreg._input.sample import Sample
 from tailreg._posterior import regression as posterior
 from tailreg._posterior.assumptions import assumptions_for, error_of_heaps
+from tailreg._posterior.doubts import UNUSED_PRIOR
 
 _USUAL_K = {
     "gpd": (
@@ -145,6 +146,10 @@ class Fitting:
         rule = self._where.k if isinstance(self._where.k, str) else None
         fitted = fitted._replace(threshold_is_given=self._where.threshold is not None, rule=rule)
         cautions = warn_of_cautions([fitted], first.sample)
+        if self._settings.prior and not self.tempers:
+            unused = UNUSED_PRIOR.text.capitalize()
+            warn(f"{unused}.", FitWarning)
+            cautions.append(Caution([WHOLE_SAMPLE], unused, f"{unused}."))
         listed = list(self.parts.values())  # before "hill" fits a logit that it does not list
         with suppress(ValueError):  # "hill" needs no logit
             if runs := runs_of_exceedances(first, self.rows[0], lambda: self.fitted_rates):
