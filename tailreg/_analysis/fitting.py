@@ -27,6 +27,7 @@ from tailreg._estimators.gpd.fit import heap_shares
 from tailreg._input.sample import Sample
 from tailreg._posterior.doubts import UNUSED_PRIOR, with_shared_means
 from tailreg._posterior.pooling.estimate import PooledEstimate
+from tailreg._posterior.splice import SplicedEstimate
 
 _CELL_MEANS = Doubt(
     "the censored rows seem to hold cell means, which the fit does not use: if they do, give the "
@@ -124,9 +125,9 @@ def fit_quietly(
             may_move = not (given_in(where) or (variation and variation.choices))
             found = auto.revised(found, tails, method, settings, may_move=may_move)
     if sample.has_cell_means and "censored_mean" not in data.features:
-        found = list(map(_proposing_means, found))
+        found = _with_doubt(found, _CELL_MEANS, if_spliced=True)
     if settings.prior:
-        found = list(map(_noting_unused_prior, found))
+        found = _with_doubt(found, UNUSED_PRIOR, if_spliced=False)
     found = with_shared_means(found, sample.terms)
     outcomes = [_outcome(sample, i, tails[i], method, one) for i, one in enumerate(found)]
     outcomes = with_tables(outcomes, tails, data, settings)
@@ -138,16 +139,16 @@ def fit_quietly(
     return fit, tails
 
 
-def _proposing_means(estimate: Estimate | SubsampleError) -> Estimate | SubsampleError:
-    if isinstance(estimate, SubsampleError) or estimate.without_prior is estimate:
-        return estimate
-    return replace(estimate, doubts=(*estimate.doubts, _CELL_MEANS))
-
-
-def _noting_unused_prior(estimate: Estimate | SubsampleError) -> Estimate | SubsampleError:
-    if isinstance(estimate, SubsampleError) or estimate.without_prior is not estimate:
-        return estimate
-    return replace(estimate, doubts=(*estimate.doubts, UNUSED_PRIOR))
+def _with_doubt(
+    found: Sequence[Estimate | SubsampleError], doubt: Doubt, *, if_spliced: bool
+) -> list[Estimate | SubsampleError]:
+    """Add it to the estimates that are spliced at a top code, or else to those that are not."""
+    return [
+        replace(one, doubts=(*one.doubts, doubt))
+        if isinstance(one, Estimate) and isinstance(one, SplicedEstimate) == if_spliced
+        else one
+        for one in found
+    ]
 
 
 def _outcome(

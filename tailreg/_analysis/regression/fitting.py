@@ -147,9 +147,10 @@ class Fitting:
         fitted = fitted._replace(threshold_is_given=self._where.threshold is not None, rule=rule)
         cautions = warn_of_cautions([fitted], first.sample)
         if self._settings.prior and not self.tempers:
-            unused = UNUSED_PRIOR.text.capitalize()
-            warn(f"{unused}.", FitWarning)
-            cautions.append(Caution([WHOLE_SAMPLE], unused, f"{unused}."))
+            remark = UNUSED_PRIOR.text.capitalize()
+            unused = Caution([WHOLE_SAMPLE], remark, f"{remark}.", FitWarning)
+            warn(unused.warning, unused.kind)
+            cautions.append(unused)
         listed = list(self.parts.values())  # before "hill" fits a logit that it does not list
         with suppress(ValueError):  # "hill" needs no logit
             if runs := runs_of_exceedances(first, self.rows[0], lambda: self.fitted_rates):
